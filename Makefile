@@ -1,0 +1,44 @@
+# `make` builds build/farwire. Further targets are in tests/*.mk and conf/*.mk.
+
+BUILD ?= build
+CFLAGS ?= -O2 -g
+PKG_CONFIG ?= pkg-config
+
+LIBRARIES := libevent_core libevent_extra libserialport libsodium inih jansson
+WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wformat=2 -Wundef -Wvla \
+	-Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings
+LANGUAGE = -std=c11 -D_GNU_SOURCE -I. $(LIBRARY_CFLAGS)
+LIBRARY_CFLAGS := $(shell $(PKG_CONFIG) --silence-errors --cflags $(LIBRARIES))
+LIBRARY_LIBS = $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) -lm
+
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS)
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBRARY_LIBS) $(LDLIBS)
+
+SOURCES := $(sort $(shell find link protocols relay -name '*.c'))
+objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
+
+.PHONY: all demo clean
+.DELETE_ON_ERROR:
+
+all: $(BUILD)/farwire
+
+$(BUILD)/farwire: $(BUILD)/relay/main.o $(BUILD)/libfarwire.a
+	$(LINK)
+
+$(BUILD)/libfarwire.a: $(call objects,$(filter-out relay/main.c,$(SOURCES)))
+	@rm -f $@
+	@$(AR) rcs $@ $^
+
+$(BUILD)/%.o: %.c
+	@mkdir -p $(@D)
+	@echo "  CC $<"
+	@$(COMPILE) -MMD -MP -c -o $@ $<
+
+demo: $(BUILD)/farwire
+	$< demo
+
+clean:
+	rm -rf $(BUILD)
+
+include $(sort $(wildcard conf/*.mk tests/*.mk))
+-include $(shell find $(BUILD)/link $(BUILD)/protocols $(BUILD)/relay $(BUILD)/tests -name '*.d' 2>/dev/null)

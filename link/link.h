@@ -1,0 +1,207 @@
+/* The link between relays: encrypted, in-order, at-most-once delivery of messages that expire.
+ *
+ * Pure: packets, randomness and the time come in; packets and messages go out through hooks.
+ * Times are microseconds on any clock that never goes back. Nothing is transmitted except from
+ * link_receive (handshake answers) and link_run, so call link_run after any other call.
+ * Hooks may call link_send and the functions that only read; nothing else is re-entrant.
+ * Pointers passed in either direction are borrowed for the length of the call.
+ * docs/wire-format.md describes the packets. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define LINK_NEVER UINT64_MAX
+
+enum {
+    LINK_KEY_SIZE = 32,
+    LINK_MIN_MTU = 50,
+    LINK_MAX_MTU = 9000,
+    LINK_MAX_MESSAGE = 65544 + 256, /* the longest frame and its envelope */
+    LINK_MAX_PATHS = 4,             /* media for one peer */
+    LINK_MAX_HOPS = 8,
+    LINK_ACK_HOLD_US = 50000, /* the least that a receiver waits for a reply to carry its ack */
+    LINK_CALLSIGN_SIZE = 10,  /* "N0CALL-15" and its terminator */
+};
+
+struct link_node;   /* this relay */
+struct link_medium; /* a UDP socket or a radio: one [link] section */
+struct link_peer;
+
+/* A UDP address, which the link only compares and copies. IPv4 is mapped into IPv6. */
+struct link_address {
+    uint8_t host[16];
+    uint32_t scope;
+    uint16_t port;     /* 0: no address */
+    uint8_t local[16]; /* where its packets arrived, and so where ours come from; or all zero */
+};
+
+enum link_framing { LINK_DATAGRAM, LINK_KISS, LINK_STREAM };
+
+struct link_medium_settings {
+    enum link_framing framing;
+    uint32_t mtu;                      /* counts COBS and the AX.25 header, not KISS escapes */
+    uint32_t air_rate_bps;             /* 0: not paced; radios need one */
+    uint32_t key_up_us;                /* added to each packet's air time */
+    uint32_t overhead;                 /* bytes that the modem adds to each packet */
+    uint32_t duty_ppm;                 /* share of any hour; 0 or 1000000: no limit */
+    uint32_t serial_byte_us;           /* a byte's time on the cable to the modem; 0: none */
+    char callsign[LINK_CALLSIGN_SIZE]; /* KISS: wrap packets in AX.25 UI frames; "": do not */
+    void *user;                        /* passed to the transmit hook */
+};
+
+struct link_peer_settings {
+    uint16_t id;
+    uint16_t via; /* the id of the peer that leads to it; then no key and no media */
+    uint8_t key[LINK_KEY_SIZE];
+    struct link_medium *media[LINK_MAX_PATHS]; /* best first; the rest NULL */
+    uint64_t keepalive_us[LINK_MAX_PATHS];     /* for each medium; 0: none */
+    bool polled; /* a master here is routed to it, so on a radio this end calls first */
+    void *user;
+};
+
+enum link_kind {
+    LINK_PLAIN,       /* retried until it is acknowledged or expires */
+    LINK_REQUEST,     /* a reply will probably carry its acknowledgement */
+    LINK_REPLY,       /* answers the request just delivered, and needs no acknowledgement */
+    LINK_MEASUREMENT, /* gives way to newer messages of its flow when the link falls behind */
+    LINK_BACKGROUND,  /* plain, but yields to all other traffic */
+    LINK_PROBE,       /* never retried, so that its loss shows */
+    LINK_TRACE,       /* a probe that each repeater also delivers to itself, as `passing` */
+};
+
+struct link_message {
+    const uint8_t *bytes;
+    size_t size; /* 1 to LINK_MAX_MESSAGE */
+    enum link_kind kind;
+    uint32_t flow;  /* below 2^31. Order holds within a flow; flows share the link fairly */
+    uint32_t topic; /* equal for messages that will look alike: they travel as differences */
+    uint64_t lifetime_us;
+    uint32_t hold_us;     /* requests: what the far end's deliver hook is expected to return */
+    uint32_t patience_us; /* when the master will give up; retries aim inside it. 0: unknown */
+};
+
+struct link_delivery {
+    struct link_peer *from; /* the origin, which may be behind repeaters */
+    const uint8_t *bytes;
+    size_t size;
+    uint64_t expires_us; /* when the sender's lifetime for it runs out */
+    bool passing;        /* a LINK_TRACE on its way to another relay */
+};
+
+/* Why a packet or a message was lost; link_drop_name gives each a snake_case name. */
+enum link_drop {
+    LINK_DROP_MALFORMED,
+    LINK_DROP_STRANGER,       /* no peer has that id or address */
+    LINK_DROP_AUTHENTICATION, /* forged, damaged, or under keys that are gone */
+    LINK_DROP_REPLAY,
+    LINK_DROP_HANDSHAKE, /* from a peer's id, but not under its key */
+    LINK_DROP_VERSION,
+    LINK_DROP_EXPIRED,
+    LINK_DROP_RESTART, /* the peer's previous process may have delivered it */
+    LINK_DROP_QUEUE_FULL,
+    LINK_DROP_OUTRUN, /* a measurement that gave way */
+    LINK_DROP_NOT_FORWARDED,
+    LINK_DROP_HOP_LIMIT,
+    LINK_DROP_COUNT
+};
+
+enum link_event_kind {
+    LINK_PEER_UP,
+    LINK_PEER_DOWN,
+    LINK_PEER_RESTARTED,
+    LINK_PEER_MOVED,    /* heard from a new address: time to save it */
+    LINK_PEER_SWITCHED, /* its traffic now takes another medium */
+    LINK_DROPPED,
+};
+
+struct link_event {
+    enum link_event_kind kind;
+    struct link_peer *peer;     /* NULL for a packet that names none */
+    struct link_medium *medium; /* or NULL */
+    enum link_drop drop;
+    bool outgoing; /* LINK_DROPPED: a message given to link_send, of this flow */
+    uint32_t flow;
+};
+
+struct link_hooks {
+    void *user;
+    void (*random)(void *user, uint8_t *bytes, size_t size);
+    /* A datagram for `to`; or, with `to` NULL, framed bytes for a radio modem's serial port. */
+    void (*transmit)(void *medium_user, const struct link_address *to, const uint8_t *bytes,
+                     size_t size);
+    /* Returns how long to hold back the acknowledgement for a reply; 0 when none is coming. */
+    uint32_t (*deliver)(void *user, const struct link_delivery *delivery, uint64_t now_us);
+    void (*event)(void *user, const struct link_event *event, uint64_t now_us);
+};
+
+/* Set-up. Constructors return NULL when memory runs out, or for an id that is taken. */
+struct link_node *link_node_new(uint16_t id, const struct link_hooks *hooks);
+void link_node_free(struct link_node *node); /* with its media and peers */
+void link_set_repeater(struct link_node *node, bool forwards);
+
+struct link_medium *link_medium_new(struct link_node *node,
+                                    const struct link_medium_settings *settings);
+void link_medium_free(struct link_medium *medium); /* free the peers that use it first */
+/* Media start down. Coming up, also after a reopen, starts handshakes at once. */
+void link_medium_set_up(struct link_medium *medium, bool up, uint64_t now_us);
+
+struct link_peer *link_peer_new(struct link_node *node, const struct link_peer_settings *settings,
+                                uint64_t now_us);
+void link_peer_free(struct link_peer *peer);
+/* Takes `keepalive_us`, `polled` and `user` from the settings; other changes need a new peer. */
+void link_peer_update(struct link_peer *peer, const struct link_peer_settings *settings,
+                      uint64_t now_us);
+/* A configured or remembered address. It is used until the peer is heard from elsewhere, and
+ * tried again whenever the peer stops answering there. */
+void link_peer_suggest_address(struct link_peer *peer, const struct link_medium *medium,
+                               const struct link_address *address, uint64_t now_us);
+struct link_peer *link_find_peer(const struct link_node *node, uint16_t id); /* O(1) */
+void *link_peer_user(const struct link_peer *peer);
+void *link_medium_user(const struct link_medium *medium);
+
+/* Copies and queues a message. False, with a LINK_DROPPED event, when its flow's queue is full. */
+bool link_send(struct link_peer *peer, const struct link_message *message, uint64_t now_us);
+/* True while a flow has enough waiting that a source which can pause should do so. */
+bool link_is_backed_up(const struct link_peer *peer, uint32_t flow);
+/* The lifetime that a message of this size needs for its air time and retries; 0 if unpaced. */
+uint64_t link_air_allowance_us(const struct link_peer *peer, size_t size);
+
+/* One datagram from `from`; or, with `from` NULL, any run of bytes from a radio modem. */
+void link_receive(struct link_medium *medium, const struct link_address *from, const uint8_t *bytes,
+                  size_t size, uint64_t now_us);
+/* Does what is due, and returns when to call again. O(log peers) for each peer with work. */
+uint64_t link_run(struct link_node *node, uint64_t now_us);
+
+struct link_peer_counters {
+    uint64_t packets_in, packets_out, bytes_in, bytes_out;
+    uint64_t messages_in, messages_out;
+    uint64_t retries;
+    uint64_t handshakes, handshakes_sent; /* completed; first messages sent */
+    uint64_t drops[LINK_DROP_COUNT];
+};
+
+struct link_peer_status {
+    uint16_t id;
+    bool up;
+    uint64_t last_heard_us;           /* LINK_NEVER if never */
+    uint32_t rtt_us;                  /* 0 until measured */
+    uint32_t loss_ppm;                /* recent tries that went unanswered */
+    const struct link_medium *medium; /* in use; NULL behind a repeater */
+    struct link_peer_counters counters;
+};
+
+struct link_medium_status {
+    bool up;
+    uint64_t packets_in, packets_out, bytes_in, bytes_out;
+    uint64_t air_used_us, air_left_us; /* in the last hour; 0 and 0 when not paced */
+    uint64_t drops[LINK_DROP_COUNT];
+};
+
+struct link_peer_status link_peer_status(const struct link_peer *peer);
+struct link_medium_status link_medium_status(const struct link_medium *medium, uint64_t now_us);
+/* Where the peer was last heard on that medium; NULL if it never was. */
+const struct link_address *link_peer_address(const struct link_peer *peer,
+                                             const struct link_medium *medium);
+const char *link_drop_name(enum link_drop drop);

@@ -1,0 +1,157 @@
+/* A configuration file, parsed and checked, with every default filled in. Plain data. */
+#pragma once
+
+#include "link/link.h"
+#include "protocols/protocol.h"
+
+enum {
+    CONFIG_NAME_SIZE = 33, /* names of nodes, links, peers and ports, with the terminator */
+    CONFIG_MAX_PEERS = 16384,
+    CONFIG_MAX_PORTS = 256,
+    CONFIG_MAX_LINKS = 16,
+};
+
+struct host_port {
+    char *host; /* a name or an address, without brackets; NULL: not set */
+    uint16_t port;
+};
+
+enum device_kind {
+    DEVICE_NONE,
+    DEVICE_SERIAL, /* a serial port, or someone else's pseudo-terminal */
+    DEVICE_PTY,
+    DEVICE_TCP,
+    DEVICE_TCP_LISTEN,
+    DEVICE_UDP,
+    DEVICE_UDP_LISTEN,
+};
+
+struct serial_settings {
+    uint32_t baud;
+    uint8_t data_bits, stop_bits;
+    char parity; /* N, E, O, M or S */
+};
+
+enum rs485_mode {
+    RS485_OFF,
+    RS485_DRIVER,  /* the kernel switches direction */
+    RS485_RTS,     /* we do: RTS is high while sending */
+    RS485_RTS_LOW, /* we do: RTS is low while sending, as the IRS21's level converter wants */
+};
+
+struct device_config {
+    enum device_kind kind;
+    char *text; /* as written, for messages */
+    char *path; /* serial and pty; absolute */
+    struct host_port address;
+    struct serial_settings serial;
+    bool rts_cts;
+    enum rs485_mode rs485;
+};
+
+struct link_config {
+    char name[CONFIG_NAME_SIZE];
+    struct host_port udp;               /* either this, */
+    struct device_config radio;         /* or this */
+    struct link_medium_settings medium; /* `user` is not set */
+};
+
+struct peer_config {
+    char name[CONFIG_NAME_SIZE];
+    uint16_t id;
+    uint8_t key[LINK_KEY_SIZE];
+    const struct link_config *links[LINK_MAX_PATHS]; /* best first; the rest NULL */
+    uint64_t keepalive_us[LINK_MAX_PATHS];
+    struct host_port endpoint; /* applies to each of its UDP links */
+    const struct peer_config *via;
+    bool manage;
+};
+
+/* A port at another relay. */
+struct remote_port {
+    const struct peer_config *peer; /* NULL: not set */
+    char port[CONFIG_NAME_SIZE];
+};
+
+struct address_range {
+    uint32_t first, last;
+};
+
+struct route {
+    struct address_range addresses;
+    struct remote_port target;
+};
+
+enum wired_to { WIRED_TO_MASTER, WIRED_TO_SLAVE };
+
+struct port_config {
+    char name[CONFIG_NAME_SIZE];
+    struct device_config device;
+    const struct protocol *protocol;
+    enum wired_to wired_to;
+
+    struct route *routes; /* sorted, and never overlapping */
+    size_t route_count;
+    struct remote_port default_route;   /* `*` */
+    const struct peer_config **allowed; /* sorted by id; none: all */
+    size_t allowed_count;
+    struct remote_port report_to;
+
+    uint64_t join_timeout_us, idle_us;
+    uint64_t gap_us;           /* the protocol's rule unless gap_given, and then for UARTs only */
+    uint64_t reply_timeout_us; /* 0: the protocol's rule for each command */
+    uint64_t expire_us;        /* stretched to the link's air time unless expire_given */
+    bool gap_given, expire_given;
+    bool drop_late_replies;
+    size_t max_frame;
+    bool echo;
+    uint64_t power_up_us; /* 0: DTR is left alone */
+    size_t address_offset;
+    enum address_format address_format;
+
+    uint64_t mirror_us, mirror_max_age_us; /* 0: off */
+    struct address_range *mirrored;        /* `mirror-addresses`; none: all */
+    size_t mirrored_count;
+    unsigned debug;
+};
+
+struct config {
+    char *path; /* absolute */
+    char name[CONFIG_NAME_SIZE];
+    uint16_t id;
+    char *control_path;
+    char *state_path; /* NULL: none */
+    struct device_config service;
+    struct host_port http;
+    bool repeater;
+
+    struct link_config *links;
+    size_t link_count;
+    struct peer_config *peers;
+    size_t peer_count;
+    struct port_config *ports;
+    size_t port_count;
+};
+
+/* Receives each complaint as a whole line: "site.conf:12: unknown key ...". */
+struct config_reporter {
+    void *user;
+    void (*report)(void *user, bool is_error, const char *line);
+};
+
+/* NULL after any error. A NULL reporter prints to stderr. */
+struct config *config_load(const char *path, const struct config_reporter *reporter);
+/* The same for a file's bytes; `path` names it in messages and anchors relative paths. */
+struct config *config_parse(const char *path, const void *bytes, size_t size,
+                            const struct config_reporter *reporter);
+void config_free(struct config *config); /* wipes the keys */
+
+/* Only the control socket's path, which `status` needs even when the rest of the file is bad or
+ * its keys are unreadable. The caller frees it; NULL after a reported error. */
+char *config_control_path(const char *path, const struct config_reporter *reporter);
+
+/* Names ignore case. O(log peers) or better; NULL when there is none. */
+const struct peer_config *config_find_peer(const struct config *config, const char *name);
+
+bool device_config_equal(const struct device_config *one, const struct device_config *other);
+uint32_t serial_byte_us(const struct serial_settings *serial); /* rounded up */

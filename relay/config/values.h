@@ -1,0 +1,17 @@
+/* The value syntax that the configuration file and the command line share.
+ * Each parser returns NULL on success, or a constant phrase that says what was expected. */
+#pragma once
+
+#include "relay/config/config.h"
+
+const char *parse_number(const char *text, uint32_t *number); /* 51, 0x33 or 33h */
+const char *parse_duration(const char *text, uint64_t *duration_us);
+const char *parse_serial(const char *text, struct serial_settings *serial);
+const char *parse_address_format(const char *text, enum address_format *format);
+const char *parse_rs485(const char *text, enum rs485_mode *mode);
+/* Allocates the host. */
+const char *parse_host_port(const char *text, struct host_port *address);
+/* Sets the kind, text, path and address. Relative paths start from `folder`, or with NULL from
+ * the working directory. */
+const char *parse_device(const char *text, const char *folder, struct device_config *device);
+void device_config_clear(struct device_config *device);

@@ -1,0 +1,107 @@
+/* A whole relay without its I/O: ports, routes, masters and replies on top of the link.
+ *
+ * Pure, like the link: the daemon drives it from libevent, and the tests from a virtual clock.
+ * Call exchange_run after any other call here or into the link. The `exchange_io` hooks must not
+ * call back in. The observer may call link_send, exchange_set_debug and whatever only reads. */
+#pragma once
+
+#include "link/link.h"
+#include "relay/config/config.h"
+
+struct exchange;
+struct port;
+
+/* One piece of equipment at a port. A cable has only client 0; a listening device numbers its
+ * clients from 1 and never reuses a number. */
+typedef uint32_t client_id;
+
+struct exchange_io {
+    void *user;
+    void (*random)(void *user, uint8_t *bytes, size_t size);
+
+    /* The handles that these return come back in the hooks below. The configuration is only
+     * borrowed. Ports and links start down; report them up later, not from inside the hook. */
+    void *(*open_port)(void *user, struct port *port, const struct port_config *config);
+    void (*close_port)(void *device);
+    void *(*open_link)(void *user, struct link_medium *medium, const struct link_config *config);
+    void (*close_link)(void *transport);
+
+    /* Takes the whole frame, or none of it when the client is gone or has stopped reading. */
+    bool (*write)(void *device, client_id client, const uint8_t *bytes, size_t size);
+    /* Bytes that were written but have not yet left: ours, the driver's and the UART's. */
+    size_t (*unsent)(void *device, client_id client);
+    void (*set_dtr)(void *device, bool high);
+    void (*set_rts)(void *device, bool high);
+    void (*pause_input)(void *device, bool paused);
+    void (*transmit)(void *transport, const struct link_address *to, const uint8_t *bytes,
+                     size_t size);
+};
+
+/* A valid frame that was read from equipment or written to it. */
+struct traffic {
+    const struct port_config *port;
+    const struct peer_config *peer; /* where it goes or came from; NULL: nowhere, or many */
+    bool written;
+    struct frame frame;
+    struct frame_context context;
+    bool has_address;
+    uint32_t address;
+};
+
+enum notice_level {
+    NOTICE_ALWAYS,  /* a change that belongs in the log, such as a peer going down */
+    NOTICE_PROBLEM, /* shown from `debug = 1` */
+};
+
+/* A service message. */
+struct notice {
+    enum notice_level level;
+    const char *source;             /* the name of a port, peer or link */
+    const struct port_config *port; /* or NULL */
+    const struct peer_config *peer; /* or NULL */
+    unsigned debug;                 /* the port's current level; 1 without a port */
+    const char *text;
+};
+
+/* Link messages that start with this byte or a higher one are the observer's. */
+enum { EXCHANGE_FIRST_MANAGEMENT_TYPE = 0x80, EXCHANGE_MANAGEMENT_FLOW = 0x40000000 };
+
+struct exchange_observer {
+    void *user;
+    /* Called after the frame has been passed on. `debug` is the port's current level. */
+    void (*traffic)(void *user, const struct traffic *traffic, unsigned debug, uint64_t now_us);
+    void (*notice)(void *user, const struct notice *notice, uint64_t now_us);
+    void (*peer_moved)(void *user, const struct peer_config *peer);
+    /* Returns what the link's deliver hook returns. */
+    uint32_t (*management)(void *user, const struct peer_config *from,
+                           const struct link_delivery *delivery, uint64_t now_us);
+};
+
+struct exchange *exchange_new(const struct exchange_io *io,
+                              const struct exchange_observer *observer);
+void exchange_free(struct exchange *exchange);
+
+/* Applies a configuration, the first or a later one, which must live until the next has been
+ * applied. What has not changed keeps running. False when memory ran out. */
+bool exchange_configure(struct exchange *exchange, const struct config *config, uint64_t now_us);
+const struct config *exchange_config(const struct exchange *exchange);
+
+/* The running counterparts of the current configuration's sections. O(1). */
+struct port *exchange_port(const struct exchange *exchange, const struct port_config *config);
+struct link_peer *exchange_peer(const struct exchange *exchange, const struct peer_config *config);
+struct link_medium *exchange_medium(const struct exchange *exchange,
+                                    const struct link_config *config);
+
+/* `is_uart`: a real serial line, where bytes take time and the protocol's gap applies. */
+void exchange_port_up(struct port *port, bool is_uart, uint64_t now_us);
+void exchange_port_down(struct port *port, uint64_t now_us);
+/* A client's first bytes make it known. `is_datagram`: nothing more belongs to these bytes. */
+void exchange_input(struct port *port, client_id client, const uint8_t *bytes, size_t size,
+                    bool is_datagram, uint64_t now_us);
+/* A listening device has a new client, which may want to receive before it ever sends. */
+void exchange_client_joined(struct port *port, client_id client, uint64_t now_us);
+void exchange_client_left(struct port *port, client_id client, uint64_t now_us);
+void exchange_set_debug(struct port *port, unsigned level);
+
+/* Does what is due, here and in the link, and returns when to call again, or LINK_NEVER. */
+uint64_t exchange_run(struct exchange *exchange, uint64_t now_us);
