@@ -40,5 +40,5 @@ $(BUILD)/fuzz-%: $(BUILD)/tests/fuzz/%.o $(BUILD)/libsupport.a $(BUILD)/libfarwi
 	@$(LINK) -fsanitize=fuzzer
 
 $(BUILD)/libsupport.a: $(call objects,$(wildcard tests/support/*.c tests/sim/*.c))
-	@rm -f $@
+	@mkdir -p $(@D) && rm -f $@
 	@$(AR) rcs $@ $^
