@@ -153,5 +153,6 @@ char *config_control_path(const char *path, const struct config_reporter *report
 /* Names ignore case. O(log peers) or better; NULL when there is none. */
 const struct peer_config *config_find_peer(const struct config *config, const char *name);
 
+bool host_port_equal(const struct host_port *one, const struct host_port *other);
 bool device_config_equal(const struct device_config *one, const struct device_config *other);
 uint32_t serial_byte_us(const struct serial_settings *serial); /* rounded up */

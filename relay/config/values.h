@@ -6,6 +6,7 @@
 
 const char *parse_number(const char *text, uint32_t *number); /* 51, 0x33 or 33h */
 const char *parse_duration(const char *text, uint64_t *duration_us);
+const char *parse_switch(const char *text, bool *on); /* yes or no */
 const char *parse_serial(const char *text, struct serial_settings *serial);
 const char *parse_address_format(const char *text, enum address_format *format);
 const char *parse_rs485(const char *text, enum rs485_mode *mode);
@@ -15,3 +16,10 @@ const char *parse_host_port(const char *text, struct host_port *address);
  * the working directory. */
 const char *parse_device(const char *text, const char *folder, struct device_config *device);
 void device_config_clear(struct device_config *device);
+
+/* Two building blocks, which report in their own way. */
+
+/* The index of the text in a list that ends with NULL, whatever its case; or -1. */
+int parse_keyword(const char *text, const char *const *keywords);
+/* Reads a number such as 2.5, and returns the unit that follows it; NULL if there is no number. */
+const char *parse_millionths(const char *text, uint64_t *millionths);
