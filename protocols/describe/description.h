@@ -17,7 +17,7 @@ enum field_kind {
     FIELD_BITS,    /* as FIELD_HEX, and `bit_names` names its bits */
     FIELD_FLOAT,   /* `real`, which came in single precision */
     FIELD_DOUBLE,  /* `real` */
-    FIELD_TIME,    /* `number` milliseconds since 1970, on the device's clock */
+    FIELD_TIME,    /* `number` milliseconds since 1970 UTC */
     FIELD_DOTTED,  /* the low `digits` bytes of `number`, as a version or an IPv4 address */
     FIELD_WORDS,   /* only `meaning` */
     FIELD_TEXT,    /* `bytes`: untrusted Latin-1 */
@@ -27,7 +27,7 @@ enum field_kind {
     FIELD_LIST,    /* the same, but their keys mean nothing */
 };
 
-enum series_layout { SERIES_BITS, SERIES_U8, SERIES_U16LE, SERIES_U16BE };
+enum series_layout { SERIES_BITS, SERIES_BIT_PAIRS, SERIES_U16LE, SERIES_U16BE };
 
 /* One row of a table of names, which a row without a name ends. */
 struct name {
@@ -35,7 +35,7 @@ struct name {
     const char *text;
 };
 
-/* All strings here are constants in UTF-8. */
+/* Its strings are trusted UTF-8, and outlive the description. */
 struct field {
     const char *key;     /* snake_case; users' programs rely on it */
     const char *unit;    /* or NULL */
@@ -63,23 +63,28 @@ struct dialogue {
     struct remembered {
         uint8_t bytes[DIALOGUE_MAX_FRAME];
         size_t size;
-    } request, settings;
+    } request, reply, settings;
     unsigned replies; /* to `request`, so far */
 };
+
+enum doubt { DOUBT_NONE, DOUBT_SLIGHT, DOUBT_GRAVE };
 
 struct description {
     const struct protocol *protocol;
     struct frame frame;
     enum frame_origin origin;
     bool has_address;
-    uint32_t address;    /* the slave's */
-    const char *message; /* what kind of frame this is, as "online data" */
-    const char *refusal; /* the slave says that the request failed, and why; or NULL */
-    const char *flaw;    /* the payload is not as its protocol defines it; or NULL */
+    uint32_t address;       /* the slave's */
+    uint8_t address_digits; /* in hex; 0 where people use decimal */
+    const char *message;    /* what kind of frame this is, as "online data" */
+    const char *refusal;    /* the slave says that the request failed, and why; or NULL */
+    const char *flaw;       /* the payload is not as its protocol defines it; or NULL */
+    enum doubt doubt;       /* that the frame comes from `origin` */
+    bool origin_guessed;    /* set by a caller who had little to go by */
 
     /* For describers: what went before. A frame of size 0 is not known. */
     struct frame request;  /* the one that this frame answers */
-    unsigned earlier;      /* frames that answered it before this one */
+    struct frame previous; /* from the slave, since the last request */
     struct frame settings; /* the last frame that set `holds_settings` */
     bool holds_settings;
 
@@ -92,6 +97,8 @@ struct description {
  * (Modbus registers, IRS21 ASCII, OPUS200, FLATSCAN scans) then say less. */
 void description_make(struct description *out, const struct protocol *protocol, struct frame frame,
                       const struct frame_context *context, struct dialogue *dialogue);
+/* An empty description of no frame, for a caller's own fields (see fields.h). */
+void description_clear(struct description *out);
 /* Notes a request without describing it. */
 void dialogue_asked(struct dialogue *dialogue, struct frame request);
 

@@ -12,12 +12,16 @@ enum { REPORT_LINE_SIZE = 1024 };
 /* A summary without protocol, direction or newline; a long one is cut and ends in "...":
  *     7001h online data: channel_100=-12.75 °C */
 void report_line(const struct description *description, char *line, size_t capacity);
+/* The same, of the measured values alone. */
+void report_measured_line(const struct description *description, char *line, size_t capacity);
 
 /* A heading and then every field, a line each. */
 void report_text(const struct description *description, FILE *out);
 
 /* An object that the caller owns; NULL when memory runs out. Print it with report_json_print. */
 json_t *report_json(const struct description *description);
+/* Bytes as the reports' JSON holds them: a string of hex digits. */
+json_t *report_json_hex(struct frame bytes);
 /* Any JSON value on one line, without a newline. Unlike Jansson's own output, each real is the
  * shortest decimal that reads back the same. */
 void report_json_print(const json_t *value, FILE *out);
