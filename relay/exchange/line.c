@@ -1,0 +1,173 @@
+#include "relay/exchange/line.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ECHO_PATIENCE_US = 500000, /* converters and USB adapters hand an echo back late */
+    LEAD_US = 10000,           /* where no gap is due, write this far ahead of the UART */
+    MAX_BACKLOG = 4096,        /* in a socket or pseudo-terminal, where it can no longer expire */
+    BACKLOG_POLL_US = 10000,
+};
+
+static uint64_t later(uint64_t one_us, uint64_t other_us)
+{
+    return one_us > other_us ? one_us : other_us;
+}
+
+static bool drives_rts(const struct line *line)
+{
+    return line->settings.rs485 == RS485_RTS || line->settings.rs485 == RS485_RTS_LOW;
+}
+
+static void turn(struct line *line, bool sending)
+{
+    line->sending = sending;
+    line->io.set_rts(line->io.user, sending == (line->settings.rs485 == RS485_RTS));
+}
+
+bool line_open(struct line *line, const struct line_settings *settings, const struct line_io *io)
+{
+    *line = (struct line){.settings = *settings, .io = *io, .powered_us = LINE_NEVER};
+    if (drives_rts(line))
+        turn(line, false);
+    if (settings->power_up_us)
+        io->set_dtr(io->user, false);
+    /* Room for one frame behind another, and to hand on a false start while more is written. */
+    return !settings->echo || (line->echo.bytes = malloc(4 * settings->max_frame));
+}
+
+void line_close(struct line *line)
+{
+    free(line->echo.bytes);
+    line->echo = (struct line_echo){0};
+}
+
+/* Flow control may have held the UART back, so once the estimate is reached, ask the driver. */
+static uint64_t uart_drained_us(struct line *line, uint64_t lead_us, uint64_t now_us)
+{
+    if (line->backlog && line->sent_us <= now_us + lead_us) {
+        line->backlog = line->io.unsent(line->io.user);
+        if (line->backlog)
+            line->sent_us = now_us + (uint64_t)line->backlog * line->settings.byte_us;
+    }
+    return line->sent_us > lead_us ? line->sent_us - lead_us : 0;
+}
+
+/* Asks only once in MAX_BACKLOG bytes, which keeps the system call off most frames' path. */
+static uint64_t socket_drained_us(struct line *line, uint64_t now_us)
+{
+    if (line->backlog > MAX_BACKLOG)
+        line->backlog = line->io.unsent(line->io.user);
+    return line->backlog > MAX_BACKLOG ? now_us + BACKLOG_POLL_US : 0;
+}
+
+static void power_on(struct line *line, uint64_t now_us)
+{
+    if (line->powered_us != LINE_NEVER)
+        return;
+    line->powered_us = now_us + line->settings.power_up_us;
+    if (line->settings.power_up_us)
+        line->io.set_dtr(line->io.user, true);
+}
+
+uint64_t line_claim(struct line *line, uint64_t now_us)
+{
+    uint64_t gap_us = line->settings.gap_us;
+    uint64_t ready_us = line->settings.byte_us ? uart_drained_us(line, gap_us ? 0 : LEAD_US, now_us)
+                                               : socket_drained_us(line, now_us);
+    if (gap_us && (line->sent_us || line->heard_us))
+        ready_us = later(ready_us, later(line->sent_us, line->heard_us) + gap_us);
+    if (line->echo.size > line->settings.max_frame)
+        ready_us = later(ready_us, line->echo.until_us);
+    power_on(line, now_us);
+    return later(ready_us, line->powered_us);
+}
+
+static void expect_echo(struct line *line, struct frame frame)
+{
+    struct line_echo *echo = &line->echo;
+    if (echo->size + frame.size > 2 * line->settings.max_frame)
+        echo->size = echo->matched = echo->strangers = 0;
+    memcpy(echo->bytes + echo->size, frame.bytes, frame.size);
+    echo->size += frame.size;
+    echo->until_us = line->sent_us + ECHO_PATIENCE_US;
+}
+
+bool line_write(struct line *line, struct frame frame, uint64_t now_us)
+{
+    if (drives_rts(line) && !line->sending)
+        turn(line, true);
+    if (!line->io.write(line->io.user, frame.bytes, frame.size))
+        return false;
+    line->backlog += frame.size;
+    line->sent_us = later(line->sent_us, now_us) + (uint64_t)frame.size * line->settings.byte_us;
+    if (line->settings.echo)
+        expect_echo(line, frame);
+    return true;
+}
+
+void line_release(struct line *line)
+{
+    if (line->settings.power_up_us && line->powered_us != LINE_NEVER)
+        line->io.set_dtr(line->io.user, false);
+    line->powered_us = LINE_NEVER;
+}
+
+/* What looked like the echo's start was not. When a whole echo's worth of other bytes has come,
+ * it was damaged or is missing, and waiting on would swallow a reply that equals the request. */
+static void reject_match(struct line *line, size_t strangers, uint64_t now_us)
+{
+    struct line_echo *echo = &line->echo;
+    uint8_t *aside = echo->bytes + 2 * line->settings.max_frame;
+    size_t held = echo->matched;
+    memcpy(aside, echo->bytes, held);
+    echo->matched = 0;
+    echo->strangers += held + strangers;
+    if (echo->strangers >= echo->size)
+        echo->size = echo->strangers = 0;
+    if (held)
+        line->io.heard(line->io.user, aside, held, now_us);
+}
+
+/* Returns whether the byte was dealt with. */
+static bool sift(struct line *line, uint8_t byte, uint64_t now_us)
+{
+    struct line_echo *echo = &line->echo;
+    if (byte == echo->bytes[echo->matched]) {
+        if (++echo->matched == echo->size)
+            echo->size = echo->matched = echo->strangers = 0;
+        return true;
+    }
+    if (echo->matched) {
+        reject_match(line, 0, now_us);
+        return false;
+    }
+    bool turnaround = !echo->strangers && (byte == 0x00 || byte == 0xFF);
+    reject_match(line, !turnaround, now_us);
+    line->io.heard(line->io.user, &byte, 1, now_us);
+    return true;
+}
+
+void line_input(struct line *line, const uint8_t *bytes, size_t size, uint64_t now_us)
+{
+    line->heard_us = now_us;
+    size_t at = 0;
+    /* These bytes cannot echo what is written while they are being handed on. */
+    for (uint64_t until_us = line->echo.until_us;
+         at < size && line->echo.size && line->echo.until_us == until_us;)
+        at += sift(line, bytes[at], now_us);
+    if (at < size)
+        line->io.heard(line->io.user, bytes + at, size - at, now_us);
+}
+
+uint64_t line_run(struct line *line, uint64_t now_us)
+{
+    if (line->echo.size && line->echo.until_us <= now_us)
+        reject_match(line, line->echo.size, now_us);
+    if (line->sending && (!line->settings.byte_us || uart_drained_us(line, 0, now_us) <= now_us))
+        turn(line, false);
+    if (line->sending)
+        return line->sent_us;
+    return line->echo.size ? line->echo.until_us : LINE_NEVER;
+}
