@@ -1,0 +1,81 @@
+/* The UDP socket of a link, shared by all its peers. */
+#include "relay/io/address.h"
+#include "relay/io/driver.h"
+#include "relay/io/loop.h"
+#include "relay/io/udp_socket.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum {
+    BUFFER_SIZE = 4 << 20,         /* doubled by the kernel: a packet from each of 10,000 sites */
+    COMPLAINT_PAUSE_US = 60000000, /* a missing route fails every retry of every peer */
+};
+
+struct link_socket {
+    struct udp_socket *socket;
+    struct loop_timer *complaint; /* the handler may be called only from the loop */
+    uint64_t quiet_until_us;
+    struct link_address unreachable;
+    int error;
+};
+
+static void complain(void *user)
+{
+    struct device *device = user;
+    struct link_socket *link = device->state;
+    char text[ADDRESS_TEXT_SIZE];
+    bool wrong_family = address_family(&link->unreachable) != address_family(&device->address) &&
+                        (link->error == EAFNOSUPPORT || !address_is_wildcard(&device->address));
+    device_trouble(device, "cannot send to %s: %s", address_text(&link->unreachable, text),
+                   wrong_family ? "bind the link to [::] to use both IPv4 and IPv6"
+                                : strerror(link->error));
+}
+
+static void link_socket_open(struct device *device)
+{
+    struct link_socket *link = device->state;
+    struct udp_settings settings = {
+        .address = device->address,
+        .max_datagram = LINK_MAX_MTU,
+        .buffer_size = BUFFER_SIZE,
+        .user = device->handler.user,
+        .receive = device->handler.packet,
+    };
+    link->complaint = loop_timer_new(device->loop, complain, device);
+    link->socket = link->complaint ? udp_socket_open(device->loop, &settings) : NULL;
+    if (link->socket)
+        device_opened(device, false);
+    else
+        device_failed_to_bind(device, errno);
+}
+
+static void link_socket_close(struct device *device)
+{
+    struct link_socket *link = device->state;
+    udp_socket_close(link->socket);
+    loop_timer_free(link->complaint);
+}
+
+/* A packet that cannot leave is one more loss for the link to repair. */
+void device_send_packet(struct device *device, const struct link_address *to, const uint8_t *bytes,
+                        size_t size)
+{
+    struct link_socket *link = device->state;
+    int error = device->up ? udp_socket_send(link->socket, to, bytes, size) : 0;
+    if (!error || error == EAGAIN || error == ENOBUFS)
+        return;
+    uint64_t now_us = loop_now_us();
+    if (now_us < link->quiet_until_us)
+        return;
+    link->quiet_until_us = now_us + COMPLAINT_PAUSE_US;
+    link->unreachable = *to;
+    link->error = error;
+    loop_timer_set(link->complaint, now_us);
+}
+
+const struct driver link_socket_driver = {
+    .state_size = sizeof(struct link_socket),
+    .open = link_socket_open,
+    .close = link_socket_close,
+};

@@ -1,0 +1,196 @@
+/* libevent's precise timers reprogram a timerfd on every turn of the loop. A relay moves its
+ * deadline with every frame, nearly always to later, so we keep a timerfd of our own and let it
+ * ring early now and then instead. */
+#include "relay/io/loop.h"
+
+#include <event2/event.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <sys/queue.h>
+#include <sys/timerfd.h>
+#include <time.h>
+#include <unistd.h>
+
+#define NEVER UINT64_MAX
+
+enum { LONGEST_SLEEP_S = 1000000 }; /* fits any time_t */
+
+struct loop_timer {
+    struct loop *loop;
+    void (*fire)(void *user);
+    void *user;
+    uint64_t at_us; /* NEVER while it is not in the pending list */
+    bool due;
+    LIST_ENTRY(loop_timer) pending;
+};
+
+struct loop {
+    struct event_base *base;
+    struct event *alarm, *interrupt, *terminate;
+    int alarm_fd;
+    uint64_t alarm_us;
+    LIST_HEAD(, loop_timer) pending;
+};
+
+uint64_t loop_now_us(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
+}
+
+/* Setting a timerfd also clears it, so it is never read. */
+static void set_alarm(struct loop *loop, uint64_t at_us)
+{
+    struct itimerspec setting = {0};
+    if (at_us != NEVER) {
+        uint64_t now_us = loop_now_us();
+        uint64_t wait_us = at_us > now_us ? at_us - now_us : 0;
+        uint64_t wait_s = wait_us / 1000000;
+        setting.it_value.tv_sec = (time_t)(wait_s < LONGEST_SLEEP_S ? wait_s : LONGEST_SLEEP_S);
+        setting.it_value.tv_nsec = (long)(wait_us % 1000000 * 1000 + 1); /* zero would disarm */
+    }
+    loop->alarm_us = at_us;
+    timerfd_settime(loop->alarm_fd, 0, &setting, NULL);
+}
+
+static struct loop_timer *first_due(const struct loop *loop)
+{
+    struct loop_timer *timer, *first = NULL;
+    LIST_FOREACH (timer, &loop->pending, pending)
+        if (timer->due && (!first || timer->at_us <= first->at_us))
+            first = timer;
+    return first;
+}
+
+static uint64_t next_deadline_us(const struct loop *loop)
+{
+    uint64_t next_us = NEVER;
+    struct loop_timer *timer;
+    LIST_FOREACH (timer, &loop->pending, pending)
+        if (timer->at_us < next_us)
+            next_us = timer->at_us;
+    return next_us;
+}
+
+/* Only what was due on entry fires, so a timer that keeps setting itself cannot starve I/O. */
+static void on_alarm(evutil_socket_t fd, short what, void *user)
+{
+    (void)fd, (void)what;
+    struct loop *loop = user;
+    uint64_t now_us = loop_now_us();
+    struct loop_timer *timer;
+    LIST_FOREACH (timer, &loop->pending, pending)
+        timer->due = timer->at_us <= now_us;
+
+    loop->alarm_us = 0; /* it is set once, below */
+    while ((timer = first_due(loop))) {
+        loop_timer_set(timer, NEVER);
+        timer->fire(timer->user);
+    }
+    set_alarm(loop, next_deadline_us(loop));
+}
+
+struct loop_timer *loop_timer_new(struct loop *loop, void (*fire)(void *user), void *user)
+{
+    struct loop_timer *timer = malloc(sizeof *timer);
+    if (timer)
+        *timer = (struct loop_timer){.loop = loop, .fire = fire, .user = user, .at_us = NEVER};
+    return timer;
+}
+
+void loop_timer_free(struct loop_timer *timer)
+{
+    if (timer)
+        loop_timer_set(timer, NEVER);
+    free(timer);
+}
+
+void loop_timer_set(struct loop_timer *timer, uint64_t at_us)
+{
+    struct loop *loop = timer->loop;
+    if (timer->at_us == NEVER && at_us != NEVER)
+        LIST_INSERT_HEAD(&loop->pending, timer, pending);
+    else if (timer->at_us != NEVER && at_us == NEVER)
+        LIST_REMOVE(timer, pending);
+    timer->due = timer->due && at_us <= timer->at_us;
+    timer->at_us = at_us;
+    if (at_us < loop->alarm_us)
+        set_alarm(loop, at_us);
+}
+
+static void on_stop_signal(evutil_socket_t number, short what, void *loop)
+{
+    (void)number, (void)what;
+    loop_stop(loop);
+}
+
+static struct event_base *new_base(void)
+{
+    struct event_config *config = event_config_new();
+    if (!config)
+        return NULL;
+    event_config_set_flag(config, EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_IGNORE_ENV);
+    event_config_require_features(config, EV_FEATURE_ET);
+    struct event_base *base = event_base_new_with_config(config);
+    event_config_free(config);
+    return base;
+}
+
+static bool watch(struct loop *loop, struct event **event, int fd, short what,
+                  event_callback_fn callback)
+{
+    *event = event_new(loop->base, fd, (short)(what | EV_PERSIST), callback, loop);
+    return *event && event_add(*event, NULL) == 0;
+}
+
+struct loop *loop_new(void)
+{
+    struct loop *loop = calloc(1, sizeof *loop);
+    if (!loop)
+        return NULL;
+    signal(SIGPIPE, SIG_IGN);
+    loop->alarm_us = NEVER;
+    loop->alarm_fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+    loop->base = new_base();
+    if (loop->alarm_fd >= 0 && loop->base &&
+        watch(loop, &loop->alarm, loop->alarm_fd, EV_READ, on_alarm) &&
+        watch(loop, &loop->interrupt, SIGINT, EV_SIGNAL, on_stop_signal) &&
+        watch(loop, &loop->terminate, SIGTERM, EV_SIGNAL, on_stop_signal))
+        return loop;
+    loop_free(loop);
+    return NULL;
+}
+
+void loop_free(struct loop *loop)
+{
+    if (!loop)
+        return;
+    if (loop->base) /* cancelled lookups and closed connections free themselves from the loop */
+        event_base_loop(loop->base, EVLOOP_NONBLOCK);
+    struct event *events[] = {loop->alarm, loop->interrupt, loop->terminate};
+    for (size_t i = 0; i < sizeof events / sizeof(struct event *); i++)
+        if (events[i])
+            event_free(events[i]);
+    if (loop->base)
+        event_base_free(loop->base);
+    if (loop->alarm_fd >= 0)
+        close(loop->alarm_fd);
+    free(loop);
+}
+
+void loop_run(struct loop *loop)
+{
+    event_base_dispatch(loop->base);
+}
+
+void loop_stop(struct loop *loop)
+{
+    event_base_loopbreak(loop->base);
+}
+
+struct event_base *loop_base(const struct loop *loop)
+{
+    return loop->base;
+}

@@ -1,0 +1,190 @@
+#include "relay/io/udp_socket.h"
+
+#include "relay/io/address.h"
+#include "relay/io/loop.h"
+
+#include <errno.h>
+#include <event2/event.h>
+#include <stdalign.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { BATCH = 8 }; /* datagrams for one turn of the loop, so that a flood starves nothing */
+
+struct packet_info {
+    alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo))];
+};
+
+struct slot {
+    union socket_address from;
+    struct packet_info info;
+    struct iovec data;
+};
+
+struct udp_socket {
+    struct udp_settings settings;
+    int fd, family;
+    bool wildcard;
+    struct event *readable;
+    struct mmsghdr messages[BATCH];
+    struct slot slots[BATCH];
+    uint8_t data[]; /* only the pages that datagrams reach become resident */
+};
+
+static void prepare_slot(struct udp_socket *udp, size_t index)
+{
+    struct slot *slot = &udp->slots[index];
+    size_t size = udp->settings.max_datagram;
+    slot->data = (struct iovec){udp->data + index * size, size};
+    udp->messages[index].msg_hdr = (struct msghdr){
+        .msg_name = &slot->from,
+        .msg_namelen = sizeof slot->from,
+        .msg_iov = &slot->data,
+        .msg_iovlen = 1,
+        .msg_control = &slot->info,
+        .msg_controllen = sizeof slot->info,
+    };
+}
+
+static void read_local_address(const struct msghdr *message, uint8_t local[16])
+{
+    const struct cmsghdr *header = CMSG_FIRSTHDR(message);
+    if (header && header->cmsg_level == IPPROTO_IP && header->cmsg_type == IP_PKTINFO) {
+        struct in_pktinfo info;
+        memcpy(&info, CMSG_DATA(header), sizeof info);
+        address_map_ipv4(info.ipi_spec_dst, local);
+    } else if (header && header->cmsg_level == IPPROTO_IPV6 && header->cmsg_type == IPV6_PKTINFO) {
+        struct in6_pktinfo info;
+        memcpy(&info, CMSG_DATA(header), sizeof info);
+        memcpy(local, &info.ipi6_addr, sizeof info.ipi6_addr);
+    }
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *user)
+{
+    (void)what;
+    struct udp_socket *udp = user;
+    int count = recvmmsg(fd, udp->messages, BATCH, 0, NULL);
+    for (int i = 0; i < count; i++) {
+        const struct mmsghdr *message = &udp->messages[i];
+        struct link_address from = address_from_socket(&udp->slots[i].from.any);
+        read_local_address(&message->msg_hdr, from.local);
+        if (message->msg_len && from.port && !(message->msg_hdr.msg_flags & MSG_TRUNC))
+            udp->settings.receive(udp->settings.user, &from, udp->slots[i].data.iov_base,
+                                  message->msg_len);
+        prepare_slot(udp, (size_t)i);
+    }
+}
+
+static void attach(struct msghdr *message, int level, int type, const void *data, size_t size)
+{
+    struct cmsghdr *header = message->msg_control;
+    *header = (struct cmsghdr){.cmsg_len = CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
+    memcpy(CMSG_DATA(header), data, size);
+    message->msg_controllen = CMSG_SPACE(size);
+}
+
+static void attach_source(struct msghdr *message, int family, const uint8_t local[16])
+{
+    if (family == AF_INET) {
+        struct in_pktinfo info = {0};
+        memcpy(&info.ipi_spec_dst, local + 12, sizeof info.ipi_spec_dst);
+        attach(message, IPPROTO_IP, IP_PKTINFO, &info, sizeof info);
+    } else {
+        struct in6_pktinfo info = {0};
+        memcpy(&info.ipi6_addr, local, sizeof info.ipi6_addr);
+        attach(message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof info);
+    }
+}
+
+static bool send_from(const struct udp_socket *udp, const uint8_t local[16],
+                      union socket_address *to, socklen_t to_size, struct iovec data)
+{
+    struct packet_info info = {0};
+    struct msghdr message = {.msg_name = to, .msg_namelen = to_size, .msg_control = &info};
+    message.msg_iov = &data;
+    message.msg_iovlen = 1;
+    attach_source(&message, udp->family, local);
+    return sendmsg(udp->fd, &message, 0) >= 0;
+}
+
+int udp_socket_send(struct udp_socket *udp, const struct link_address *to, const uint8_t *bytes,
+                    size_t size)
+{
+    union socket_address far_end;
+    socklen_t far_size = address_to_socket(to, udp->family, &far_end);
+    if (!far_size)
+        return EAFNOSUPPORT;
+    /* The address that was asked may be gone by now, or have been a broadcast: then any will do. */
+    if (udp->wildcard && memcmp(to->local, &in6addr_any, sizeof to->local) != 0 &&
+        send_from(udp, to->local, &far_end, far_size, (struct iovec){(void *)bytes, size}))
+        return 0;
+    return sendto(udp->fd, bytes, size, 0, &far_end.any, far_size) < 0 ? errno : 0;
+}
+
+/* Beyond the system's limit only with privilege; without, up to it. */
+static void grow_buffer(int fd, int forced_option, int option, int size)
+{
+    if (size && !socket_set_option(fd, SOL_SOCKET, forced_option, size))
+        socket_set_option(fd, SOL_SOCKET, option, size);
+}
+
+static void tune(const struct udp_socket *udp)
+{
+    grow_buffer(udp->fd, SO_RCVBUFFORCE, SO_RCVBUF, udp->settings.buffer_size);
+    grow_buffer(udp->fd, SO_SNDBUFFORCE, SO_SNDBUF, udp->settings.buffer_size);
+    /* Tunnels with a small MTU often lose the ICMP that would say so: let routers fragment. */
+    socket_set_option(udp->fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
+    if (udp->wildcard && udp->family == AF_INET)
+        socket_set_option(udp->fd, IPPROTO_IP, IP_PKTINFO, 1);
+    else if (udp->wildcard)
+        socket_set_option(udp->fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
+}
+
+static int start(struct udp_socket *udp, struct loop *loop)
+{
+    udp->fd = address_bind(&udp->settings.address, SOCK_DGRAM, &udp->family);
+    if (udp->fd < 0)
+        return errno;
+    tune(udp);
+    for (size_t i = 0; i < BATCH; i++)
+        prepare_slot(udp, i);
+    udp->readable = event_new(loop_base(loop), udp->fd, EV_READ | EV_PERSIST, on_readable, udp);
+    return udp->readable && event_add(udp->readable, NULL) == 0 ? 0 : ENOMEM;
+}
+
+struct udp_socket *udp_socket_open(struct loop *loop, const struct udp_settings *settings)
+{
+    struct udp_socket *udp = malloc(sizeof *udp + BATCH * settings->max_datagram);
+    if (!udp)
+        return NULL;
+    udp->settings = *settings;
+    udp->wildcard = address_is_wildcard(&settings->address);
+    udp->readable = NULL;
+    int error = start(udp, loop);
+    if (!error)
+        return udp;
+    udp_socket_close(udp);
+    errno = error;
+    return NULL;
+}
+
+void udp_socket_close(struct udp_socket *udp)
+{
+    if (!udp)
+        return;
+    if (udp->readable)
+        event_free(udp->readable);
+    if (udp->fd >= 0)
+        close(udp->fd);
+    free(udp);
+}
+
+void udp_socket_pause(struct udp_socket *udp, bool paused)
+{
+    if (paused)
+        event_del(udp->readable);
+    else
+        event_add(udp->readable, NULL);
+}
