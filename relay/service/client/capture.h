@@ -1,0 +1,17 @@
+/* Writes frames as pcapng, with an interface for each port. Each block is one write, so the file
+ * is whole whenever the monitor is stopped. The functions return false with errno set. */
+#pragma once
+
+#include "protocols/protocol.h"
+
+struct captured_frame {
+    uint32_t interface; /* counted from 0, in the order of capture_interface */
+    uint64_t time_us;   /* since 1970 */
+    bool outbound;
+    struct frame frame;
+    const char *comment;
+};
+
+bool capture_begin(int fd);
+bool capture_interface(int fd, const char *name, const char *description);
+bool capture_frame(int fd, const struct captured_frame *captured);

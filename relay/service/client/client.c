@@ -1,0 +1,206 @@
+#include "relay/service/client/client.h"
+
+#include "relay/io/loop.h"
+#include "relay/report/safe_text.h"
+#include "relay/service/control_socket.h"
+
+#include <errno.h>
+#include <event2/buffer.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+enum { FIRST_WORD_WAIT_S = 20 };
+
+bool client_take_name(const struct client *client, const char *name, char out[CONFIG_NAME_SIZE])
+{
+    if (*name && snprintf(out, CONFIG_NAME_SIZE, "%s", name) < CONFIG_NAME_SIZE)
+        return true;
+    command_misused(client->command, "\"%s\" is no name: names have 1 to %d characters", name,
+                    CONFIG_NAME_SIZE - 1);
+    return false;
+}
+
+bool client_take_option(struct client *client, int letter)
+{
+    if (letter == 'c')
+        client->config_path = optarg;
+    return letter == 'c' || (letter == '@' && client_take_name(client, optarg, client->at));
+}
+
+bool client_fail(struct client *client, const char *format, ...)
+{
+    char text[SAFE_TEXT_SIZE(RECORD_MAX_TEXT)];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    client->exit_status = command_failed(client->command, "%s", text);
+    return false;
+}
+
+static bool explain_refusal(struct client *client, const char *path, int cause)
+{
+    if (cause == ENOENT || cause == ECONNREFUSED)
+        return client_fail(client, "the relay is not running: nothing answers on %s", path);
+    if (cause == EACCES)
+        return client_fail(client, "no permission for %s; run this as the relay's user or as root",
+                           path);
+    if (cause == EAGAIN)
+        return client_fail(client, "the relay on %s does not answer; it may be stopped", path);
+    return client_fail(client, "cannot reach the relay on %s: %s", path, strerror(cause));
+}
+
+static bool connect_to_relay(struct client *client)
+{
+    char *path =
+        config_control_path(client->config_path ? client->config_path : DEFAULT_CONFIG_PATH, NULL);
+    if (!path) {
+        client->exit_status = EXIT_USAGE;
+        return false;
+    }
+    client->fd = control_socket_connect(path);
+    if (client->fd < 0) {
+        explain_refusal(client, path, errno);
+    } else if (!(client->input = evbuffer_new())) {
+        client_fail(client, "out of memory");
+        close(client->fd);
+    }
+    free(path);
+    return client->input != NULL;
+}
+
+bool client_ask(struct client *client, const struct request *request)
+{
+    if (!client->input && !connect_to_relay(client))
+        return false;
+    uint8_t body[REQUEST_MAX_SIZE], parcel[REQUEST_MAX_SIZE + 2];
+    struct wire_writer inner = {.bytes = body, .capacity = sizeof body};
+    struct wire_writer outer = {.bytes = parcel, .capacity = sizeof parcel};
+    message_put_text(&inner, client->at, CONFIG_NAME_SIZE);
+    request_write(request, &inner);
+    wire_put_varint(&outer, inner.size);
+    wire_put_bytes(&outer, body, inner.size);
+    /* A relay that has hung up may have said why, so a failure is left for reading to find. */
+    (void)send(client->fd, parcel, outer.size, MSG_NOSIGNAL);
+    return true;
+}
+
+static void on_interrupt(int number)
+{
+    (void)number; /* ppoll's EINTR is the whole effect */
+}
+
+/* The signals stay blocked except inside ppoll, so none can slip in just before it. */
+void client_catch_interrupts(void)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    sigprocmask(SIG_BLOCK, &signals, NULL);
+    sigaction(SIGINT, &(struct sigaction){.sa_handler = on_interrupt}, NULL);
+    sigaction(SIGTERM, &(struct sigaction){.sa_handler = on_interrupt}, NULL);
+}
+
+/* CLIENT_RECORD when there is something to read. */
+static enum client_event await_input(const struct client *client, uint64_t deadline_us)
+{
+    uint64_t now_us = loop_now_us(), wait_us = deadline_us > now_us ? deadline_us - now_us : 0;
+    struct timespec wait = {(time_t)(wait_us / 1000000), (long)(wait_us % 1000000) * 1000};
+    sigset_t none;
+    sigemptyset(&none);
+    int ready = ppoll(&(struct pollfd){.fd = client->fd, .events = POLLIN}, 1,
+                      deadline_us == CLIENT_NO_DEADLINE ? NULL : &wait, &none);
+    return ready > 0 ? CLIENT_RECORD : ready == 0 ? CLIENT_TIMEOUT : CLIENT_INTERRUPTED;
+}
+
+static enum client_event give_up(struct client *client, const char *why)
+{
+    client_fail(client, "%s", why);
+    return CLIENT_FINISHED;
+}
+
+static enum client_event read_more(struct client *client, uint64_t deadline_us)
+{
+    /* The relay itself keeps the time for a peer, but nobody keeps it for the relay. */
+    bool is_wary = !client->heard && !*client->at && deadline_us == CLIENT_NO_DEADLINE;
+    enum client_event event = await_input(
+        client, is_wary ? loop_now_us() + FIRST_WORD_WAIT_S * UINT64_C(1000000) : deadline_us);
+    if (event == CLIENT_TIMEOUT && is_wary)
+        return give_up(client, "the relay does not answer; it may be stopped");
+    if (event != CLIENT_RECORD)
+        return event;
+    int size = evbuffer_read(client->input, client->fd, -1);
+    if (size == 0 || (size < 0 && errno != EAGAIN && errno != EINTR))
+        return give_up(client, "the relay has stopped");
+    client->heard = true;
+    return CLIENT_RECORD;
+}
+
+static enum client_event read_record(struct client *client, uint64_t deadline_us,
+                                     struct record *record)
+{
+    evbuffer_drain(client->input, client->consumed);
+    client->consumed = 0;
+    struct parcel parcel;
+    while ((parcel = parcel_peek(client->input, RECORD_MAX_SIZE)).state == PARCEL_PARTIAL) {
+        enum client_event event = read_more(client, deadline_us);
+        if (event != CLIENT_RECORD)
+            return event;
+    }
+    if (parcel.state == PARCEL_BAD || !record_read(parcel.body, record))
+        return give_up(client, "the relay's answer makes no sense");
+    client->consumed = parcel.size;
+    return CLIENT_RECORD;
+}
+
+static void finish(struct client *client, uint8_t outcome, const char *text)
+{
+    if (outcome != OUTCOME_DONE)
+        client_fail(client, "%s", text);
+    else if (*text)
+        puts(text);
+    if (outcome == OUTCOME_MISUSED)
+        client->exit_status = EXIT_USAGE;
+}
+
+enum client_event client_next(struct client *client, uint64_t deadline_us, struct record *record)
+{
+    enum client_event event;
+    while ((event = read_record(client, deadline_us, record)) == CLIENT_RECORD) {
+        if (record->type != RECORD_END && record->type != RECORD_COMPLAINT)
+            break;
+        char text[SAFE_TEXT_SIZE(RECORD_MAX_TEXT)];
+        safe_text_from_utf8(record->text, strlen(record->text), text, sizeof text);
+        if (record->type == RECORD_END) {
+            finish(client, record->outcome, text);
+            return CLIENT_FINISHED;
+        }
+        fprintf(stderr, "%s\n", text);
+    }
+    return event;
+}
+
+int client_close(struct client *client)
+{
+    if (client->input) {
+        evbuffer_free(client->input);
+        close(client->fd);
+        client->input = NULL;
+    }
+    return client->exit_status;
+}
+
+int client_order(struct client *client, const struct request *request)
+{
+    struct record record;
+    bool waiting = client_ask(client, request);
+    while (waiting)
+        waiting = client_next(client, CLIENT_NO_DEADLINE, &record) != CLIENT_FINISHED;
+    return client_close(client);
+}

@@ -1,0 +1,225 @@
+/* The far side of a request from a peer: it runs the job while the lease lasts, and feeds the link
+ * no faster than the link takes it. */
+#include "relay/service/management/internal.h"
+
+#include <event2/buffer.h>
+#include <stdlib.h>
+#include <strings.h>
+
+enum {
+    FAST_BATCH_SIZE = 1100,
+    FAST_BACKLOG = 64 * 1024,
+    SLOW_BACKLOG = 1024, /* more would only make the lines older */
+    PAUSE_US = 20000,    /* between looks at the link, which also lets lines share a packet */
+    BATCHES_PER_TURN = 64,
+    REFUSAL_LEASE_S = 15,
+};
+
+struct guest {
+    char peer[CONFIG_NAME_SIZE];
+    uint16_t session;
+    struct job job;
+    struct outlet outlet;
+    size_t batch_size;
+    uint64_t next_record;
+    uint64_t lease_us, leaves_us, pause_us, rests_until_us;
+};
+
+static void send_records(struct management *management, const struct peer_config *peer,
+                         const struct guest *guest, struct frame records, uint64_t now_us)
+{
+    uint8_t head[10];
+    struct wire_writer writer = {.bytes = head, .capacity = sizeof head};
+    wire_put_varint(&writer, guest->next_record);
+    struct departure departure = {peer,    TYPE_RECORDS,   guest->session, {head, writer.size},
+                                  records, guest->lease_us};
+    management_send(management, &departure, now_us); /* the viewer notices a gap in the numbers */
+}
+
+/* As many whole records as fit a batch, and at least one. */
+static size_t measure_batch(const struct guest *guest, uint64_t *record_count)
+{
+    struct evbuffer *queue = guest->outlet.queue;
+    size_t size = parcel_peek(queue, RECORD_MAX_SIZE).size, queued = evbuffer_get_length(queue);
+    size_t most = queued < guest->batch_size ? queued : guest->batch_size;
+    const uint8_t *bytes = size < most ? evbuffer_pullup(queue, (ev_ssize_t)most) : NULL;
+    for (*record_count = 1; bytes && size < most; ++*record_count) {
+        struct wire_reader next = {.at = bytes + size, .left = most - size};
+        if (!wire_get_bytes(&next, (size_t)wire_get_varint(&next)))
+            break;
+        size = most - next.left;
+    }
+    return size;
+}
+
+static void send_batch(struct management *management, const struct peer_config *peer,
+                       struct guest *guest, uint64_t now_us)
+{
+    uint64_t record_count;
+    size_t size = measure_batch(guest, &record_count);
+    const uint8_t *bytes = evbuffer_pullup(guest->outlet.queue, (ev_ssize_t)size);
+    if (!bytes)
+        return;
+    send_records(management, peer, guest, (struct frame){bytes, size}, now_us);
+    evbuffer_drain(guest->outlet.queue, size);
+    guest->next_record += record_count;
+}
+
+static bool has_records(const struct guest *guest)
+{
+    return evbuffer_get_length(guest->outlet.queue) > 0;
+}
+
+static void feed_link(struct management *management, const struct peer_config *peer,
+                      struct guest *guest, uint64_t now_us)
+{
+    for (unsigned turn = 0; turn < BATCHES_PER_TURN && has_records(guest); turn++) {
+        if (management_is_backed_up(management, peer, guest->session))
+            break;
+        send_batch(management, peer, guest, now_us);
+        if (!has_records(guest)) {
+            outlet_drained(&guest->outlet);
+            job_continue(&guest->job, now_us);
+        }
+    }
+    guest->rests_until_us = now_us + guest->pause_us;
+}
+
+static struct guest *guest_new(const struct management *management, const struct arrival *arrival,
+                               uint64_t lease_s)
+{
+    struct guest *guest = calloc(1, sizeof *guest);
+    if (!guest || !(guest->outlet.queue = evbuffer_new())) {
+        free(guest);
+        return NULL;
+    }
+    uint64_t air_us = management_air_us(management, arrival->from, SLOW_BATCH_SIZE);
+    bool is_slow = air_us || arrival->from->via;
+    memcpy(guest->peer, arrival->from->name, sizeof guest->peer);
+    guest->session = arrival->session;
+    guest->outlet.limit = is_slow ? SLOW_BACKLOG : FAST_BACKLOG;
+    guest->batch_size = is_slow ? SLOW_BATCH_SIZE : FAST_BATCH_SIZE;
+    guest->pause_us = PAUSE_US + air_us / 16;
+    guest->lease_us = (lease_s < MAX_LEASE_S ? lease_s : MAX_LEASE_S) * SECOND_US;
+    guest->leaves_us = arrival->now_us + guest->lease_us;
+    return guest;
+}
+
+void guest_dismiss(struct guest **place)
+{
+    struct guest *guest = *place;
+    if (!guest)
+        return;
+    job_stop(&guest->job);
+    evbuffer_free(guest->outlet.queue);
+    free(guest);
+    *place = NULL;
+}
+
+/* Answers without taking up a place. */
+static void turn_away(struct management *management, const struct arrival *arrival,
+                      uint64_t lease_s, const char *why)
+{
+    struct guest *guest = guest_new(management, arrival, lease_s);
+    if (!guest)
+        return;
+    outlet_end(&guest->outlet, OUTCOME_FAILED, "%s %s",
+               exchange_config(management->desk->exchange)->name, why);
+    feed_link(management, arrival->from, guest, arrival->now_us);
+    guest_dismiss(&guest);
+}
+
+static bool is_from(const struct guest *guest, const struct peer_config *peer)
+{
+    return guest && strcasecmp(guest->peer, peer->name) == 0;
+}
+
+static struct guest **find_place(struct management *management, const struct arrival *arrival)
+{
+    for (size_t i = 0; i < MANAGEMENT_MAX_GUESTS; i++)
+        if (is_from(management->guests[i], arrival->from) &&
+            management->guests[i]->session == arrival->session)
+            return &management->guests[i];
+    return NULL;
+}
+
+static struct guest **free_place(struct management *management, const struct peer_config *peer)
+{
+    struct guest **place = NULL;
+    unsigned taken = 0;
+    for (size_t i = 0; i < MANAGEMENT_MAX_GUESTS; i++) {
+        taken += is_from(management->guests[i], peer);
+        if (!management->guests[i])
+            place = &management->guests[i];
+    }
+    return taken < MANAGEMENT_GUESTS_PER_PEER ? place : NULL;
+}
+
+void guest_take_request(struct management *management, struct arrival *arrival)
+{
+    struct request request;
+    uint64_t lease_s = wire_get_varint(&arrival->rest);
+    if (!request_read(&arrival->rest, &request) || lease_s == 0)
+        return;
+    if (!arrival->from->manage) {
+        desk_notice(management->desk, NOTICE_PROBLEM, arrival->from->name, arrival->now_us,
+                    "management refused: this peer has no \"manage = yes\"");
+        turn_away(management, arrival, lease_s,
+                  "refuses: its [peer] section for this relay needs \"manage = yes\"");
+        return;
+    }
+    guest_take_close(management, arrival);
+    struct guest **place = free_place(management, arrival->from);
+    if (!place)
+        turn_away(management, arrival, lease_s, "has too many viewers; close a monitor");
+    else if ((*place = guest_new(management, arrival, lease_s)))
+        job_start(&(*place)->job, management->desk, &request, arrival->from->name,
+                  &(*place)->outlet, arrival->now_us);
+}
+
+void guest_take_renewal(struct management *management, const struct arrival *arrival)
+{
+    struct guest **place = find_place(management, arrival);
+    if (!place) {
+        turn_away(management, arrival, REFUSAL_LEASE_S,
+                  "has ended this request: it restarted, or the link was down");
+        return;
+    }
+    struct guest *guest = *place;
+    guest->leaves_us = arrival->now_us + guest->lease_us;
+    /* A sign of life, which also shows the viewer whether the latest records were lost. */
+    if (!has_records(guest) && !management_is_backed_up(management, arrival->from, guest->session))
+        send_records(management, arrival->from, guest, (struct frame){0}, arrival->now_us);
+}
+
+void guest_take_close(struct management *management, const struct arrival *arrival)
+{
+    struct guest **place = find_place(management, arrival);
+    if (place)
+        guest_dismiss(place);
+}
+
+uint64_t guest_due(const struct guest *guest)
+{
+    bool has_work = has_records(guest) && guest->rests_until_us < guest->leaves_us;
+    return has_work ? guest->rests_until_us : guest->leaves_us;
+}
+
+void guest_run(struct management *management, struct guest **place, uint64_t now_us)
+{
+    struct guest *guest = *place;
+    const struct peer_config *peer = management_peer(management, guest->peer);
+    if (!peer || now_us >= guest->leaves_us) {
+        guest_dismiss(place);
+        return;
+    }
+    if (!peer->manage && !guest->outlet.ended) {
+        evbuffer_drain(guest->outlet.queue, SIZE_MAX);
+        outlet_end(&guest->outlet, OUTCOME_FAILED, "%s no longer grants \"manage\"",
+                   exchange_config(management->desk->exchange)->name);
+    }
+    if (now_us >= guest_due(guest))
+        feed_link(management, peer, guest, now_us);
+    if (guest->outlet.ended && !has_records(guest))
+        guest_dismiss(place);
+}

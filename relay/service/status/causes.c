@@ -1,0 +1,154 @@
+#include "relay/service/status/causes.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+enum {
+    FEW_POLLS = 3,
+    FEW_NOISE_BYTES = 8, /* a line driver that switches on makes a byte or two */
+    LATE_SHARE = 20,     /* one poll in so many */
+    HIGH_LOSS_PPM = 250000,
+    LITTLE_AIR_SHARE = 50,
+};
+
+__attribute__((format(printf, 2, 3))) static void say(struct row *row, const char *format, ...)
+{
+    char text[400];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    row_add_text(row, "", text);
+}
+
+static void say_down(struct row *row, const char *trouble)
+{
+    say(row, "%s", trouble ? trouble : "it is not open yet");
+}
+
+void causes_of_link(struct row *row, const struct link_config *link,
+                    const struct link_medium_status *status, const char *trouble)
+{
+    uint64_t unreadable = status->drops[LINK_DROP_MALFORMED] + status->drops[LINK_DROP_STRANGER];
+    if (!status->up)
+        say_down(row, trouble);
+    else if (unreadable >= FEW_POLLS && unreadable >= status->packets_in && link->udp.host)
+        say(row, "nothing that arrives is from a known peer: compare the ids at both ends");
+    else if (unreadable >= FEW_POLLS && unreadable >= status->packets_in)
+        say(row, "nothing that arrives is from a known peer: check the modem's baud rate and "
+                 "\"framing\", and compare the ids at both ends");
+    if (status->air_used_us && status->air_left_us <= status->air_used_us / LITTLE_AIR_SHARE)
+        say(row, "this hour's air time is used up: poll less often, or use \"mirror\"");
+}
+
+static void say_noise(struct row *row, const struct port_config *port, const char *amount)
+{
+    const struct serial_settings *serial = &port->device.serial;
+    if (port->device.kind == DEVICE_SERIAL)
+        say(row,
+            "%s noise: check the baud rate and parity (%" PRIu32 " %u%c%u here), the wiring, "
+            "and that the equipment speaks %s",
+            amount, serial->baud, serial->data_bits, serial->parity, serial->stop_bits,
+            port->protocol->name);
+    else
+        say(row,
+            "%s noise: check that the equipment speaks %s, and the baud rate and wiring behind "
+            "any converter",
+            amount, port->protocol->name);
+}
+
+void causes_of_port(struct row *row, const struct port_config *port, const struct port_stats *stats,
+                    const char *trouble)
+{
+    uint64_t faults = 0;
+    for (unsigned fault = 0; fault < FAULT_COUNT; fault++)
+        faults += stats->drops[fault];
+
+    if (!stats->up)
+        say_down(row, trouble);
+    else if (faults && stats->frames_in == 0 && stats->bytes_in >= FEW_NOISE_BYTES)
+        say_noise(row, port, "nothing but");
+    if (*stats->complaint)
+        say(row, "%s", stats->complaint);
+    if (stats->drops[DROP_NO_ROUTE] && stats->drops[DROP_NO_ROUTE] >= stats->frames_in)
+        say(row, "no request has had a route: add a \"route\" for the addresses that "
+                 "\"farwire monitor\" shows");
+    if (stats->drops[DROP_NO_MASTER] >= FEW_POLLS && stats->frames_out == 0 &&
+        !port->report_to.peer && port->wired_to == WIRED_TO_SLAVE)
+        say(row, "the equipment sends unasked, and no master is known: set \"report-to\", or "
+                 "check \"wired-to\"");
+}
+
+static void say_silence(struct row *row, const char *symptom, const struct port_config *port,
+                        const struct peer_config *peer, bool peer_is_up)
+{
+    if (port->wired_to == WIRED_TO_SLAVE || !peer)
+        say(row, "%s: check its address, power, wiring and baud rate", symptom);
+    else if (!peer_is_up)
+        say(row, "%s, because %s is down", symptom, peer->name);
+    else
+        say(row, "%s, though %s is up: check its address, power, wiring and baud rate", symptom,
+            peer->name);
+}
+
+void causes_of_slave(struct row *row, const struct port_config *port,
+                     const struct slave_stats *stats, const struct peer_config *peer,
+                     bool peer_is_up)
+{
+    bool is_late = stats->late && stats->late >= stats->polls / LATE_SHARE;
+    if (is_late)
+        say(row, "replies arrive late, after the master's next request: lengthen the master's "
+                 "timeout, or use \"mirror\"");
+    if (stats->answers + stats->late == 0 && (stats->timeouts || stats->polls >= FEW_POLLS))
+        say_silence(row, "the slave never answers", port, peer, peer_is_up);
+    else if (stats->silent_polls >= FEW_POLLS && !is_late)
+        say_silence(row, "the slave has stopped answering", port, peer, peer_is_up);
+}
+
+static bool has_open_link(const struct exchange *exchange, const struct peer_config *peer,
+                          uint64_t now_us)
+{
+    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
+        if (link_medium_status(exchange_medium(exchange, peer->links[i]), now_us).up)
+            return true;
+    return false;
+}
+
+static void say_why_unreachable(struct row *row, const struct link_peer_status *status)
+{
+    const struct link_peer_counters *counters = &status->counters;
+    bool was_heard = status->last_heard_us != LINK_NEVER;
+    if (counters->drops[LINK_DROP_HANDSHAKE] > counters->handshakes)
+        say(row, "handshakes fail: the keys differ at the two ends");
+    else if (counters->drops[LINK_DROP_VERSION] && !was_heard)
+        say(row, "handshakes fail: the two ends have no version in common; upgrade the older");
+    else if (was_heard)
+        say(row, "it has stopped answering: check its power and its link");
+    else if (counters->handshakes_sent)
+        say(row, "no answer to handshakes: it is off or out of reach, or the ids or keys differ");
+    else
+        say(row, "it has never called: it is off or out of reach, or has no \"endpoint\" for us");
+}
+
+void causes_of_peer(struct row *row, const struct exchange *exchange,
+                    const struct peer_config *peer, const struct link_config *link, uint64_t now_us)
+{
+    struct link_peer_status status = link_peer_status(exchange_peer(exchange, peer));
+    if (status.up) {
+        if (status.loss_ppm >= HIGH_LOSS_PPM)
+            say(row, "many packets are lost: the signal is weak, or the link is congested");
+        if (link && link != peer->links[0])
+            say(row, "it is on its backup link: it does not answer on %s", peer->links[0]->name);
+    } else if (peer->via) {
+        bool repeater_is_up = link_peer_status(exchange_peer(exchange, peer->via)).up;
+        say(row,
+            repeater_is_up ? "no answer through %s: check \"repeater\" and the peers there"
+                           : "its repeater %s is down",
+            peer->via->name);
+    } else if (!has_open_link(exchange, peer, now_us)) {
+        say(row, "link %s is down", peer->links[0]->name);
+    } else {
+        say_why_unreachable(row, &status);
+    }
+}
