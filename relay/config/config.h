@@ -9,6 +9,9 @@ enum {
     CONFIG_MAX_PEERS = 16384,
     CONFIG_MAX_PORTS = 256,
     CONFIG_MAX_LINKS = 16,
+    CONFIG_MAX_RANGES = 131072, /* addresses and ranges of addresses in one file */
+    CONFIG_MAX_LINE = 16384,    /* bytes */
+    CONFIG_MAX_FILE = 16 << 20,
 };
 
 struct host_port {
@@ -62,8 +65,8 @@ struct peer_config {
     uint8_t key[LINK_KEY_SIZE];
     const struct link_config *links[LINK_MAX_PATHS]; /* best first; the rest NULL */
     uint64_t keepalive_us[LINK_MAX_PATHS];
-    struct host_port endpoint; /* applies to each of its UDP links */
-    const struct peer_config *via;
+    struct host_port endpoint;     /* applies to each of its UDP links */
+    const struct peer_config *via; /* the first hop, which itself has no `via` */
     bool manage;
 };
 
@@ -71,6 +74,7 @@ struct peer_config {
 struct remote_port {
     const struct peer_config *peer; /* NULL: not set */
     char port[CONFIG_NAME_SIZE];
+    unsigned line; /* of a route, for messages */
 };
 
 struct address_range {
@@ -129,6 +133,7 @@ struct config {
     size_t link_count;
     struct peer_config *peers;
     size_t peer_count;
+    const struct peer_config **peers_by_name;
     struct port_config *ports;
     size_t port_count;
 };
@@ -149,10 +154,18 @@ void config_free(struct config *config); /* wipes the keys */
 /* Only the control socket's path, which `status` needs even when the rest of the file is bad or
  * its keys are unreadable. The caller frees it; NULL after a reported error. */
 char *config_control_path(const char *path, const struct config_reporter *reporter);
+/* Call before binding the control socket: makes the private folder that a default path lies in.
+ * False, with errno set, when that cannot be made or belongs to someone else. */
+bool config_make_control_folder(const char *control_path);
 
 /* Names ignore case. O(log peers) or better; NULL when there is none. */
 const struct peer_config *config_find_peer(const struct config *config, const char *name);
+bool peer_has_udp(const struct peer_config *peer);
+uint32_t port_highest_address(const struct port_config *port); /* 0: it has no addresses */
 
 bool host_port_equal(const struct host_port *one, const struct host_port *other);
 bool device_config_equal(const struct device_config *one, const struct device_config *other);
 uint32_t serial_byte_us(const struct serial_settings *serial); /* rounded up */
+uint64_t serial_default_idle_us(const struct serial_settings *serial);
+uint64_t serial_default_gap_us(const struct serial_settings *serial,
+                               const struct protocol *protocol);

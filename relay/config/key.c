@@ -1,5 +1,6 @@
 #include "relay/config/key.h"
 
+#include <ctype.h>
 #include <sodium.h>
 #include <string.h>
 
@@ -19,4 +20,32 @@ const char *key_parse(const char *text, uint8_t key[LINK_KEY_SIZE])
         size != LINK_KEY_SIZE)
         return "32 bytes in base64 (44 characters), as \"farwire keygen\" prints them";
     return NULL;
+}
+
+/* Paths are made of base64's characters too, but few of theirs are capitals. */
+static bool looks_random(const char *run, size_t size)
+{
+    size_t capitals = 0, small = 0;
+    for (size_t i = 0; i < size; i++) {
+        capitals += isupper((unsigned char)run[i]) != 0;
+        small += islower((unsigned char)run[i]) != 0;
+    }
+    bool is_whole_key = size == KEY_TEXT_SIZE - 2 && (capitals > 2 || !memchr(run, '/', size));
+    return is_whole_key || (size >= 20 && capitals > size / 5 && small > size / 10);
+}
+
+void key_conceal(char *message)
+{
+    while (*message) {
+        size_t size = 0;
+        while (isalnum((unsigned char)message[size]) || message[size] == '+' ||
+               message[size] == '/')
+            size++;
+        if (looks_random(message, size)) {
+            const char *rest = message + size + (message[size] == '=');
+            memmove(mempcpy(message, "...", 3), rest, strlen(rest) + 1);
+            size = 3;
+        }
+        message += size ? size : 1;
+    }
 }

@@ -27,29 +27,29 @@ char *path_folder(const char *path)
     return slash && slash > path ? strndup(path, (size_t)(slash - path)) : strdup("/");
 }
 
-static char *canonical(const char *path, unsigned symlinks_left)
+char *path_canonical_entry(const char *path)
 {
-    char *real = realpath(path, NULL);
-    char *folder = real ? NULL : path_folder(path);
+    char real[PATH_MAX], *folder = path_folder(path);
     if (!folder)
-        return real;
-
-    char target[PATH_MAX] = "";
-    if (symlinks_left > 0 && readlink(path, target, sizeof target - 1) > 0) {
-        char *next = path_resolve(folder, target); /* its adapter is unplugged, say */
-        real = next ? canonical(next, symlinks_left - 1) : NULL;
-        free(next);
-    } else {
-        real = realpath(folder, target) ? path_resolve(target, basename(path)) : strdup(path);
-    }
+        return NULL;
+    char *entry = realpath(folder, real) ? path_resolve(real, basename(path)) : strdup(path);
     free(folder);
-    return real;
+    return entry;
 }
 
+/* Unlike realpath, it follows a symlink whose adapter is unplugged. */
 char *path_canonical(const char *path)
 {
-    char *absolute = path_resolve(NULL, path);
-    char *result = absolute ? canonical(absolute, MOST_SYMLINKS) : NULL;
-    free(absolute);
-    return result;
+    char *entry = path_canonical_entry(path);
+    for (int followed = 0; entry && followed < MOST_SYMLINKS; followed++) {
+        char target[PATH_MAX] = "";
+        if (readlink(entry, target, sizeof target - 1) <= 0)
+            break;
+        char *folder = path_folder(entry), *next = folder ? path_resolve(folder, target) : NULL;
+        free(entry);
+        entry = next ? path_canonical_entry(next) : NULL;
+        free(next);
+        free(folder);
+    }
+    return entry;
 }

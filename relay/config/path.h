@@ -6,5 +6,7 @@
 char *path_resolve(const char *folder, const char *path);
 /* The folder of an absolute path. */
 char *path_folder(const char *path);
-/* One spelling for all the names of a file, also of one that does not exist yet. */
+/* One spelling for all the absolute names of a file, also of one that does not exist yet. */
 char *path_canonical(const char *path);
+/* The same, but a symlink at its end is not followed. */
+char *path_canonical_entry(const char *path);

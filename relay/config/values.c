@@ -136,6 +136,26 @@ const char *parse_address_format(const char *text, enum address_format *format)
     return NULL;
 }
 
+const char *parse_address_range(const char *text, struct address_range *range)
+{
+    char first[32] = "";
+    size_t size = strcspn(text, "-");
+    if (size < sizeof first)
+        memcpy(first, text, size);
+    if (parse_number(first, &range->first) ||
+        parse_number(text[size] ? text + size + 1 : first, &range->last))
+        return "addresses such as 51, 0x33, 33h or 1-9,200";
+    return range->first > range->last ? "ranges that run upwards, such as 1-9" : NULL;
+}
+
+const char *check_name(const char *text)
+{
+    size_t size = strlen(text);
+    if (size == 0 || size >= CONFIG_NAME_SIZE || strpbrk(text, " ,/;#[]"))
+        return "a name of at most 32 bytes, without spaces or any of , / ; # [ ]";
+    return NULL;
+}
+
 const char *parse_rs485(const char *text, enum rs485_mode *mode)
 {
     static const char *const names[] = {[RS485_OFF] = "no",

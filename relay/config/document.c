@@ -1,0 +1,206 @@
+/* inih splits the entries. It tells of neither line numbers, empty sections nor any error but the
+ * first, cuts headings at 49 bytes and knows no quotes, so it is fed and watched line by line. */
+#include "relay/config/document.h"
+
+#include <ini.h>
+#include <sodium.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+enum { INIH_LINE_SIZE = CONFIG_MAX_LINE + 3 };
+
+struct parser {
+    struct document *document;
+    struct complaints *complaints;
+    char *rest;
+    unsigned line_number;
+    char *line;          /* given to inih, which has not yet called back for it */
+    bool in_bad_section; /* its entries would only draw more complaints */
+};
+
+static char *trim(char *text)
+{
+    text += strspn(text, " ");
+    for (size_t size = strlen(text); size > 0 && text[size - 1] == ' ';)
+        text[--size] = '\0';
+    return text;
+}
+
+static bool starts_comment(char c)
+{
+    return c == ';' || c == '#';
+}
+
+static bool is_blank_or_comment(const char *text)
+{
+    text += strspn(text, " ");
+    return !*text || starts_comment(*text);
+}
+
+/* NULL for a quote that is never closed. */
+static char *bare_value(char *text)
+{
+    if (*text == '"' || *text == '\'') {
+        char *closing = strchr(text + 1, *text);
+        if (!closing || !is_blank_or_comment(closing + 1))
+            return NULL;
+        *closing = '\0';
+        return trim(text + 1);
+    }
+    char *end = text;
+    while (*end && !(starts_comment(*end) && (end == text || end[-1] == ' ')))
+        end++;
+    *end = '\0';
+    return trim(text);
+}
+
+static void add_section(struct parser *parser, char *heading)
+{
+    char *closing = strchr(heading, ']');
+    char *kind = NULL, *name = NULL;
+    if (closing && is_blank_or_comment(closing + 1)) {
+        *closing = '\0';
+        name = trim(heading + 1);
+        kind = strsep(&name, " ");
+        name = bare_value(name ? trim(name) : closing);
+    }
+    parser->in_bad_section = !name;
+    if (!name) {
+        complain(parser->complaints, parser->line_number,
+                 "bad heading; expected [node], [link NAME], [peer NAME] or [port NAME] on a line "
+                 "of its own");
+        return;
+    }
+    struct document *document = parser->document;
+    document->sections[document->section_count++] = (struct section){
+        .kind = kind,
+        .name = name,
+        .line = parser->line_number,
+        .entries = document->entries + document->entry_count,
+    };
+}
+
+static void add_entry(struct parser *parser, const char *key, const char *value)
+{
+    struct document *document = parser->document;
+    if (!value) {
+        complain(parser->complaints, parser->line_number,
+                 "unbalanced quotes; put them around the whole value, or leave them out");
+    } else if (document->section_count == 0) {
+        complain(parser->complaints, parser->line_number,
+                 "\"%.80s\" stands before any section; start the file with [node]", key);
+    } else {
+        document->sections[document->section_count - 1].entry_count++;
+        document->entries[document->entry_count++] =
+            (struct entry){.key = key, .value = value, .line = parser->line_number};
+    }
+}
+
+static int take_entry(void *user, const char *section, const char *key, const char *value)
+{
+    (void)section;
+    struct parser *parser = user;
+    /* "udp 0.0.0.0:8881" lacks its "=", though inih is content with the colon. */
+    if (!*key || (strchr(key, ' ') && !strchr(parser->line, '=')))
+        return false;
+    /* Both fit into the line that they came from. */
+    char *kept_value = stpcpy(parser->line, key) + 1;
+    memcpy(kept_value, value, strlen(value) + 1);
+    add_entry(parser, parser->line, bare_value(kept_value));
+    parser->line = NULL;
+    return true;
+}
+
+/* The next line that should hold an entry, or NULL. */
+static char *next_entry_line(struct parser *parser)
+{
+    while (parser->rest && !complaints_are_full(parser->complaints)) {
+        char *line = trim(strsep(&parser->rest, "\n"));
+        parser->line_number++;
+        if (strlen(line) > CONFIG_MAX_LINE)
+            complain(parser->complaints, parser->line_number,
+                     "the line is longer than %d bytes; a list may be spread over several lines by "
+                     "repeating its key",
+                     CONFIG_MAX_LINE);
+        else if (*line == '[')
+            add_section(parser, line);
+        else if (!is_blank_or_comment(line) && !parser->in_bad_section)
+            return line;
+    }
+    return NULL;
+}
+
+static char *feed_line(char *buffer, int capacity, void *user)
+{
+    struct parser *parser = user;
+    if (parser->line)
+        complain(parser->complaints, parser->line_number,
+                 "expected \"key = value\", a [section], or a comment that starts with ; or #");
+    parser->line = next_entry_line(parser);
+    if (parser->line)
+        return memcpy(buffer, parser->line, strlen(parser->line) + 1);
+    sodium_memzero(buffer, (size_t)capacity);
+    return NULL;
+}
+
+static size_t count_any(const char *text, const char *characters)
+{
+    size_t count = 0;
+    for (; (text = strpbrk(text, characters)); text++)
+        count++;
+    return count;
+}
+
+void document_parse(struct document *document, const void *bytes, size_t size,
+                    struct complaints *complaints)
+{
+    *document = (struct document){.text = text_decode(bytes, size)};
+    char *text = complain_if_null(complaints, document->text.bytes);
+    if (!text)
+        return;
+    document->sections = calloc(count_any(text, "[") + 1, sizeof *document->sections);
+    document->entries = calloc(count_any(text, "=:") + 1, sizeof *document->entries);
+    if (!complain_if_null(complaints, document->sections) ||
+        !complain_if_null(complaints, document->entries))
+        return;
+
+    ini_allow_multiline = ini_allow_inline_comments = ini_allow_bom = false;
+    ini_use_stack = true;
+    ini_max_line = INIH_LINE_SIZE;
+    struct parser parser = {.document = document, .complaints = complaints, .rest = text};
+    ini_parse_stream(feed_line, &parser, take_entry, &parser);
+}
+
+void document_free(struct document *document)
+{
+    text_free(&document->text);
+    free(document->sections);
+    free(document->entries);
+    *document = (struct document){0};
+}
+
+const struct section *document_find(const struct document *document, const char *kind,
+                                    const char *name)
+{
+    for (size_t i = 0; i < document->section_count; i++) {
+        const struct section *section = &document->sections[i];
+        if (!strcasecmp(section->kind, kind) && (!name || !strcasecmp(section->name, name)))
+            return section;
+    }
+    return NULL;
+}
+
+const struct entry *section_find(const struct section *section, const char *key)
+{
+    for (size_t i = 0; i < section->entry_count; i++)
+        if (!strcasecmp(section->entries[i].key, key))
+            return &section->entries[i];
+    return NULL;
+}
+
+unsigned section_line_of(const struct section *section, const char *key)
+{
+    const struct entry *entry = section_find(section, key);
+    return entry ? entry->line : section->line;
+}

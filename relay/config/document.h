@@ -1,0 +1,38 @@
+/* A file's syntax: its sections and their `key = value` entries, with no regard to meaning. */
+#pragma once
+
+#include "relay/config/complaints.h"
+#include "relay/config/text.h"
+
+struct entry {
+    const char *key;
+    const char *value; /* without quotes or a comment */
+    unsigned line;
+};
+
+struct section {
+    const char *kind, *name; /* [kind name]; the name may be empty */
+    unsigned line;
+    const struct entry *entries;
+    size_t entry_count;
+};
+
+struct document {
+    struct text text; /* holds all the strings */
+    struct section *sections;
+    size_t section_count;
+    struct entry *entries;
+    size_t entry_count;
+};
+
+/* Lines that make no sense draw a complaint and are left out. Free the document in any case. */
+void document_parse(struct document *document, const void *bytes, size_t size,
+                    struct complaints *complaints);
+void document_free(struct document *document);
+
+/* Each finds the first, whatever its case, or NULL. A NULL name matches any. */
+const struct section *document_find(const struct document *document, const char *kind,
+                                    const char *name);
+const struct entry *section_find(const struct section *section, const char *key);
+/* The line of that key, or else of the section's heading. */
+unsigned section_line_of(const struct section *section, const char *key);

@@ -1,0 +1,17 @@
+/* Files that hold keys. */
+#pragma once
+
+#include "relay/config/text.h"
+
+#include <sys/stat.h>
+
+/* The group that the packaged service runs in, and which may therefore read keys. */
+#define SERVICE_GROUP "farwire"
+
+/* Reads a regular file of at most `limit` bytes. Returns NULL, or why not; errno is then ENOENT
+ * only if there is no such file. */
+const char *file_read(const char *path, size_t limit, struct text *content, struct stat *status);
+
+bool file_is_in_service_group(const struct stat *status);
+/* Whether anyone but its owner and the service can read it. */
+bool file_is_exposed(const struct stat *status);

@@ -1,0 +1,198 @@
+/* The [peer NAME] sections. */
+#include "relay/config/file.h"
+#include "relay/config/key.h"
+#include "relay/config/readers.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+enum { LONGEST_KEY_FILE = 4096, NAT_KEEPALIVE_US = 25000000 };
+
+static const char *read_key(struct reading *reading, const char *value, void *field)
+{
+    if (reading->is_exposed)
+        caution(reading->complaints, reading->line,
+                "other users can read this key; run \"chmod 600 %s\"", reading->complaints->path);
+    reading->is_exposed = false;
+    return key_parse(value, field);
+}
+
+static const char *parse_key_file(struct text content, uint8_t *key)
+{
+    struct text text = text_decode(content.bytes, content.size);
+    if (!text.bytes)
+        return "a key, but there is not enough memory to read it";
+    while (text.size > 0 && strchr(" \n", text.bytes[text.size - 1]))
+        text.bytes[--text.size] = '\0';
+    const char *expected = key_parse(text.bytes + strspn(text.bytes, " \n"), key);
+    text_free(&text);
+    return expected ? "a file that holds just a key, as \"farwire keygen\" prints it" : NULL;
+}
+
+static const char *load_key(struct reading *reading, const char *name, const char *path,
+                            uint8_t *key)
+{
+    struct text content;
+    struct stat status;
+    const char *why_not = file_read(path, LONGEST_KEY_FILE, &content, &status);
+    if (why_not) {
+        complain(reading->complaints, reading->line,
+                 "cannot read the key file \"%.200s\": %s; copy it from the peer, or make one for "
+                 "both with \"farwire keygen\"",
+                 name, why_not);
+        return NULL;
+    }
+    if (file_is_exposed(&status))
+        caution(reading->complaints, reading->line,
+                "other users can read this key; run \"chmod 600 %s\"", path);
+    const char *expected = parse_key_file(content, key);
+    text_free(&content);
+    return expected;
+}
+
+static const char *read_key_file(struct reading *reading, const char *value, void *field)
+{
+    const struct entry *inline_key = section_find(reading->section, "key");
+    if (inline_key) {
+        complain(reading->complaints, reading->line,
+                 "there is already a \"key\" on line %u; keep one of the two", inline_key->line);
+        return NULL;
+    }
+    char *path = NULL;
+    read_path(reading, value, &path);
+    const char *state_path = reading->config->state_path, *expected = NULL;
+    if (path && state_path && !strcmp(path, state_path))
+        expected = "another file than the node's \"state\", which would overwrite it";
+    else if (path)
+        expected = load_key(reading, value, path, field);
+    free(path);
+    return expected;
+}
+
+static const struct link_config *find_link(struct reading *reading, const char *name)
+{
+    const struct config *config = reading->config;
+    struct spelling spelling = {.written = name};
+    for (size_t i = 0; i < config->link_count; i++) {
+        if (!strcasecmp(config->links[i].name, name))
+            return &config->links[i];
+        spelling_consider(&spelling, config->links[i].name);
+    }
+    complain_of_unknown(reading->complaints, reading->line, "link", &spelling,
+                        "give the name of one of this file's [link] sections");
+    return NULL;
+}
+
+static const char *add_link(struct reading *reading, const char *name, void *field)
+{
+    const struct link_config **links = field, *link = find_link(reading, name);
+    for (size_t i = 0; link && i < LINK_MAX_PATHS; i++) {
+        if (links[i] == link)
+            return "each link only once";
+        if (!links[i]) {
+            links[i] = link;
+            return NULL;
+        }
+    }
+    return link ? "at most 4 links" : NULL;
+}
+
+static const char *read_links(struct reading *reading, const char *value, void *field)
+{
+    return read_list(reading, value, field, add_link);
+}
+
+static bool is_neighbour(const void *settings)
+{
+    const struct peer_config *peer = settings;
+    return !peer->via;
+}
+
+static const struct condition neighbour = {is_neighbour, "to a peer without \"via\"", false};
+
+#define FIELD(member) .offset = offsetof(struct peer_config, member)
+
+static const struct key keys[] = {
+    {"id", read_uint16, FIELD(id), .least = "1", .most = "65535", .example = "2"},
+    {"via", read_peer, FIELD(via)},
+    {"key", read_key, FIELD(key), .only = &neighbour, .is_secret = true},
+    {"key-file", read_key_file, FIELD(key), .only = &neighbour},
+    {"link", read_links, FIELD(links), .only = &neighbour},
+    {"endpoint", read_host_port, FIELD(endpoint), .only = &neighbour},
+    {"keepalive", read_period, FIELD(keepalive_us), .least = "10ms", .most = "24h",
+     .only = &neighbour},
+    {"manage", read_switch, FIELD(manage), .fallback = "no"},
+    {0},
+};
+
+bool peer_has_udp(const struct peer_config *peer)
+{
+    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
+        if (peer->links[i]->udp.host)
+            return true;
+    return false;
+}
+
+/* Keepalives are for NATs, so a radio carries them only when it is all that the peer has. */
+static void spread_keepalive(struct peer_config *peer, bool is_given)
+{
+    uint64_t period_us = peer->keepalive_us[0];
+    if (!is_given && peer->endpoint.host && peer_has_udp(peer))
+        period_us = NAT_KEEPALIVE_US;
+    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
+        peer->keepalive_us[i] = peer->links[i]->udp.host || !peer_has_udp(peer) ? period_us : 0;
+}
+
+static bool is_ipv4_address(const char *host)
+{
+    return !host[strspn(host, "0123456789.")];
+}
+
+/* Names may resolve to either family, and a socket on [::] serves both. */
+static bool families_agree(const char *bound, const char *remote)
+{
+    if (is_ipv4_address(bound))
+        return !strchr(remote, ':');
+    return !strchr(bound, ':') || !strcmp(bound, "::") || !is_ipv4_address(remote);
+}
+
+static void check_endpoint(struct reading *reading, const struct peer_config *peer)
+{
+    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
+        if (peer->links[i]->udp.host &&
+            families_agree(peer->links[i]->udp.host, peer->endpoint.host))
+            return;
+    unsigned line = section_line_of(reading->section, "endpoint");
+    if (peer_has_udp(peer))
+        complain(
+            reading->complaints, line,
+            "this endpoint and [link %s] differ in IP version; \"udp = [::]:PORT\" serves both",
+            peer->links[0]->name);
+    else if (peer->links[0]->radio.kind != DEVICE_NONE)
+        caution(reading->complaints, line,
+                "\"endpoint\" applies only to a peer with a UDP link; remove it");
+}
+
+static void finish(struct reading *reading, void *settings)
+{
+    struct peer_config *peer = settings;
+    const struct config *config = reading->config;
+    if (peer->via)
+        return;
+    if (!reading_has(reading, "key") && !reading_has(reading, "key-file"))
+        complain(reading->complaints, reading->section->line,
+                 "[peer %s] has no \"key\" or \"key-file\"; give both ends the same one, from "
+                 "\"farwire keygen\"",
+                 peer->name);
+    if (!peer->links[0] && config->link_count == 1)
+        peer->links[0] = &config->links[0];
+    if (!peer->links[0])
+        complain(reading->complaints, reading->section->line,
+                 "[peer %s] has no \"link\"; add one that names a [link] section", peer->name);
+    else if (peer->endpoint.host)
+        check_endpoint(reading, peer);
+    spread_keepalive(peer, reading_has(reading, "keepalive"));
+}
+
+const struct schema peer_schema = {.kind = "peer", .keys = keys, .finish = finish};

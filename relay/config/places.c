@@ -1,0 +1,101 @@
+#include "relay/config/places.h"
+
+#include "relay/config/path.h"
+
+#include <errno.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* The systemd unit makes the last two for the service's user. */
+#define SERVICE_CONFIG_FOLDER "/etc/farwire/"
+#define SERVICE_CONTROL_FOLDER "/run/farwire"
+#define SERVICE_STATE_FOLDER "/var/lib/farwire"
+
+enum { FOLDER_SIZE = 32, DIGEST_SIZE = 8 };
+
+/* Not XDG_RUNTIME_DIR: it differs between a login, cron and sudo, and goes at logout. */
+static void name_private_folder(char folder[FOLDER_SIZE])
+{
+    bool has_run = geteuid() == 0 && access("/run", W_OK) == 0;
+    snprintf(folder, FOLDER_SIZE, "%s/farwire-%u", has_run ? "/run" : "/tmp", (unsigned)geteuid());
+}
+
+static bool is_ours_alone(const char *folder)
+{
+    struct stat status;
+    return lstat(folder, &status) == 0 && S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
+           !(status.st_mode & (S_IWGRP | S_IWOTH));
+}
+
+static bool exists(const char *path)
+{
+    struct stat status;
+    return lstat(path, &status) == 0;
+}
+
+/* One socket for each file, by whatever path it is named. */
+static bool name_socket(const char *config_path, char name[2 * DIGEST_SIZE + 1])
+{
+    char *canonical = path_canonical(config_path);
+    if (!canonical)
+        return false;
+    uint8_t digest[crypto_hash_sha256_BYTES];
+    crypto_hash_sha256(digest, (const uint8_t *)canonical, strlen(canonical));
+    sodium_bin2hex(name, 2 * DIGEST_SIZE + 1, digest, DIGEST_SIZE);
+    free(canonical);
+    return true;
+}
+
+char *default_control_path(const char *config_path, struct complaints *complaints)
+{
+    char name[2 * DIGEST_SIZE + 1], folder[FOLDER_SIZE], path[CONTROL_MAX_PATH + 1];
+    if (!name_socket(config_path, name))
+        return complain_if_null(complaints, NULL);
+
+    snprintf(path, sizeof path, SERVICE_CONTROL_FOLDER "/%s.sock", name);
+    if (exists(path) || is_ours_alone(SERVICE_CONTROL_FOLDER))
+        return complain_if_null(complaints, strdup(path));
+
+    name_private_folder(folder);
+    if (exists(folder) && !is_ours_alone(folder)) {
+        complain(complaints, 0,
+                 "%s is not safe for the control socket, since another user can write to it; "
+                 "remove it, or set \"control\" in [node]",
+                 folder);
+        return NULL;
+    }
+    snprintf(path, sizeof path, "%s/%s.sock", folder, name);
+    return complain_if_null(complaints, strdup(path));
+}
+
+bool config_make_control_folder(const char *control_path)
+{
+    char folder[FOLDER_SIZE];
+    name_private_folder(folder);
+    size_t size = strlen(folder);
+    if (strncmp(control_path, folder, size) != 0 || control_path[size] != '/')
+        return true;
+    if (mkdir(folder, S_IRWXU) != 0 && errno != EEXIST)
+        return false;
+    if (is_ours_alone(folder))
+        return true;
+    errno = EPERM;
+    return false;
+}
+
+char *default_state_path(const char *config_path, struct complaints *complaints)
+{
+    const char *name = basename(config_path);
+    bool is_service = name == config_path + strlen(SERVICE_CONFIG_FOLDER) &&
+                      !strncmp(config_path, SERVICE_CONFIG_FOLDER, strlen(SERVICE_CONFIG_FOLDER)) &&
+                      access(SERVICE_STATE_FOLDER, W_OK) == 0;
+    char *path = NULL;
+    if (asprintf(&path, "%s%s.state", is_service ? SERVICE_STATE_FOLDER "/" : "",
+                 is_service ? name : config_path) < 0)
+        path = NULL;
+    return complain_if_null(complaints, path);
+}
