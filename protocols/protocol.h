@@ -30,7 +30,7 @@ struct frame_context {
 
 /* Why bytes were not a frame; frame_fault_name gives each a snake_case name, such as "checksum". */
 enum frame_fault {
-    FAULT_NOISE, /* no start marker */
+    FAULT_NOISE, /* no start marker; `found` is the first byte, `expected` how many there were */
     FAULT_TOO_SHORT,
     FAULT_TOO_LONG,
     FAULT_VERSION,
@@ -38,8 +38,10 @@ enum frame_fault {
     FAULT_ADDRESS,
     FAULT_HEADER_CHECKSUM,
     FAULT_CHECKSUM,
-    FAULT_FORMAT,     /* a fixed byte inside the frame is wrong */
-    FAULT_INCOMPLETE, /* the rest never came */
+    FAULT_FORMAT,      /* a fixed byte inside the frame is wrong */
+    FAULT_INCOMPLETE,  /* the rest never came */
+    FAULT_INTERRUPTED, /* another frame began before its end */
+    FAULT_UNUSABLE,    /* protocol_unpack refused what a peer sent; `found` is the body's size */
     FAULT_COUNT
 };
 
@@ -50,15 +52,25 @@ struct frame_problem {
 };
 
 enum scan_verdict {
-    SCAN_MORE,  /* may become a frame; nothing changes before there are `size` bytes */
+    SCAN_MORE,  /* may become a frame, of `size` bytes or more; `problem` holds if it does not */
     SCAN_FRAME, /* the first `size` bytes are a frame */
-    SCAN_BAD,
+    SCAN_BAD,   /* `size` is what its header claims, or 0 without a plausible header */
+};
+
+/* How well a frame's own bytes show that it is one, and so where the framer may look for it. */
+enum scan_proof {
+    PROOF_FULL, /* a length and a checksum: anywhere */
+    PROOF_WEAK, /* only one of them: where a frame is expected to start */
+    PROOF_NONE, /* likewise, and never inside another frame, even a damaged one */
 };
 
 struct scan {
     enum scan_verdict verdict;
     size_t size;
     struct frame_problem problem;
+    enum scan_proof proof;
+    size_t nested_at; /* where a frame that it is made to carry starts, or 0 */
+    bool tentative;   /* SCAN_FRAME: the bytes after it may yet turn out to be its own */
 };
 
 enum frame_stream { STREAM_UNCHANGED, STREAM_START, STREAM_STOP };
@@ -97,10 +109,14 @@ struct description; /* protocols/describe/description.h */
 
 struct protocol {
     const char *name;
-    uint8_t family;       /* on the link; fixed for ever. Ports of one family can be joined */
-    const char *serial;   /* the usual line settings, as "19200 8N1" */
-    uint32_t max_address; /* 0: it has no addresses */
-    uint32_t gap_tenths;  /* silence before a frame on a UART, in tenths of a character */
+    uint8_t family;        /* on the link; fixed for ever. Ports of one family can be joined */
+    const char *serial;    /* the usual line settings, as "19200 8N1" */
+    uint32_t max_address;  /* 0: it has no addresses */
+    uint32_t gap_tenths;   /* silence before a frame on a UART, in tenths of a character */
+    uint32_t least_gap_us; /* however fast the line is */
+    uint8_t filler;        /* means nothing between frames, like 00h and FFh */
+    bool ends_by_silence;  /* each burst is a frame, whatever join-timeout says */
+    bool narrates_joining; /* the framer says when it waits for the rest of a frame, or does not */
     bool drops_late_replies;
     bool pipelined; /* a master may have many requests open, told apart by transaction */
     bool byte_pipe; /* no frames, requests or replies */
@@ -121,6 +137,8 @@ struct protocol {
     void (*renumber)(uint8_t *bytes, size_t size, struct frame model);
     /* Optional. Writes a gateway's own error reply, and returns its size. */
     size_t (*refuse)(struct frame request, enum refusal why, uint8_t *out, size_t capacity);
+    /* Optional. Puts a problem into its own words; false leaves that to protocol_explain. */
+    bool (*explain)(const struct frame_problem *problem, char *text, size_t capacity);
     /* Optional. Explains a frame for people and programs. */
     void (*describe)(struct frame frame, const struct frame_context *context,
                      struct description *out);
@@ -140,7 +158,7 @@ struct packed_frame {
 struct packed_frame protocol_pack(const struct protocol *protocol, struct frame frame,
                                   const struct frame_context *context, uint8_t *out,
                                   uint8_t *scratch);
-/* The reverse, for untrusted input: a frame that `scan` accepts whole, or 0 bytes. */
+/* The reverse, for untrusted input: a frame that `scan` accepts whole, or 0 (FAULT_UNUSABLE). */
 size_t protocol_unpack(const struct protocol *protocol, struct packed_frame packed,
                        const struct frame_context *context, uint8_t *out, size_t capacity);
 

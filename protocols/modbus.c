@@ -1,0 +1,103 @@
+/* Modbus RTU.
+ *
+ *   frame:    unit function data CRC(2, LE)
+ *   stripped: unit function data */
+#include "protocols/modbus_message.h"
+
+enum { TRAILER = 2, SHORTEST = MODBUS_SHORTEST + TRAILER, LONGEST = MODBUS_LONGEST + TRAILER };
+
+static struct frame message_of(struct frame frame)
+{
+    return frame_trim(frame, 0, TRAILER);
+}
+
+static struct scan check_crc(struct frame bytes, size_t size, const struct frame_context *context)
+{
+    if (size > LONGEST)
+        return scan_bad(0, FAULT_TOO_LONG, size, LONGEST);
+    struct scan extent = scan_extent(bytes, size, context);
+    if (extent.verdict != SCAN_FRAME)
+        return extent;
+    return scan_checked(size, frame_u16le(bytes, size - TRAILER),
+                        crc16_modbus(bytes.bytes, size - TRAILER));
+}
+
+/* Without a length, a frame ends where its CRC is right and silence follows. A frame with 00 added
+ * has a right CRC too, so that byte is kept: it may be the CRC's own. A stray FF is left out. */
+static struct scan scan_to_silence(struct frame bytes, bool ended,
+                                   const struct frame_context *context)
+{
+    if (bytes.size < SHORTEST)
+        return scan_more(bytes, SHORTEST);
+    if (!ended && bytes.size <= LONGEST + 1 && bytes.size <= context->max_frame)
+        return scan_more(bytes, bytes.size + 1);
+
+    struct scan whole = check_crc(bytes, bytes.size, context);
+    if (whole.verdict == SCAN_FRAME)
+        return whole;
+    if (ended && bytes.size > SHORTEST && frame_u8(bytes, bytes.size - 1) == 0xFF) {
+        struct scan shorter = check_crc(bytes, bytes.size - 1, context);
+        if (shorter.verdict == SCAN_FRAME)
+            return shorter;
+    }
+    if (whole.problem.fault == FAULT_CHECKSUM) {
+        whole.verdict = SCAN_MORE;
+        whole.size++;
+    }
+    return whole;
+}
+
+static struct scan scan(struct frame bytes, bool ended, const struct frame_context *context)
+{
+    if (bytes.size >= MODBUS_SHORTEST && (frame_u8(bytes, 1) & ~MODBUS_EXCEPTION) == 0)
+        return scan_noise(bytes); /* no function has the code 0 */
+    size_t size = modbus_message_size(bytes, context->origin);
+    if (size == 0)
+        return scan_with_proof(scan_to_silence(bytes, ended, context), PROOF_WEAK);
+    return check_crc(bytes, size + TRAILER, context);
+}
+
+static struct frame_facts inspect(struct frame frame, const struct frame_context *context)
+{
+    return modbus_message_facts(message_of(frame), context);
+}
+
+static enum reply_match match(struct frame request, struct frame frame, unsigned earlier,
+                              const struct frame_context *context)
+{
+    (void)earlier, (void)context;
+    return modbus_message_answers(message_of(request), message_of(frame)) ? REPLY_LAST : REPLY_NO;
+}
+
+static size_t strip(struct frame frame, uint8_t *out, const struct frame_context *context)
+{
+    (void)context;
+    return frame_copy(message_of(frame), out);
+}
+
+static size_t rebuild(struct frame stripped, uint8_t *out, size_t capacity,
+                      const struct frame_context *context)
+{
+    (void)context;
+    if (stripped.size < MODBUS_SHORTEST || stripped.size > MODBUS_LONGEST)
+        return 0;
+    struct writer writer = writer_of(out, capacity);
+    write_frame(&writer, stripped);
+    write_u16le(&writer, crc16_modbus(stripped.bytes, stripped.size));
+    return writer_finish(&writer);
+}
+
+const struct protocol modbus_protocol = {
+    .name = "modbus",
+    .family = MODBUS_FAMILY,
+    .serial = "19200 8E1",
+    .max_address = UINT8_MAX,
+    .gap_tenths = 35,
+    .least_gap_us = 1750,
+    .drops_late_replies = true,
+    .scan = scan,
+    .inspect = inspect,
+    .match = match,
+    .strip = strip,
+    .rebuild = rebuild,
+};

@@ -1,0 +1,13 @@
+/* What Modbus RTU and Modbus TCP share. A message is a unit, a function code and its data; it is
+ * also the stripped form of both, so that either can stand at either end of a link. */
+#pragma once
+
+#include "protocols/module.h"
+
+enum { MODBUS_FAMILY = 8, MODBUS_SHORTEST = 2, MODBUS_LONGEST = 254, MODBUS_EXCEPTION = 0x80 };
+
+/* The size of the message that starts these bytes, or 0 if its function does not tell. While it is
+ * above bytes.size, it is only a lower bound. */
+size_t modbus_message_size(struct frame bytes, enum frame_origin origin);
+struct frame_facts modbus_message_facts(struct frame message, const struct frame_context *context);
+bool modbus_message_answers(struct frame request, struct frame reply);
