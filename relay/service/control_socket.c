@@ -1,5 +1,6 @@
 #include "relay/service/control_socket.h"
 
+#include "relay/config/config.h"
 #include "relay/config/path.h"
 
 #include <errno.h>
@@ -82,7 +83,6 @@ static int lock_folder_of(const char *path)
     char *folder = path_folder(path);
     if (!folder)
         return -1;
-    (void)mkdir(folder, S_IRWXU); /* /run is empty after each boot */
     int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     free(folder);
     for (unsigned i = 0; fd >= 0 && i < LOCK_TRIES && flock(fd, LOCK_EX | LOCK_NB) != 0; i++)
@@ -105,8 +105,10 @@ int control_socket_claim(struct control_socket *claim, const char *path, char *w
                          size_t why_capacity)
 {
     struct stat file;
-    int lock = lock_folder_of(path);
-    *claim = (struct control_socket){.fd = clear_path(path) ? listen_privately(path) : -1};
+    bool has_folder = config_make_control_folder(path);
+    int lock = has_folder ? lock_folder_of(path) : -1;
+    *claim =
+        (struct control_socket){.fd = has_folder && clear_path(path) ? listen_privately(path) : -1};
     if (claim->fd >= 0 && lstat(path, &file) == 0 && (claim->path = strdup(path))) {
         claim->device = file.st_dev;
         claim->inode = file.st_ino;

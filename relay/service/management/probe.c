@@ -11,9 +11,7 @@ enum { SPARE_US = 1000000, UNKNOWN_RTT_US = 1000000, REPEATED_WAIT_FACTOR = 4, S
 
 static const struct peer_config *neighbour_towards(const struct peer_config *peer)
 {
-    while (peer->via)
-        peer = peer->via;
-    return peer;
+    return peer->via ? peer->via : peer;
 }
 
 static uint64_t wait_us_for(const struct management *management, const struct peer_config *peer,

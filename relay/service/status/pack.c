@@ -24,7 +24,7 @@ static const char *const words[] = {
     "outrun", "not_forwarded", "hop_limit", "noise", "too_short", "too_long", "length",
     "header_checksum", "checksum", "format", "incomplete", "no_route", "no_master", "late_reply",
     "peer_restarted", "port_down", "write_failed", "not_allowed", "wrong_peer", "mismatch",
-    "refused",
+    "refused", "interrupted", "unusable",
 };
 // clang-format on
 

@@ -10,6 +10,7 @@
 
 enum { MAX_LINES = 6, KEY_SIZE = 32 };
 
+// NOLINTBEGIN(bugprone-suspicious-missing-comma)
 static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
     [ROW_NODE] = {"node {node:n}: id {id}[, repeater{repeater}], farwire {version}, running for "
                   "{uptime_s:s}"},
@@ -32,6 +33,7 @@ static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
                   "[  polls: {polls}, {answers:0} answers, {timeouts:0} timeouts]",
                   "[  bytes saved: {bytes_saved:b0} of {frame_bytes:b}]", "[  drops: {drops}]"},
 };
+// NOLINTEND(bugprone-suspicious-missing-comma)
 
 struct pen {
     const struct row *row;
