@@ -59,7 +59,7 @@ static void record(struct dialogue *dialogue, const struct description *descript
 
 void description_clear(struct description *out)
 {
-    memset(out, 0, offsetof(struct description, fields));
+    memset(out, 0, offsetof(struct description, joined));
 }
 
 void description_make(struct description *out, const struct protocol *protocol, struct frame frame,

@@ -1,8 +1,8 @@
 /* What a frame means: a tree of named values, which relay/report/ renders as text, JSON or columns.
  *
- * A description points into its frame, and is valid for as long as those bytes are. Making one is
- * pure and allocates nothing. It is large (about 150 KiB), but only the part in use is touched:
- * declare it without an initialiser. */
+ * A description points into its frame and into itself: it lasts as long as those bytes do, and
+ * cannot be copied. Making one is pure and allocates nothing. It is large (about 160 KiB), but only
+ * the part in use is touched: declare it without an initialiser. */
 #pragma once
 
 #include "protocols/protocol.h"
@@ -90,6 +90,7 @@ struct description {
 
     uint8_t depth; /* of the next field */
     size_t count;
+    uint8_t joined[DIALOGUE_MAX_FRAME]; /* for a payload that its frame carries in pieces */
     struct field fields[DESCRIPTION_MAX_FIELDS + 1]; /* the last takes what does not fit */
 };
 

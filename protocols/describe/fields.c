@@ -130,6 +130,15 @@ void field_measures(struct field *field, const char *column, uint32_t index)
     field->index = index;
 }
 
+bool describe_measured(struct description *out, const struct field *group, const char *column,
+                       uint32_t index)
+{
+    const struct field *value = column ? description_find(out, group, "value") : NULL;
+    if (value)
+        field_measures(&out->fields[value - out->fields], column, index);
+    return value != NULL;
+}
+
 void field_fails(struct field *field, const char *why)
 {
     field->kind = FIELD_NONE;

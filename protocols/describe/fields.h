@@ -37,6 +37,9 @@ void describe_close(struct description *out);
 
 /* Makes a field the measured value of the column `column`_`index`. */
 void field_measures(struct field *field, const char *column, uint32_t index);
+/* The same for the member "value" of a group. False if there is none, or `column` is NULL. */
+bool describe_measured(struct description *out, const struct field *group, const char *column,
+                       uint32_t index);
 /* Takes a field's value away, as when it is a sensor's code for failure. */
 void field_fails(struct field *field, const char *why);
 

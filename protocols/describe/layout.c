@@ -1,14 +1,19 @@
 #include "protocols/describe/layout.h"
 
 static const struct slot any_data[] = {{REST("data")}, {0}};
+static const struct message unknown = {0, "unknown command", any_data, any_data};
 
 const struct message *message_find(const struct message *messages, uint32_t code)
 {
-    static const struct message unknown = {0, "unknown command", any_data, any_data};
     for (; messages->name; messages++)
         if (messages->code == code)
             return messages;
     return &unknown;
+}
+
+bool message_is_known(const struct message *message)
+{
+    return message != &unknown;
 }
 
 const struct slot *message_layout(const struct message *message, const struct description *out)
@@ -33,10 +38,15 @@ void payload_abandon(struct description *out, struct reader *payload, const char
     *payload = (struct reader){.failed = true};
 }
 
+void payload_cut_short(struct description *out, struct reader *payload)
+{
+    payload_abandon(out, payload, "the payload is truncated");
+}
+
 bool payload_holds(struct description *out, struct reader *payload, size_t size)
 {
     if (payload->left < size)
-        payload_abandon(out, payload, "the payload is truncated");
+        payload_cut_short(out, payload);
     return !payload->failed;
 }
 
@@ -165,4 +175,36 @@ void describe_layout(struct description *out, struct reader *payload, const stru
 {
     for (; layout && layout->wire != WIRE_END; layout++)
         describe_slot(out, payload, *layout);
+}
+
+size_t layout_size(const struct slot *layout)
+{
+    size_t size = 0;
+    for (; layout && layout->wire != WIRE_END; layout++)
+        size += layout->size;
+    return size;
+}
+
+void describe_block(struct description *out, struct reader *payload)
+{
+    uint8_t length = (uint8_t)describe_slot(out, payload, (struct slot){U8("length")})->number;
+    describe_slot(out, payload, (struct slot){SLOT("data", WIRE_BYTES, length)});
+}
+
+void describe_counted_list(struct description *out, struct reader *payload, const char *key,
+                           bool (*item)(struct description *out, struct reader *payload))
+{
+    int64_t count = describe_slot(out, payload, (struct slot){U8("count"), .detail = true})->number;
+    describe_list(out, key);
+    for (struct reader rest = *payload; count > 0 && item(out, &rest); count--)
+        *payload = rest;
+    describe_close(out);
+    if (count > 0)
+        payload_cut_short(out, payload);
+}
+
+struct frame read_counted(struct reader *payload)
+{
+    struct reader counted = read_part(payload, read_u8(payload));
+    return (struct frame){counted.at, counted.left};
 }

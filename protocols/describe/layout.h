@@ -63,6 +63,7 @@ struct message {
 
 /* The code's row, or one that calls it unknown and takes any data. */
 const struct message *message_find(const struct message *messages, uint32_t code);
+bool message_is_known(const struct message *message);
 /* The layout for the way that the described frame goes. */
 const struct slot *message_layout(const struct message *message, const struct description *out);
 
@@ -70,12 +71,26 @@ const struct slot *message_layout(const struct message *message, const struct de
 struct field *describe_slot(struct description *out, struct reader *payload, struct slot slot);
 void describe_layout(struct description *out, struct reader *payload, const struct slot *layout);
 
+/* The bytes that its slots take, if each states its size. */
+size_t layout_size(const struct slot *layout);
+
+/* A byte that counts the bytes after it, and those: the fields "length" and "data". */
+void describe_block(struct description *out, struct reader *payload);
+/* A byte that counts items, and those, as a list of groups. `item` adds one group, or returns false
+ * without adding anything if the reader has failed by the time it has read the item. */
+void describe_counted_list(struct description *out, struct reader *payload, const char *key,
+                           bool (*item)(struct description *out, struct reader *payload));
+/* The bytes that the next byte counts. */
+struct frame read_counted(struct reader *payload);
+
 /* Whether that many bytes are left. If not, it reports those that are, and fails the reader. */
 bool payload_holds(struct description *out, struct reader *payload, size_t size);
 /* The next bytes; none if payload_holds says no. */
 struct frame payload_take(struct description *out, struct reader *payload, size_t size);
 /* Gives up on the rest of a payload, for this reason. */
 void payload_abandon(struct description *out, struct reader *payload, const char *flaw);
+/* The same, because what is left is not enough. */
+void payload_cut_short(struct description *out, struct reader *payload);
 /* Reports any bytes that are left over. */
 void payload_end(struct description *out, struct reader *payload);
 
