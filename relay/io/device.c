@@ -243,6 +243,11 @@ void device_free(struct device *device)
     free(device);
 }
 
+const char *device_name(const struct device *device)
+{
+    return device->config.text;
+}
+
 bool device_write(struct device *device, uint32_t client, const uint8_t *bytes, size_t size)
 {
     return device->up && device->driver->write(device, client, bytes, size);

@@ -32,7 +32,8 @@ struct device_handler {
 /* Copies the configuration. NULL when memory runs out. */
 struct device *device_new(struct loop *loop, const struct device_config *config,
                           const struct device_handler *handler);
-void device_free(struct device *device); /* NULL is allowed */
+void device_free(struct device *device);              /* NULL is allowed */
+const char *device_name(const struct device *device); /* as it was written */
 
 /* Takes all the bytes, in one write where the system allows; or none, when the client is gone or
  * too far behind. With DEVICE_ALL_CLIENTS, true when any took them. */

@@ -1,0 +1,224 @@
+#include "relay/daemon/endpoints.h"
+
+#include "relay/io/address.h"
+#include "relay/io/lookup.h"
+#include "relay/io/loop.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    MAX_LOOKUPS = 32,        /* at once: each holds a socket for each name server */
+    ROUND_PAUSE_US = 500000, /* between rounds over all names, which keeps the work linear */
+    SHORTEST_RETRY_US = 2000000,
+    LONGEST_RETRY_US = 60000000,
+};
+
+struct name {
+    struct endpoints *endpoints;
+    const struct peer_config *peer;
+    struct lookup *lookup;
+    uint64_t down_since_us; /* 0 while the peer is up */
+    uint64_t due_us;
+    unsigned turn; /* among the name's addresses, of which only some may be reachable */
+    bool failing;
+    struct link_address suggested[LINK_MAX_PATHS];
+};
+
+struct endpoints {
+    struct loop *loop;
+    struct exchange *exchange;
+    struct voice voice;
+    struct loop_timer *timer;
+    uint64_t round_began_us, next_round_us;
+    size_t next; /* in this round; `count` between rounds */
+    size_t lookups, count;
+    struct name names[];
+};
+
+static void suggest(struct exchange *exchange, const struct peer_config *peer, size_t path,
+                    const struct link_address *address)
+{
+    link_peer_suggest_address(exchange_peer(exchange, peer),
+                              exchange_medium(exchange, peer->links[path]), address, loop_now_us());
+}
+
+static bool is_udp_path(const struct peer_config *peer, size_t path)
+{
+    return peer->links[path] && peer->links[path]->udp.host;
+}
+
+static bool can_reach(const struct link_config *link, const struct link_address *address)
+{
+    struct link_address local;
+    return !address_parse(link->udp.host, 0, &local) ||
+           address_family(&local) == address_family(address) ||
+           (address_family(&local) == AF_INET6 && address_is_wildcard(&local));
+}
+
+/* With none that fits, any will do: the socket then says what is wrong. */
+static const struct link_address *choose(const struct lookup_result *result,
+                                         const struct link_config *link, unsigned turn)
+{
+    const struct link_address *usable[LOOKUP_MAX_ADDRESSES];
+    size_t count = 0;
+    for (size_t i = 0; i < result->count; i++)
+        if (can_reach(link, &result->addresses[i]))
+            usable[count++] = &result->addresses[i];
+    return count ? usable[turn % count] : result->addresses;
+}
+
+static void follow(struct name *name, const struct lookup_result *result)
+{
+    for (size_t path = 0; path < LINK_MAX_PATHS; path++) {
+        if (!is_udp_path(name->peer, path))
+            continue;
+        const struct link_address *address = choose(result, name->peer->links[path], name->turn);
+        if (!address_equal(address, &name->suggested[path]))
+            suggest(name->endpoints->exchange, name->peer, path, address);
+        name->suggested[path] = *address;
+    }
+    name->turn++;
+    name->endpoints->voice.wake(name->endpoints->voice.user);
+}
+
+static void report(struct name *name, const struct lookup_result *result)
+{
+    const struct voice *voice = &name->endpoints->voice;
+    struct notice about = {.source = name->peer->name, .peer = name->peer};
+    const char *host = name->peer->endpoint.host;
+    char text[ADDRESS_TEXT_SIZE];
+    if (!result->count && !name->failing)
+        voice_say(voice, about, "cannot resolve %s: %s (retrying)", host, result->error);
+    else if (result->count && name->failing)
+        voice_say(voice, about, "%s is %s", host, address_host_text(result->addresses->host, text));
+    name->failing = !result->count;
+}
+
+/* Often at first, when the network may still be coming up; then ever more rarely. */
+static uint64_t retry_pause_us(uint64_t down_for_us)
+{
+    uint64_t pause_us = down_for_us / 8;
+    if (pause_us < SHORTEST_RETRY_US)
+        return SHORTEST_RETRY_US;
+    return pause_us < LONGEST_RETRY_US ? pause_us : LONGEST_RETRY_US;
+}
+
+static void want_round(struct endpoints *endpoints, uint64_t at_us)
+{
+    if (at_us < endpoints->round_began_us + ROUND_PAUSE_US)
+        at_us = endpoints->round_began_us + ROUND_PAUSE_US;
+    if (at_us < endpoints->next_round_us)
+        endpoints->next_round_us = at_us;
+    if (endpoints->next == endpoints->count)
+        loop_timer_set(endpoints->timer, endpoints->next_round_us);
+}
+
+static void continue_round(struct endpoints *endpoints);
+
+static void on_resolved(void *user, const struct lookup_result *result)
+{
+    struct name *name = user;
+    uint64_t now_us = loop_now_us();
+    name->lookup = NULL;
+    name->endpoints->lookups--;
+    name->due_us = now_us + retry_pause_us(now_us - name->down_since_us);
+    report(name, result);
+    if (result->count)
+        follow(name, result);
+    want_round(name->endpoints, name->due_us);
+    continue_round(name->endpoints);
+}
+
+static void examine(struct endpoints *endpoints, struct name *name, uint64_t now_us)
+{
+    if (name->lookup)
+        return;
+    if (link_peer_status(exchange_peer(endpoints->exchange, name->peer)).up) {
+        name->down_since_us = 0;
+        name->turn = 0;
+        return;
+    }
+    if (!name->down_since_us)
+        name->down_since_us = now_us;
+    if (name->due_us <= now_us)
+        name->lookup = lookup_start(endpoints->loop, &name->peer->endpoint, on_resolved, name);
+    if (name->lookup)
+        endpoints->lookups++;
+    else
+        want_round(endpoints, name->due_us);
+}
+
+static void continue_round(struct endpoints *endpoints)
+{
+    uint64_t now_us = loop_now_us();
+    while (endpoints->next < endpoints->count && endpoints->lookups < MAX_LOOKUPS)
+        examine(endpoints, &endpoints->names[endpoints->next++], now_us);
+    want_round(endpoints, UINT64_MAX);
+}
+
+static void begin_round(void *user)
+{
+    struct endpoints *endpoints = user;
+    endpoints->round_began_us = loop_now_us();
+    endpoints->next_round_us = UINT64_MAX;
+    endpoints->next = 0;
+    continue_round(endpoints);
+}
+
+void endpoints_review(struct endpoints *endpoints)
+{
+    if (endpoints->count)
+        want_round(endpoints, loop_now_us());
+}
+
+/* An interface comes and goes, so an address that names one is looked up like a name. */
+static bool is_fixed(const struct host_port *endpoint, struct link_address *address)
+{
+    return !strchr(endpoint->host, '%') && address_parse(endpoint->host, endpoint->port, address);
+}
+
+static void add_peer(struct endpoints *endpoints, const struct peer_config *peer)
+{
+    struct link_address address;
+    if (!is_fixed(&peer->endpoint, &address)) {
+        endpoints->names[endpoints->count++] = (struct name){.endpoints = endpoints, .peer = peer};
+        return;
+    }
+    for (size_t path = 0; path < LINK_MAX_PATHS; path++)
+        if (is_udp_path(peer, path))
+            suggest(endpoints->exchange, peer, path, &address);
+}
+
+struct endpoints *endpoints_new(struct loop *loop, struct exchange *exchange,
+                                const struct voice *voice)
+{
+    const struct config *config = exchange_config(exchange);
+    size_t name_count = 0;
+    for (size_t i = 0; i < config->peer_count; i++)
+        if (config->peers[i].endpoint.host)
+            name_count += !is_fixed(&config->peers[i].endpoint, &(struct link_address){0});
+    struct endpoints *endpoints = calloc(1, sizeof *endpoints + name_count * sizeof(struct name));
+    if (!endpoints || !(endpoints->timer = loop_timer_new(loop, begin_round, endpoints))) {
+        free(endpoints);
+        return NULL;
+    }
+    endpoints->loop = loop;
+    endpoints->exchange = exchange;
+    endpoints->voice = *voice;
+    for (size_t i = 0; i < config->peer_count; i++)
+        if (config->peers[i].endpoint.host)
+            add_peer(endpoints, &config->peers[i]);
+    begin_round(endpoints);
+    return endpoints;
+}
+
+void endpoints_free(struct endpoints *endpoints)
+{
+    if (!endpoints)
+        return;
+    for (size_t i = 0; i < endpoints->count; i++)
+        lookup_cancel(endpoints->names[i].lookup);
+    loop_timer_free(endpoints->timer);
+    free(endpoints);
+}

@@ -1,0 +1,243 @@
+#include "relay/daemon/state.h"
+
+#include "relay/daemon/state_file.h"
+#include "relay/io/loop.h"
+#include "relay/io/thread.h"
+
+#include <errno.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    WRITE_TIME_US = 50000, /* changes within this time share a write, */
+    PEER_TIME_US = 200,    /* and within this much more for each peer */
+    STEADY_PAUSE_S = 60,   /* between writes in the long run, */
+    BURST = 30,            /* after this many in quick succession */
+    LAST_WRITE_MS = 1000,
+};
+
+/* Belongs to its thread until `done`. */
+struct job {
+    pthread_t thread;
+    char *path;
+    struct sightings sightings;
+    int error;
+    atomic_bool done;
+};
+
+struct state {
+    struct exchange *exchange;
+    struct voice voice;
+    struct loop_timer *timer;
+    char *path;             /* NULL: there is no file */
+    struct sightings known; /* as in the file, unless `unsaved` */
+    bool moved, unsaved, scheduled;
+    struct job *job;
+    int error;         /* of the latest write */
+    uint64_t spent_us; /* when the writes so far would have ended, at the steady pace */
+};
+
+static const struct link_address *
+heard_at(const struct state *state, const struct peer_config *peer, const struct link_config *link)
+{
+    return link_peer_address(exchange_peer(state->exchange, peer),
+                             exchange_medium(state->exchange, link));
+}
+
+/* A peer that has not been heard since we started is where it was before. */
+static void survey_path(const struct state *state, const struct peer_config *peer,
+                        const struct link_config *link, struct sightings *sightings)
+{
+    const struct link_address *address = heard_at(state, peer, link);
+    const struct sighting *old =
+        address ? NULL : sightings_find(&state->known, peer->id, link->name);
+    if (!address && !old)
+        return;
+    struct sighting *sighting = &sightings->items[sightings->count++];
+    *sighting = (struct sighting){.peer_id = peer->id, .address = old ? old->address : *address};
+    memcpy(sighting->link, link->name, sizeof sighting->link);
+}
+
+static struct sightings survey(const struct state *state)
+{
+    const struct config *config = exchange_config(state->exchange);
+    size_t paths = config->link_count < LINK_MAX_PATHS ? config->link_count : LINK_MAX_PATHS;
+    struct sightings sightings = {calloc(1 + config->peer_count * paths, sizeof(struct sighting)),
+                                  0};
+    for (size_t i = 0; sightings.items && i < config->peer_count; i++) {
+        const struct peer_config *peer = &config->peers[i];
+        for (size_t path = 0; path < paths && peer->links[path]; path++)
+            if (peer->links[path]->udp.host)
+                survey_path(state, peer, peer->links[path], &sightings);
+    }
+    sightings_sort(&sightings);
+    return sightings;
+}
+
+static void *work(void *user)
+{
+    struct job *job = user;
+    job->error = state_file_write(job->path, &job->sightings);
+    job->done = true;
+    return NULL;
+}
+
+/* What the job took along is now what we know. */
+static void conclude(struct state *state, struct job *job)
+{
+    struct notice about = {.source = exchange_config(state->exchange)->name};
+    if (job->error && job->error != state->error)
+        voice_say(&state->voice, about,
+                  "cannot save %s: %s; `state` must name a file in a folder that this user may "
+                  "write to",
+                  job->path, strerror(job->error));
+    state->error = job->error;
+    state->unsaved |= job->error != 0;
+    state->job = NULL;
+    free(state->known.items);
+    state->known = job->sightings;
+    free(job->path);
+    free(job);
+}
+
+static void start_write(struct state *state, uint64_t now_us)
+{
+    struct sightings current = survey(state);
+    state->moved = false;
+    state->unsaved |= !current.items || !sightings_equal(&current, &state->known);
+    struct job *job = state->unsaved && current.items ? calloc(1, sizeof *job) : NULL;
+    if (!job || !(job->path = strdup(state->path))) {
+        free(job);
+        free(current.items);
+        return;
+    }
+    job->sightings = current;
+    state->job = job;
+    state->unsaved = false;
+    state->spent_us =
+        (state->spent_us > now_us ? state->spent_us : now_us) + (uint64_t)STEADY_PAUSE_S * 1000000;
+    if (!thread_start(&job->thread, work, job)) {
+        job->error = EAGAIN;
+        conclude(state, job);
+    }
+}
+
+static bool wants_write(const struct state *state)
+{
+    return state->path && (state->moved || state->unsaved);
+}
+
+static uint64_t next_write_us(const struct state *state)
+{
+    uint64_t credit_us = state->error ? 0 : (uint64_t)BURST * STEADY_PAUSE_S * 1000000;
+    return state->spent_us > credit_us ? state->spent_us - credit_us : 0;
+}
+
+static void schedule(struct state *state, uint64_t pause_us)
+{
+    uint64_t at_us = loop_now_us() + pause_us;
+    if (!state->job && at_us < next_write_us(state))
+        at_us = next_write_us(state);
+    state->scheduled = state->job || wants_write(state);
+    loop_timer_set(state->timer, state->scheduled ? at_us : UINT64_MAX);
+}
+
+static void on_timer(void *user)
+{
+    struct state *state = user;
+    uint64_t now_us = loop_now_us();
+    if (state->job && state->job->done) {
+        pthread_join(state->job->thread, NULL);
+        conclude(state, state->job);
+    }
+    if (!state->job && wants_write(state) && next_write_us(state) <= now_us)
+        start_write(state, now_us);
+    size_t peer_count = exchange_config(state->exchange)->peer_count;
+    schedule(state, WRITE_TIME_US + (uint64_t)PEER_TIME_US * peer_count);
+}
+
+void state_peer_moved(struct state *state)
+{
+    state->moved = true;
+    if (!state->scheduled)
+        schedule(state, 0);
+}
+
+static void restore(const struct state *state, const struct peer_config *peer)
+{
+    for (size_t path = 0; path < LINK_MAX_PATHS && peer->links[path]; path++) {
+        const struct link_config *link = peer->links[path];
+        const struct sighting *old = sightings_find(&state->known, peer->id, link->name);
+        if (old && link->udp.host && !heard_at(state, peer, link))
+            link_peer_suggest_address(exchange_peer(state->exchange, peer),
+                                      exchange_medium(state->exchange, link), &old->address,
+                                      loop_now_us());
+    }
+}
+
+static void change_file(struct state *state, const char *path)
+{
+    free(state->path);
+    state->path = path ? strdup(path) : NULL;
+    state->error = 0;
+    state->unsaved = state->known.count || state->job;
+    if (state->path && !state->unsaved) {
+        free(state->known.items);
+        state->known = state_file_read(state->path);
+    }
+}
+
+void state_configure(struct state *state)
+{
+    const struct config *config = exchange_config(state->exchange);
+    if (!state->path || !config->state_path || strcmp(state->path, config->state_path) != 0)
+        change_file(state, config->state_path);
+    for (size_t i = 0; i < config->peer_count; i++)
+        restore(state, &config->peers[i]);
+    state->moved = true; /* peers may have been removed */
+    schedule(state, 0);
+}
+
+/* A write that hangs keeps its job, which its thread may yet touch. */
+static bool await_write(struct state *state)
+{
+    struct job *job = state->job;
+    state->job = NULL;
+    if (job && !thread_finish(job->thread, LAST_WRITE_MS))
+        return false;
+    if (job)
+        conclude(state, job);
+    return true;
+}
+
+void state_save_now(struct state *state)
+{
+    if (!await_write(state) || !wants_write(state))
+        return;
+    start_write(state, loop_now_us());
+    await_write(state);
+}
+
+struct state *state_new(struct loop *loop, struct exchange *exchange, const struct voice *voice)
+{
+    struct state *state = malloc(sizeof *state);
+    if (!state)
+        return NULL;
+    *state = (struct state){.exchange = exchange, .voice = *voice};
+    state->timer = loop_timer_new(loop, on_timer, state);
+    if (state->timer)
+        return state;
+    free(state);
+    return NULL;
+}
+
+void state_free(struct state *state)
+{
+    if (!state)
+        return;
+    loop_timer_free(state->timer);
+    free(state->known.items);
+    free(state->path);
+    free(state);
+}

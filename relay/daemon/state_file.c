@@ -1,0 +1,176 @@
+#include "relay/daemon/state_file.h"
+
+#include "relay/config/values.h"
+#include "relay/io/address.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define HEADING "farwire-state 1\n"
+
+enum { MAX_SIGHTINGS = CONFIG_MAX_PEERS * LINK_MAX_PATHS, LINE_SIZE = 512 };
+enum { KEYWORD, ID, LINK, HOST, PORT, SCOPE, LOCAL_HOST, WORD_COUNT };
+
+static int compare(const void *one, const void *other)
+{
+    const struct sighting *left = one, *right = other;
+    return left->peer_id != right->peer_id ? left->peer_id - right->peer_id
+                                           : strcasecmp(left->link, right->link);
+}
+
+void sightings_sort(struct sightings *sightings)
+{
+    if (sightings->count)
+        qsort(sightings->items, sightings->count, sizeof *sightings->items, compare);
+}
+
+const struct sighting *sightings_find(const struct sightings *sightings, uint16_t peer_id,
+                                      const char *link)
+{
+    struct sighting wanted = {.peer_id = peer_id};
+    snprintf(wanted.link, sizeof wanted.link, "%s", link);
+    if (!sightings->count)
+        return NULL;
+    return bsearch(&wanted, sightings->items, sightings->count, sizeof wanted, compare);
+}
+
+bool sightings_equal(const struct sightings *one, const struct sightings *other)
+{
+    if (one->count != other->count)
+        return false;
+    for (size_t i = 0; i < one->count; i++) {
+        const struct sighting *left = &one->items[i], *right = &other->items[i];
+        if (compare(left, right) != 0 || !address_equal(&left->address, &right->address) ||
+            memcmp(left->address.local, right->address.local, sizeof left->address.local) != 0)
+            return false;
+    }
+    return true;
+}
+
+static bool parse_u16(const char *text, uint16_t *value)
+{
+    uint32_t number = 0;
+    bool fits = !parse_number(text, &number) && number >= 1 && number <= UINT16_MAX;
+    *value = (uint16_t)number;
+    return fits;
+}
+
+/* A line without its end may have lost digits. */
+static bool parse_line(char *line, struct sighting *sighting)
+{
+    char *words[WORD_COUNT], *rest = NULL;
+    if (!strchr(line, '\n'))
+        return false;
+    for (size_t i = 0; i < WORD_COUNT; i++)
+        if (!(words[i] = strtok_r(i ? NULL : line, " \n", &rest)))
+            return false;
+    uint16_t port;
+    struct link_address local;
+    if (strcmp(words[KEYWORD], "peer") != 0 || !parse_u16(words[ID], &sighting->peer_id) ||
+        !parse_u16(words[PORT], &port) || !address_parse(words[HOST], port, &sighting->address) ||
+        parse_number(words[SCOPE], &sighting->address.scope) ||
+        !address_parse(words[LOCAL_HOST], 0, &local))
+        return false;
+    memcpy(sighting->address.local, local.host, sizeof local.host);
+    return snprintf(sighting->link, sizeof sighting->link, "%s", words[LINK]) < CONFIG_NAME_SIZE;
+}
+
+/* The array doubles whenever its count reaches a power of two. */
+static bool append(struct sightings *sightings, const struct sighting *sighting)
+{
+    size_t count = sightings->count;
+    if (!(count & (count - 1))) {
+        struct sighting *more = realloc(sightings->items, (count ? 2 * count : 1) * sizeof *more);
+        if (!more)
+            return false;
+        sightings->items = more;
+    }
+    sightings->items[sightings->count++] = *sighting;
+    return true;
+}
+
+static struct sightings read_lines(FILE *file)
+{
+    struct sightings sightings = {0};
+    char line[LINE_SIZE];
+    if (!fgets(line, sizeof line, file) || strcmp(line, HEADING) != 0)
+        return sightings;
+    for (size_t i = 0; i < MAX_SIGHTINGS && fgets(line, sizeof line, file); i++) {
+        struct sighting sighting = {0};
+        if (parse_line(line, &sighting) && !append(&sightings, &sighting))
+            break;
+    }
+    sightings_sort(&sightings);
+    return sightings;
+}
+
+struct sightings state_file_read(const char *path)
+{
+    struct stat status;
+    FILE *file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "re") : NULL;
+    if (!file)
+        return (struct sightings){0};
+    struct sightings sightings = read_lines(file);
+    fclose(file);
+    return sightings;
+}
+
+static void print_sighting(FILE *file, const struct sighting *sighting)
+{
+    const struct link_address *address = &sighting->address;
+    char host[ADDRESS_TEXT_SIZE], local[ADDRESS_TEXT_SIZE];
+    fprintf(file, "peer %u %s %s %u %" PRIu32 " %s\n", sighting->peer_id, sighting->link,
+            address_host_text(address->host, host), address->port, address->scope,
+            address_host_text(address->local, local));
+}
+
+static int write_draft(const char *path, const struct sightings *sightings)
+{
+    unlink(path);
+    FILE *file = fopen(path, "wxe");
+    if (!file)
+        return errno;
+    fchmod(fileno(file), S_IRUSR | S_IWUSR);
+    fputs(HEADING, file);
+    for (size_t i = 0; i < sightings->count; i++)
+        print_sighting(file, &sightings->items[i]);
+    int error = fflush(file) != 0 || ferror(file) || fsync(fileno(file)) != 0 ? errno : 0;
+    return fclose(file) != 0 && !error ? errno : error;
+}
+
+static void sync_folder_of(char *path)
+{
+    int folder = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0)
+        return;
+    fsync(folder);
+    close(folder);
+}
+
+int state_file_write(const char *path, const struct sightings *sightings)
+{
+    char target[PATH_MAX], draft[PATH_MAX];
+    struct stat status;
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode)) /* such as /dev/null */
+        return S_ISDIR(status.st_mode) ? EISDIR : EINVAL;
+    if (realpath(path, target)) /* a symlink stays one */
+        path = target;
+    if (snprintf(draft, sizeof draft, "%s.new", path) >= (int)sizeof draft)
+        return ENAMETOOLONG;
+    int error = write_draft(draft, sightings);
+    if (!error && rename(draft, path) != 0)
+        error = errno;
+    if (error)
+        unlink(draft);
+    else
+        sync_folder_of(draft);
+    return error;
+}

@@ -1,0 +1,20 @@
+/* Connects an exchange to real devices and sockets, and runs it on the loop. */
+#pragma once
+
+#include "relay/daemon/voice.h"
+
+struct dialogue;
+struct loop;
+struct wiring;
+
+/* Makes the exchange, and owns it. NULL when memory runs out. */
+struct wiring *wiring_new(struct loop *loop, const struct exchange_observer *observer,
+                          const struct voice *voice);
+void wiring_free(struct wiring *wiring); /* NULL is allowed */
+struct exchange *wiring_exchange(const struct wiring *wiring);
+void wiring_wake(struct wiring *wiring); /* exchange_run, soon; may be called from its hooks */
+
+/* For sections of the current configuration. The trouble is why it is down, or NULL. */
+const char *wiring_port_trouble(const struct wiring *wiring, const struct port_config *port);
+const char *wiring_link_trouble(const struct wiring *wiring, const struct link_config *link);
+struct dialogue *wiring_dialogue(const struct wiring *wiring, const struct port_config *port);
