@@ -1,8 +1,11 @@
 #include "relay/config/file.h"
 
+#include "relay/config/path.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <grp.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -55,4 +58,92 @@ bool file_is_exposed(const struct stat *status)
 {
     return status->st_mode & S_IROTH ||
            (status->st_mode & S_IRGRP && !file_is_in_service_group(status));
+}
+
+static bool write_whole(int descriptor, struct text content)
+{
+    for (size_t done = 0; done < content.size;) {
+        ssize_t written = write(descriptor, content.bytes + done, content.size - done);
+        if (written < 0 && errno != EINTR)
+            return false;
+        done += written > 0 ? (size_t)written : 0;
+    }
+    return fsync(descriptor) == 0;
+}
+
+/* The model is the file that is replaced, or the folder of a new one. */
+static bool set_access(int descriptor, const char *model_path)
+{
+    struct stat model;
+    if (stat(model_path, &model) != 0)
+        return false;
+    if (S_ISREG(model.st_mode) && fchown(descriptor, model.st_uid, (gid_t)-1) != 0)
+        return false;
+    if (!(model.st_mode & S_IRGRP) || !file_is_in_service_group(&model))
+        return true;
+    return fchown(descriptor, (uid_t)-1, model.st_gid) == 0 &&
+           fchmod(descriptor, S_IRUSR | S_IWUSR | S_IRGRP) == 0;
+}
+
+/* A memory stick's file system has no hard links, and must do with a look beforehand. */
+static bool rename_if_absent(const char *draft, const char *path)
+{
+    if (link(draft, path) == 0)
+        return true;
+    if (errno != EPERM && errno != EOPNOTSUPP)
+        return false;
+    if (access(path, F_OK) != 0)
+        return rename(draft, path) == 0;
+    errno = EEXIST;
+    return false;
+}
+
+static void sync_folder(const char *folder)
+{
+    int descriptor = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (descriptor < 0)
+        return;
+    fsync(descriptor);
+    close(descriptor);
+}
+
+static bool write_through(char *draft, const char *folder, const char *path, struct text content,
+                          bool replaces)
+{
+    int descriptor = mkostemp(draft, O_CLOEXEC);
+    if (descriptor < 0)
+        return false;
+    bool done = set_access(descriptor, replaces ? path : folder) &&
+                write_whole(descriptor, content) &&
+                (replaces ? rename(draft, path) == 0 : rename_if_absent(draft, path));
+    int cause = errno;
+    close(descriptor);
+    unlink(draft);
+    sync_folder(folder);
+    errno = cause;
+    return done;
+}
+
+static bool write_file(const char *name, struct text content, bool replaces)
+{
+    char *absolute = path_resolve(NULL, name);
+    char *path = absolute ? (replaces ? path_canonical : path_canonical_entry)(absolute) : NULL;
+    char *folder = path ? path_folder(path) : NULL;
+    char *draft = folder ? path_resolve(folder, ".farwire-XXXXXX") : NULL;
+    bool done = draft && write_through(draft, folder, path, content, replaces);
+    free(draft);
+    free(folder);
+    free(path);
+    free(absolute);
+    return done;
+}
+
+bool file_create(const char *path, struct text content)
+{
+    return write_file(path, content, false);
+}
+
+bool file_replace(const char *path, struct text content)
+{
+    return access(path, W_OK) == 0 && write_file(path, content, true);
 }

@@ -15,3 +15,8 @@ const char *file_read(const char *path, size_t limit, struct text *content, stru
 bool file_is_in_service_group(const struct stat *status);
 /* Whether anyone but its owner and the service can read it. */
 bool file_is_exposed(const struct stat *status);
+
+/* Both write the whole file or nothing, on disk when they return, and readable only by its owner
+ * and, where the old file or the folder is in its group, by the service. False with errno set. */
+bool file_create(const char *path, struct text content);  /* EEXIST rather than overwrite */
+bool file_replace(const char *path, struct text content); /* keeps the owner */

@@ -9,6 +9,22 @@
 /* The first fits IPv6's smallest MTU, so that no datagram needs IP fragmentation. */
 enum { UDP_MTU = 1232, RADIO_MTU = 255 };
 
+static const char *read_udp(struct reading *reading, const char *value, void *field)
+{
+    (void)reading;
+    return parse_local_address(value, field);
+}
+
+/* Only `pair` has a use for it, and takes it as it is written. */
+static const char *check_public_address(struct reading *reading, const char *value, void *field)
+{
+    (void)reading, (void)field;
+    struct host_port address = {0};
+    const char *expected = parse_host_port(value, &address);
+    free(address.host);
+    return expected;
+}
+
 static const char *read_radio(struct reading *reading, const char *value, void *field)
 {
     const struct link_config *link = reading->settings;
@@ -68,11 +84,15 @@ static const char *read_callsign(struct reading *reading, const char *value, voi
     return NULL;
 }
 
-/* A link with neither key passes for a radio, so that what it lacks is "radio", not a reason. */
-static bool is_radio(const void *settings)
+static bool is_udp(const void *settings)
 {
     const struct link_config *link = settings;
-    return !link->udp.host;
+    return link->udp.host != NULL;
+}
+
+static bool is_radio(const void *settings)
+{
+    return !is_udp(settings);
 }
 
 static bool is_paced(const void *settings)
@@ -87,6 +107,7 @@ static bool is_kiss(const void *settings)
     return link->medium.framing == LINK_KISS;
 }
 
+static const struct condition udp = {is_udp, "with \"udp\"", true};
 static const struct condition radio = {is_radio, "to a radio, not to \"udp\"", true};
 static const struct condition paced = {is_paced, "to a link that has an \"air-rate\"", true};
 static const struct condition kiss = {is_kiss, "with \"framing = kiss\"", true};
@@ -94,7 +115,8 @@ static const struct condition kiss = {is_kiss, "with \"framing = kiss\"", true};
 #define FIELD(member) .offset = offsetof(struct link_config, member)
 
 static const struct key keys[] = {
-    {"udp", read_host_port, FIELD(udp)},
+    {"udp", read_udp, FIELD(udp)},
+    {"public-address", check_public_address, .only = &udp},
     {"radio", read_radio, FIELD(radio)},
     {"serial", read_serial, FIELD(radio.serial), .fallback = "9600 8N1", .only = &radio},
     {"flow", read_flow, FIELD(radio.rts_cts), .fallback = "none", .only = &radio},

@@ -3,7 +3,6 @@
 #include "relay/config/routes.h"
 #include "relay/config/values.h"
 
-#include <stdio.h>
 #include <string.h>
 
 enum { IDLE_CHARACTERS = 5, SHORTEST_IDLE_US = 2000, MIRROR_AGE_PERIODS = 3 };
@@ -46,19 +45,10 @@ uint32_t port_highest_address(const struct port_config *port)
 static const char *read_protocol(struct reading *reading, const char *value, void *field)
 {
     struct port_config *port = field;
-    if ((port->protocol = protocol_named(value))) {
-        port->drop_late_replies = port->protocol->drops_late_replies;
-        return parse_serial(port->protocol->serial, &port->device.serial);
-    }
-    char remedy[COMPLAINT_SIZE] = "choose from";
-    struct spelling spelling = {.written = value};
-    for (size_t i = 0; protocol_at(i); i++) {
-        spelling_consider(&spelling, protocol_at(i)->name);
-        size_t used = strlen(remedy);
-        snprintf(remedy + used, sizeof remedy - used, "%s %s", i ? "," : "", protocol_at(i)->name);
-    }
-    complain_of_unknown(reading->complaints, reading->line, "protocol", &spelling, remedy);
-    return NULL;
+    if (!(port->protocol = find_protocol(value, reading->complaints, reading->line)))
+        return NULL;
+    port->drop_late_replies = port->protocol->drops_late_replies;
+    return parse_serial(port->protocol->serial, &port->device.serial);
 }
 
 static const char *read_wired_to(struct reading *reading, const char *value, void *field)

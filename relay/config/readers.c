@@ -3,6 +3,7 @@
 #include "relay/config/path.h"
 #include "relay/config/values.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -110,6 +111,22 @@ const char *read_peer(struct reading *reading, const char *value, void *field)
         spelling_consider(&spelling, config->peers[i].name);
     complain_of_unknown(reading->complaints, reading->line, "peer", &spelling,
                         "give the name of one of this file's [peer] sections");
+    return NULL;
+}
+
+const struct protocol *find_protocol(const char *name, struct complaints *complaints, unsigned line)
+{
+    const struct protocol *protocol = protocol_named(name);
+    if (protocol)
+        return protocol;
+    char remedy[COMPLAINT_SIZE] = "choose from";
+    struct spelling spelling = {.written = name};
+    for (size_t i = 0; (protocol = protocol_at(i)); i++) {
+        spelling_consider(&spelling, protocol->name);
+        size_t used = strlen(remedy);
+        snprintf(remedy + used, sizeof remedy - used, "%s %s", i ? "," : "", protocol->name);
+    }
+    complain_of_unknown(complaints, line, "protocol", &spelling, remedy);
     return NULL;
 }
 

@@ -16,6 +16,10 @@ value_reader read_serial;    /* struct serial_settings */
 value_reader read_flow;      /* bool: RTS/CTS */
 value_reader read_peer;      /* const struct peer_config * */
 
+/* NULL after a complaint. */
+const struct protocol *find_protocol(const char *name, struct complaints *complaints,
+                                     unsigned line);
+
 /* Passes each word of a list, which commas or spaces divide, to `read_word`. */
 const char *read_list(struct reading *reading, const char *value, void *field,
                       value_reader *read_word);

@@ -36,7 +36,7 @@ static void add(struct claims *claims, struct claim claim, const struct device_c
 static void add_listener(struct claims *claims, struct claim claim, enum device_kind what,
                          const struct host_port *address)
 {
-    claim.what = address->host ? what : DEVICE_NONE;
+    claim.what = address->port ? what : DEVICE_NONE;
     claim.address = *address;
     claims->all[claims->count++] = claim;
 }

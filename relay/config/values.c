@@ -193,7 +193,7 @@ static bool is_name_or_ipv4_address(const char *host)
     return host[0] != '.' && !strstr(host, "..");
 }
 
-const char *parse_host_port(const char *text, struct host_port *address)
+static const char *parse_address(const char *text, uint32_t lowest_port, struct host_port *address)
 {
     static const char expected[] =
         "HOST:PORT, such as 192.0.2.1:8881, [2001:db8::1]:8881 or centre.example.org:8881";
@@ -207,10 +207,20 @@ const char *parse_host_port(const char *text, struct host_port *address)
         return expected;
 
     uint32_t port = 0;
-    if (parse_number(colon + 1, &port) || port < 1 || port > UINT16_MAX)
+    if (parse_number(colon + 1, &port) || port < lowest_port || port > UINT16_MAX)
         return "HOST:PORT with a port from 1 to 65535";
     *address = (struct host_port){.host = strdup(host), .port = (uint16_t)port};
     return address->host ? NULL : NO_MEMORY;
+}
+
+const char *parse_host_port(const char *text, struct host_port *address)
+{
+    return parse_address(text, 1, address);
+}
+
+const char *parse_local_address(const char *text, struct host_port *address)
+{
+    return parse_address(text, 0, address);
 }
 
 /* Moves past the prefix. A word and a colon that are no prefix of ours are taken for a mistake. */

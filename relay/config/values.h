@@ -14,6 +14,7 @@ const char *check_name(const char *text); /* of a link, peer or port */
 const char *parse_rs485(const char *text, enum rs485_mode *mode);
 /* Allocates the host. */
 const char *parse_host_port(const char *text, struct host_port *address);
+const char *parse_local_address(const char *text, struct host_port *address); /* port 0 too */
 /* Sets the kind, text, path and address. Relative paths start from `folder`, or with NULL from
  * the working directory. */
 const char *parse_device(const char *text, const char *folder, struct device_config *device);
