@@ -1,4 +1,5 @@
 /* A plain byte pipe: whatever has arrived leaves at once, in pieces of at most max-frame. */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 static struct scan scan(struct frame bytes, bool ended, const struct frame_context *context)
@@ -28,4 +29,5 @@ const struct protocol async_protocol = {
     .scan = scan,
     .inspect = inspect,
     .match = match,
+    .describe = describe_raw,
 };

@@ -3,6 +3,7 @@
  *
  *   frame:    05 64 length control to(2) from(2) CRC(2) | blocks of up to 16 bytes, each with a CRC
  *   stripped: control to(2) from(2) data */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 #define START "\x05\x64"
@@ -207,4 +208,5 @@ const struct protocol dnp3_protocol = {
     .match = match,
     .strip = strip,
     .rebuild = rebuild,
+    .describe = describe_dnp3,
 };

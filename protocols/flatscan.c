@@ -2,6 +2,7 @@
  *
  *   frame:    BE A0 12 34 02 size(2) 02 00 00 00 | command(2) data | CRC(2)
  *   stripped: command(2) data */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 #define SYNC "\xBE\xA0\x12\x34"
@@ -88,4 +89,5 @@ const struct protocol flatscan_protocol = {
     .match = match,
     .strip = strip,
     .rebuild = rebuild,
+    .describe = describe_flatscan,
 };

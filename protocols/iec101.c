@@ -4,6 +4,7 @@
  *   variable: 68 length length 68 | control address data | sum 16
  *   single:   E5
  *   stripped: the first byte, then control address data */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 enum { FIXED = 0x10, VARIABLE = 0x68, SINGLE = 0xE5, END = 0x16 };
@@ -151,4 +152,5 @@ const struct protocol iec101_protocol = {
     .match = match,
     .strip = strip,
     .rebuild = rebuild,
+    .describe = describe_iec101,
 };

@@ -2,6 +2,7 @@
  *
  *   frame:    02 id count | command data | CRC(2, LE) 03
  *   stripped: id command data */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 enum { STX = 0x02, ETX = 0x03, EVERY_SENSOR = 0 };
@@ -93,4 +94,5 @@ const struct protocol irs21_protocol = {
     .match = match,
     .strip = strip,
     .rebuild = rebuild,
+    .describe = describe_irs21,
 };

@@ -3,6 +3,7 @@
  *   request:  & or $, text, CR
  *   reply:    text, CR LF
  *   stripped: the line without its end */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 enum { LONGEST = 256, NACK = 0x15, SELECTOR_DIGITS = 3 };
@@ -108,4 +109,5 @@ const struct protocol irs21_ascii_protocol = {
     .match = match_any,
     .strip = strip,
     .rebuild = rebuild,
+    .describe = describe_irs21_ascii,
 };

@@ -2,6 +2,7 @@
  *
  *   frame:    AB sender receiver id number length(2) | data | CRC(2)
  *   stripped: sender receiver id number data */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 enum { START = 0xAB, ANY_SENSOR = 0xFF };
@@ -137,4 +138,5 @@ const struct protocol md30_protocol = {
     .strip = strip,
     .rebuild = rebuild,
     .renumber = renumber,
+    .describe = describe_md30,
 };

@@ -2,6 +2,7 @@
  *
  *   frame:    E3 01 length(2, BE) address sum | type data | CRC(2, BE)
  *   stripped: address type data */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 #include <stdio.h>
@@ -140,4 +141,5 @@ const struct protocol mdu_protocol = {
     .strip = strip,
     .rebuild = rebuild,
     .explain = explain,
+    .describe = describe_mdu,
 };

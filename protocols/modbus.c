@@ -2,6 +2,7 @@
  *
  *   frame:    unit function data CRC(2, LE)
  *   stripped: unit function data */
+#include "protocols/describe/describers.h"
 #include "protocols/modbus_message.h"
 
 enum { TRAILER = 2, SHORTEST = MODBUS_SHORTEST + TRAILER, LONGEST = MODBUS_LONGEST + TRAILER };
@@ -100,4 +101,5 @@ const struct protocol modbus_protocol = {
     .match = match,
     .strip = strip,
     .rebuild = rebuild,
+    .describe = describe_modbus,
 };

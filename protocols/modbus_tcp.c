@@ -2,6 +2,7 @@
  *
  *   frame:    transaction(2) 00 00 length(2) | unit function data
  *   stripped: unit function data */
+#include "protocols/describe/describers.h"
 #include "protocols/modbus_message.h"
 
 enum { TRANSACTION_SIZE = 2, PROTOCOL_AT = 2, LENGTH_AT = 4, HEADER = 6, MODBUS_PROTOCOL = 0 };
@@ -104,4 +105,5 @@ const struct protocol modbus_tcp_protocol = {
     .rebuild = rebuild,
     .renumber = renumber,
     .refuse = refuse,
+    .describe = describe_modbus_tcp,
 };

@@ -4,6 +4,7 @@
  *   receipt:  $ ? N sum(2), or # ? N sum(2) for a refusal
  *   answer:   ? N, two to four values(2), sum(2)
  *   stripped: the frame without its sum */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 enum { ACK = '$', NACK = '#', ADDRESS_AT = 2, TRAILER = 2, VALUE_SIZE = 2 };
@@ -101,4 +102,5 @@ const struct protocol opus200_protocol = {
     .match = match,
     .strip = strip,
     .rebuild = rebuild,
+    .describe = describe_opus200,
 };

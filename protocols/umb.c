@@ -4,6 +4,7 @@
  *   stripped: version to(2) from(2) command verc payload
  *
  * The length is one byte under header version 10h, and two under 20h. */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 enum { SOH = 0x01, STX = 0x02, ETX = 0x03, EOT = 0x04, VERSION_1 = 0x10, VERSION_2 = 0x20 };
@@ -220,4 +221,5 @@ const struct protocol umb_protocol = {
     .match = match,
     .strip = strip,
     .rebuild = rebuild,
+    .describe = describe_umb,
 };

@@ -1,5 +1,6 @@
 /* Any polling protocol whose frames end in silence and whose requests hold the address at a fixed
  * offset. Nothing is assumed of replies, and nothing is stripped. */
+#include "protocols/describe/describers.h"
 #include "protocols/module.h"
 
 static struct scan scan(struct frame bytes, bool ended, const struct frame_context *context)
@@ -33,4 +34,5 @@ const struct protocol uni_protocol = {
     .scan = scan,
     .inspect = inspect,
     .match = match_any,
+    .describe = describe_raw,
 };

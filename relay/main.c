@@ -15,16 +15,12 @@ extern const struct command monitor_command;
 extern const struct command debug_command;
 extern const struct command ping_command;
 extern const struct command reload_command;
+extern const struct command decode_command;
 
 /* In the order of the help: setting up, running, looking inside, then the bench tools. */
 static const struct command *const commands[] = {
-    &keygen_command,
-    &status_command,
-    &monitor_command,
-    &debug_command,
-    &ping_command,
-    &reload_command,
-    NULL,
+    &keygen_command, &status_command, &monitor_command, &debug_command,
+    &ping_command,   &reload_command, &decode_command,  NULL,
 };
 
 static void print_overview(FILE *out)

@@ -36,7 +36,7 @@ static void consult(struct description *out, const struct dialogue *dialogue,
     struct frame request = recall(&dialogue->request);
     out->previous = recall(&dialogue->reply);
     out->settings = recall(&dialogue->settings);
-    if (!request.size || !out->protocol->match ||
+    if (out->origin == FROM_MASTER || !request.size ||
         out->protocol->match(request, out->frame, dialogue->replies, context) == REPLY_NO)
         return;
     out->request = request;
@@ -71,7 +71,7 @@ void description_make(struct description *out, const struct protocol *protocol, 
     out->origin = context->origin;
     out->message = "frame";
     take_address(out, frame, context->origin, *context);
-    if (dialogue && context->origin == FROM_SLAVE)
+    if (dialogue)
         consult(out, dialogue, context);
     if (protocol->describe)
         protocol->describe(frame, context, out);

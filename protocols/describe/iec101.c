@@ -3,7 +3,7 @@
 
 #include "protocols/describe/describers.h"
 
-enum { FIXED_START = 0x10, VARIABLE_START = 0x68, SINGLE_ACK = 0xE5, TRAILER_SIZE = 2 };
+enum { FIXED_START = 0x10, VARIABLE_START = 0x68, TRAILER_SIZE = 2 };
 enum { PRM = 0x40, FCB_OR_ACD = 0x20, FCV_OR_DFC = 0x10, FUNCTION = 0x0F };
 enum { SEQUENCE = 0x80, TEST = 0x80, NEGATIVE = 0x40, CAUSE = 0x3F, FIRST_COMMAND_TYPE = 45 };
 
@@ -181,7 +181,7 @@ void describe_iec101(struct frame frame, const struct frame_context *context,
     struct reader head = reader_of(frame.bytes, frame.size);
     uint8_t start = read_u8(&head);
     if (start != FIXED_START && start != VARIABLE_START) {
-        out->message = start == SINGLE_ACK ? "ACK or no data" : "NACK";
+        out->message = "ACK or no data";
         describe_clue(out, FROM_SLAVE, DOUBT_GRAVE);
         return;
     }

@@ -71,10 +71,14 @@ static const enum irs21_quantity *road_quantities(struct reader values, bool sec
     return values.left == 2 * 2 && second && ends_in_condition(values) ? last_two : NULL;
 }
 
+static bool follows_full_answer(const struct description *out)
+{
+    return out->previous.size == TAG_SIZE + 2 * FIRST_COUNT + SUM_SIZE;
+}
+
 static void describe_answer(struct description *out, struct reader *payload)
 {
-    bool second = out->previous.size == TAG_SIZE + 2 * FIRST_COUNT + SUM_SIZE &&
-                  payload->left < 2 * FIRST_COUNT;
+    bool second = follows_full_answer(out) && payload->left < 2 * FIRST_COUNT;
     const enum irs21_quantity *quantities = road_quantities(*payload, second);
     if (quantities)
         describe_road_values(out, *payload, quantities);
@@ -97,6 +101,8 @@ void describe_opus200(struct frame frame, const struct frame_context *context,
         read_skip(&payload, 1);
     } else if (context->origin == FROM_MASTER) {
         out->message = "online data";
+        if (follows_full_answer(out) && ends_in_condition(payload))
+            describe_clue(out, FROM_SLAVE, DOUBT_SLIGHT);
         read_skip(&payload, sizeof(uint32_t)); /* the address */
     } else {
         out->message = "online data";
