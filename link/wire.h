@@ -93,10 +93,10 @@ static inline void wire_put_varint(struct wire_writer *writer, uint64_t value)
     wire_put(writer, value, 1);
 }
 
-/* The first number from `least` on that ends in these low bits. */
-static inline uint64_t wire_widen(uint64_t low_bits, unsigned bit_count, uint64_t least)
+/* The first number from `lowest` on that ends in these low bits. */
+static inline uint64_t wire_widen(uint64_t low_bits, unsigned bit_count, uint64_t lowest)
 {
-    return least + ((low_bits - least) & ((UINT64_C(1) << bit_count) - 1));
+    return lowest + ((low_bits - lowest) & ((UINT64_C(1) << bit_count) - 1));
 }
 
 /* A duration as one byte: 0, then steps of at most 12.5% from 1 ms upwards. */
