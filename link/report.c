@@ -1,0 +1,82 @@
+#include "link/report.h"
+
+const char *link_drop_name(enum link_drop drop)
+{
+    static const char *const names[LINK_DROP_COUNT] = {
+        [LINK_DROP_MALFORMED] = "malformed",
+        [LINK_DROP_STRANGER] = "stranger",
+        [LINK_DROP_AUTHENTICATION] = "authentication",
+        [LINK_DROP_REPLAY] = "replay",
+        [LINK_DROP_HANDSHAKE] = "handshake",
+        [LINK_DROP_VERSION] = "version",
+        [LINK_DROP_EXPIRED] = "expired",
+        [LINK_DROP_RESTART] = "restart",
+        [LINK_DROP_QUEUE_FULL] = "queue_full",
+        [LINK_DROP_OUTRUN] = "outrun",
+        [LINK_DROP_NOT_FORWARDED] = "not_forwarded",
+        [LINK_DROP_HOP_LIMIT] = "hop_limit",
+    };
+    return names[drop];
+}
+
+uint64_t random_up_to(struct link_node *node, uint64_t bound)
+{
+    uint8_t bytes[7] = {0};
+    if (bound)
+        node->hooks.random(node->hooks.user, bytes, sizeof bytes);
+    return wire_get(&(struct wire_reader){.at = bytes, .left = sizeof bytes}, sizeof bytes) %
+           (bound + 1);
+}
+
+static void emit(struct link_node *node, struct link_event event, uint64_t now_us)
+{
+    node->hooks.event(node->hooks.user, &event, now_us);
+}
+
+void report_peer(struct link_peer *peer, enum link_event_kind kind, struct link_medium *medium,
+                 uint64_t now_us)
+{
+    emit(peer->node, (struct link_event){.kind = kind, .peer = peer, .medium = medium}, now_us);
+}
+
+void report_state(struct link_peer *peer, bool up, uint64_t now_us)
+{
+    if (peer->up == up)
+        return;
+    peer->up = up;
+    report_peer(peer, up ? LINK_PEER_UP : LINK_PEER_DOWN,
+                peer->active ? peer->active->medium : NULL, now_us);
+    struct link_peer *distant;
+    if (!peer->via)
+        TAILQ_FOREACH (distant, &peer->node->distant, in_node)
+            wake(distant);
+}
+
+void report_drop(struct link_peer *peer, struct link_medium *medium, enum link_drop why,
+                 uint64_t now_us)
+{
+    if (peer)
+        peer->counters.drops[why]++;
+    if (medium)
+        medium->status.drops[why]++;
+    struct link_event event = {.kind = LINK_DROPPED, .peer = peer, .medium = medium, .drop = why};
+    if (peer || medium)
+        emit(peer ? peer->node : medium->node, event, now_us);
+}
+
+void report_unsent(void *user, const struct message *message, enum link_drop why, uint64_t now_us)
+{
+    struct link_peer *neighbour = user;
+    struct link_peer *peer = neighbour->node->by_id[message->to];
+    if (!peer)
+        return;
+    peer->counters.drops[why]++;
+    struct link_event event = {
+        .kind = LINK_DROPPED,
+        .peer = peer,
+        .drop = why,
+        .outgoing = message->flow <= INT32_MAX,
+        .flow = message->flow,
+    };
+    emit(peer->node, event, now_us);
+}

@@ -1,0 +1,16 @@
+/* What the link asks of its user and tells it: randomness, events and counted losses. */
+#pragma once
+
+#include "link/state.h"
+
+/* From 0 to `bound`. */
+uint64_t random_up_to(struct link_node *node, uint64_t bound);
+
+void report_peer(struct link_peer *peer, enum link_event_kind kind, struct link_medium *medium,
+                 uint64_t now_us);
+void report_state(struct link_peer *peer, bool up, uint64_t now_us); /* if it has changed */
+/* Something that came in; one of `peer` and `medium` may be NULL. */
+void report_drop(struct link_peer *peer, struct link_medium *medium, enum link_drop why,
+                 uint64_t now_us);
+/* A message_sink whose user is the neighbour that the message was to go through. */
+void report_unsent(void *user, const struct message *message, enum link_drop why, uint64_t now_us);
