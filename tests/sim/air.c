@@ -1,0 +1,141 @@
+#include "tests/sim/air.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { FEND = 0xC0, FESC = 0xDB };
+
+struct radio {
+    struct tap tap; /* first, so that a tap leads to its radio */
+    struct air *air;
+    size_t index;
+    uint64_t free_us, used_us;
+    bool deaf_to[AIR_MAX_RADIOS];
+};
+
+struct burst {
+    struct burst *older;
+    const struct radio *radio;
+    uint64_t start_us, end_us;
+};
+
+struct air *air_new(struct network *network, const struct link_medium_settings *modem)
+{
+    struct air *air = network_allocate(network, sizeof *air);
+    *air = (struct air){.network = network, .modem = *modem};
+    return air;
+}
+
+static struct radio *radio_of(const struct tap *tap)
+{
+    return (struct radio *)tap;
+}
+
+static bool overlaps(const struct burst *one, const struct burst *other)
+{
+    return one != other && one->start_us < other->end_us && other->start_us < one->end_us;
+}
+
+/* With no listener, whether there is any rival at all. */
+static bool is_jammed(const struct burst *burst, const struct radio *listener)
+{
+    const struct burst *rival = burst->radio->air->newest;
+    for (; rival && rival->end_us + SECONDS(10) > burst->start_us; rival = rival->older)
+        if (overlaps(burst, rival) && (!listener || !listener->deaf_to[rival->radio->index]))
+            return true;
+    return false;
+}
+
+static void receive(void *user, const uint8_t *bytes, size_t size)
+{
+    tap_deliver(user, NULL, bytes, size);
+}
+
+static void hand_over(struct radio *listener, const uint8_t *bytes, size_t size)
+{
+    struct air *air = listener->air;
+    struct random *random = network_random(air->network);
+    uint8_t copy[2 * LINK_MAX_MTU + 3];
+    if (random_chance(random, air->loss) || random_chance(random, listener->tap.faults.loss))
+        return;
+    memcpy(copy, bytes, size);
+    if (random_chance(random, air->damage))
+        copy[random_below(random, (uint32_t)size)] ^= (uint8_t)(1U << random_below(random, 8));
+    uint64_t delay_us = size * air->modem.serial_byte_us + air->lag_us;
+    network_at(air->network, network_now(air->network) + delay_us, receive, listener, copy, size);
+}
+
+static void land(void *user, const uint8_t *bytes, size_t size)
+{
+    const struct burst *burst = user;
+    struct air *air = burst->radio->air;
+    bool has_rivals = is_jammed(burst, NULL);
+    air->collisions += has_rivals;
+    for (size_t i = 0; i < air->radio_count; i++) {
+        struct radio *listener = air->radios[i];
+        if (listener != burst->radio && !listener->deaf_to[burst->radio->index] &&
+            !(has_rivals && is_jammed(burst, listener)))
+            hand_over(listener, bytes, size);
+    }
+}
+
+static size_t size_on_air(const struct air *air, const uint8_t *bytes, size_t size)
+{
+    size_t framing = 0;
+    for (size_t i = 0; air->modem.framing == LINK_KISS && i < size; i++)
+        framing += bytes[i] == FEND || bytes[i] == FESC || i == 1;
+    return size - framing;
+}
+
+static void send_burst(struct tap *tap, const struct link_address *to, const uint8_t *bytes,
+                       size_t size)
+{
+    struct radio *radio = radio_of(tap);
+    struct air *air = radio->air;
+    const struct link_medium_settings *modem = &air->modem;
+    size_t on_air = size_on_air(air, bytes, size);
+    uint64_t air_us =
+        modem->key_up_us + (on_air + modem->overhead) * 8 * SECONDS(1) / modem->air_rate_bps;
+    uint64_t ready_us = network_now(air->network) + size * modem->serial_byte_us + air->lag_us;
+    struct burst *burst = network_allocate(air->network, sizeof *burst);
+    (void)to;
+    *burst = (struct burst){air->newest, radio, most(ready_us, radio->free_us), 0};
+    radio->free_us = burst->end_us = burst->start_us + air_us;
+    radio->used_us += air_us;
+    air->newest = burst;
+    air->bursts++;
+    air->busy_us += air_us;
+    air->oversize += on_air > modem->mtu;
+    if (!random_chance(network_random(air->network), tap->faults.loss))
+        network_at(air->network, burst->end_us, land, burst, bytes, size);
+}
+
+struct tap *air_radio(struct air *air)
+{
+    if (air->radio_count == AIR_MAX_RADIOS)
+        abort();
+    struct radio *radio = network_allocate(air->network, sizeof *radio);
+    radio->tap = (struct tap){.network = air->network, .send = send_burst};
+    radio->air = air;
+    radio->index = air->radio_count;
+    air->radios[air->radio_count++] = radio;
+    return &radio->tap;
+}
+
+void air_set_hearing(const struct tap *one, const struct tap *other, bool hears)
+{
+    radio_of(one)->deaf_to[radio_of(other)->index] = !hears;
+    radio_of(other)->deaf_to[radio_of(one)->index] = !hears;
+}
+
+void air_hear_only(const struct tap *tap, const struct tap *centre)
+{
+    struct radio *radio = radio_of(tap);
+    for (size_t i = 0; i < AIR_MAX_RADIOS; i++)
+        radio->deaf_to[i] = i != radio->index && i != radio_of(centre)->index;
+}
+
+uint64_t air_used_us(const struct tap *tap)
+{
+    return radio_of(tap)->used_us;
+}

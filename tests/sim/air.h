@@ -1,0 +1,27 @@
+/* One half-duplex radio channel. Radios do not listen before they talk, and overlapping bursts are
+ * lost to whoever hears both. */
+#pragma once
+
+#include "tests/sim/network.h"
+
+enum { AIR_MAX_RADIOS = 256 };
+
+/* Tests may change `loss`, `damage` and `lag_us`, and reset the counters. */
+struct air {
+    struct network *network;
+    struct link_medium_settings modem;
+    double loss, damage; /* shares of receptions lost, and received with one bit flipped */
+    uint64_t lag_us;     /* in each modem, beyond what its settings say */
+    uint64_t bursts, collisions, oversize, busy_us;
+    struct radio *radios[AIR_MAX_RADIOS];
+    size_t radio_count;
+    struct burst *newest;
+};
+
+struct air *air_new(struct network *network, const struct link_medium_settings *modem);
+/* A radio that every other one hears. */
+struct tap *air_radio(struct air *air);
+void air_set_hearing(const struct tap *one, const struct tap *other, bool hears);
+/* The radio hears only this one, as a site that is hidden from all the others. */
+void air_hear_only(const struct tap *tap, const struct tap *centre);
+uint64_t air_used_us(const struct tap *tap);
