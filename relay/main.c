@@ -9,7 +9,9 @@
 #include <stdio.h>
 #include <string.h>
 
+extern const struct command pair_command;
 extern const struct command keygen_command;
+extern const struct command check_command;
 extern const struct command status_command;
 extern const struct command monitor_command;
 extern const struct command debug_command;
@@ -17,10 +19,21 @@ extern const struct command ping_command;
 extern const struct command reload_command;
 extern const struct command decode_command;
 
-/* In the order of the help: setting up, running, looking inside, then the bench tools. */
+/* In the order of the help. */
 static const struct command *const commands[] = {
-    &keygen_command, &status_command, &monitor_command, &debug_command,
-    &ping_command,   &reload_command, &decode_command,  NULL,
+    /* Setting up. */
+    &pair_command,
+    &keygen_command,
+    &check_command,
+    /* Looking into a running relay. */
+    &status_command,
+    &monitor_command,
+    &debug_command,
+    &ping_command,
+    &reload_command,
+    /* Working on equipment. */
+    &decode_command,
+    NULL,
 };
 
 static void print_overview(FILE *out)

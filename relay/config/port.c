@@ -16,7 +16,8 @@ uint64_t serial_default_idle_us(const struct serial_settings *serial)
 uint64_t serial_default_gap_us(const struct serial_settings *serial,
                                const struct protocol *protocol)
 {
-    return ((uint64_t)protocol->gap_tenths * serial_byte_us(serial) + 9) / 10;
+    uint64_t gap_us = ((uint64_t)protocol->gap_tenths * serial_byte_us(serial) + 9) / 10;
+    return gap_us > protocol->least_gap_us ? gap_us : protocol->least_gap_us;
 }
 
 static bool speaks(const struct port_config *port, const char *protocol)
