@@ -1,0 +1,113 @@
+/* Any bytes either load, or draw an error with the file's name; and pairing keeps a good file good.
+ */
+#include "relay/pairing/pairing.h"
+#include "tests/support/configuration.h"
+
+#include <assert.h>
+#include <stdlib.h>
+#include <string.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
+
+#define PATH "/nowhere/site.conf"
+
+static void count_errors(void *user, bool is_error, const char *line)
+{
+    assert(!strncmp(line, PATH ":", strlen(PATH ":")) && !strpbrk(line, "\n\r\x1B"));
+    *(unsigned *)user += is_error;
+}
+
+static struct config *parse(struct text file)
+{
+    unsigned errors = 0;
+    struct config *config =
+        config_parse(PATH, file.bytes, file.size, &(struct config_reporter){&errors, count_errors});
+    assert(!config == (errors > 0));
+    return config;
+}
+
+static void check_port(const struct port_config *port)
+{
+    assert(port->protocol && port->device.kind != DEVICE_NONE && port->idle_us && port->expire_us);
+    for (size_t i = 0; i < port->route_count; i++) {
+        const struct route *route = &port->routes[i];
+        assert(route->target.peer && route->addresses.first <= route->addresses.last);
+        assert(i == 0 || route[-1].addresses.last < route->addresses.first);
+    }
+}
+
+static void check(const struct config *config)
+{
+    for (const struct peer_config *peer = config->peers; peer < config->peers + config->peer_count;
+         peer++) {
+        assert(config_find_peer(config, peer->name) == peer && peer->id && peer->id != config->id);
+        assert(peer->via ? !peer->via->via : peer->links[0] != NULL);
+    }
+    for (size_t i = 0; i < config->port_count; i++)
+        check_port(&config->ports[i]);
+}
+
+static void pair(const struct config *config, struct text file)
+{
+    struct complaints complaints = {.path = PATH};
+    struct document document;
+    document_parse(&document, file.bytes, file.size, &complaints);
+    struct pairing_plan plan = {.wishes = &(struct pairing_wishes){0},
+                                .centre = config,
+                                .document = &document,
+                                .complaints = &complaints};
+    pairing_plan(&plan);
+    if (!complaints.errors) {
+        struct text centre = pairing_centre_text(&plan, file, OTHER_TEST_KEY);
+        struct text site = pairing_site_text(&plan, OTHER_TEST_KEY);
+        struct config *extended = parse(centre);
+        assert(!extended || extended->peer_count == config->peer_count + 1);
+        config_free(extended);
+        config_free(parse(site));
+        text_free(&centre);
+        text_free(&site);
+    }
+    pairing_plan_clear(&plan);
+    document_free(&document);
+}
+
+/* The fuzzer is not to read whatever files it may think of. */
+static bool names_a_key_file(struct text file)
+{
+    struct text plain = text_decode(file.bytes, file.size);
+    bool found = !plain.bytes || strcasestr(plain.bytes, "key-file");
+    text_free(&plain);
+    return found;
+}
+
+static void examine(const char *head, const uint8_t *bytes, size_t size)
+{
+    struct text file = {.bytes = calloc(strlen(head) + size + 1, 1), .size = strlen(head) + size};
+    assert(file.bytes);
+    memcpy(stpcpy(file.bytes, head), bytes, size);
+    struct config *config = names_a_key_file(file) ? NULL : parse(file);
+    if (config) {
+        check(config);
+        pair(config, file);
+    }
+    config_free(config);
+    text_free(&file);
+}
+
+/* The first byte picks a good beginning, so that a run without a corpus gets past the syntax. */
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
+{
+    static const char *const heads[] = {
+        "",
+        NODE,
+        NODE WAN,
+        NODE AIR,
+        NODE WAN AIR NORTH "link = ",
+        NODE WAN NORTH,
+        NODE WAN NORTH PORT("uni", "slave"),
+        NODE WAN NORTH SOUTH PORT("umb", "master") "route = ",
+    };
+    if (size > 0)
+        examine(heads[bytes[0] % (sizeof heads / sizeof *heads)], bytes + 1, size - 1);
+    return 0;
+}
