@@ -8,7 +8,7 @@ enum {
     BRIEF_RANGE = 1 << RECORD_BRIEF_BITS,
     FIRST_SAMPLES = 3,
     PACKETS_PER_SAMPLE = 32,
-    FULL_ACK_SIZE = 9, /* at most, as a rule */
+    FULL_ACK_SIZE = 9, /* at most, without its bitmap */
     SIZED_DATA_OVERHEAD = RECORD_DATA_OVERHEAD + 2,
 };
 #define NAT_MEMORY_US SECONDS(15)
@@ -145,7 +145,9 @@ static bool put_brief(struct path *path, struct segment *segment, struct draft *
     return true;
 }
 
-static bool put_full_ack(const struct path *path, struct draft *draft, uint64_t now_us)
+/* Writes it only if `spare` bytes will be left over. */
+static bool put_full_ack(const struct path *path, struct draft *draft, size_t spare,
+                         uint64_t now_us)
 {
     uint8_t bitmap[RECORD_WINDOW / 8];
     const struct inbox *inbox = &path->peer->inbox;
@@ -158,8 +160,12 @@ static bool put_full_ack(const struct path *path, struct draft *draft, uint64_t 
         .bytes = bitmap,
         .size = inbox_bitmap(inbox, bitmap),
     };
-    ack.size = (size_t)least(ack.size, minus(wire_room(&draft->packet), FULL_ACK_SIZE + 1));
-    return record_put(&draft->packet, &ack);
+    struct wire_writer out = draft->packet;
+    ack.size = (size_t)least(ack.size, minus(wire_room(&out), FULL_ACK_SIZE + 1));
+    if (path->heard_us == LINK_NEVER || !record_put(&out, &ack) || wire_room(&out) < spare)
+        return false;
+    draft->packet = out;
+    return true;
 }
 
 /* The last record of a packet needs no length, but only one that fills it is known to be last. */
@@ -208,12 +214,10 @@ static void put_full(struct path *path, struct segment *segment, struct draft *d
     put_control(path, path->ping_due && (!segment || segment->passive), draft, now_us);
 
     size_t needed = segment ? segment->size + RECORD_DATA_OVERHEAD : 0;
-    bool has_room = wire_room(&draft->packet) >= needed + FULL_ACK_SIZE;
-    bool owed = path->ack_us != LINK_NEVER;
-    bool acks =
-        path->heard_us != LINK_NEVER && (has_room || owed) && put_full_ack(path, draft, now_us);
+    bool together = put_full_ack(path, draft, needed, now_us);
+    bool acks = together || (path->ack_us != LINK_NEVER && put_full_ack(path, draft, 0, now_us));
     if (segment)
-        segment->passive = acks && has_room && rides_with_ack(peer, segment);
+        segment->passive = together && rides_with_ack(peer, segment);
     if (acks)
         note_ack_written(path);
     while (segment && put_segment(path, segment, draft, now_us)) {
