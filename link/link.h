@@ -37,6 +37,9 @@ struct link_address {
     uint8_t local[16]; /* where its packets arrived, and so where ours come from; or all zero */
 };
 
+/* Ignores `local`. */
+bool address_equal(const struct link_address *one, const struct link_address *other);
+
 enum link_framing { LINK_DATAGRAM, LINK_KISS, LINK_STREAM };
 
 struct link_medium_settings {

@@ -18,7 +18,6 @@ struct path *path_over(const struct link_peer *peer, const struct link_medium *m
 /* The first of the paths that a short packet may have come by; `in_bucket` leads to the rest. */
 struct path *path_candidates(const struct link_medium *medium, const struct link_address *from,
                              uint8_t hint);
-bool address_equal(const struct link_address *one, const struct link_address *other);
 /* True if that is a change. */
 bool path_set_address(struct path *path, const struct link_address *address);
 /* Whether a packet can be sent this way at all. */

@@ -1,15 +1,12 @@
 #include "relay/daemon/fold.h"
 
+#include "link/units.h"
+
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
 enum { FIRST_PAUSE_US = 1000000, PAUSE_GROWTH = 4 };
-
-static uint64_t lesser(uint64_t one, uint64_t other)
-{
-    return one < other ? one : other;
-}
 
 /* FNV-1a. A hex letter cannot be told from any other, so all of them are skipped as digits. */
 static uint64_t hash(uint64_t key, const char *text, bool skips_digits)
@@ -60,7 +57,7 @@ static void hold(struct fold *fold, struct fold_kind *kind, const char *source, 
     if (kind->held++)
         return;
     kind->due_us = kind->seen_us + kind->pause_us;
-    kind->pause_us = lesser(kind->pause_us * PAUSE_GROWTH, fold->rules.longest_pause_us);
+    kind->pause_us = least(kind->pause_us * PAUSE_GROWTH, fold->rules.longest_pause_us);
 }
 
 void fold_add(struct fold *fold, const char *source, const char *text, bool numbers_vary,
@@ -85,11 +82,11 @@ uint64_t fold_run(struct fold *fold, uint64_t now_us)
     for (struct fold_kind *kind = fold->kinds; kind < fold->kinds + fold->count; kind++) {
         if (!kind->held)
             continue;
-        uint64_t due_us = lesser(kind->due_us, kind->seen_us + fold->rules.quiet_us);
+        uint64_t due_us = least(kind->due_us, kind->seen_us + fold->rules.quiet_us);
         if (due_us <= now_us)
             emit_count(fold, kind);
         else
-            next_us = lesser(next_us, due_us);
+            next_us = least(next_us, due_us);
     }
     return next_us;
 }

@@ -1,5 +1,6 @@
 #include "relay/daemon/journal.h"
 
+#include "link/units.h"
 #include "relay/daemon/fold.h"
 #include "relay/io/device.h"
 #include "relay/io/loop.h"
@@ -13,7 +14,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { SECOND_US = 1000000, HEX_BYTES = 64, TIME_SIZE = sizeof "2026-01-31T23:59:59.999Z " };
+enum { HEX_BYTES = 64, TIME_SIZE = sizeof "2026-01-31T23:59:59.999Z " };
 
 struct journal {
     struct loop *loop;
@@ -69,7 +70,7 @@ static void emit_counts(struct journal *journal, uint64_t now_us)
 {
     uint64_t log_us = fold_run(&journal->log_fold, now_us);
     uint64_t console_us = fold_run(&journal->console_fold, now_us);
-    loop_timer_set(journal->timer, log_us < console_us ? log_us : console_us);
+    loop_timer_set(journal->timer, least(log_us, console_us));
 }
 
 static void on_timer(void *journal)
@@ -164,15 +165,15 @@ struct journal *journal_new(struct loop *loop, struct log *log, const struct voi
     /* The log is kept for years; at the service port someone is watching now. */
     journal->log_fold.rules = (struct fold_rules){
         .burst = 5,
-        .quiet_us = 60 * SECOND_US,
-        .longest_pause_us = 600 * SECOND_US,
+        .quiet_us = SECONDS(60),
+        .longest_pause_us = SECONDS(600),
         .user = journal,
         .emit = to_log,
     };
     journal->console_fold.rules = (struct fold_rules){
         .burst = 50,
-        .quiet_us = SECOND_US,
-        .longest_pause_us = SECOND_US,
+        .quiet_us = SECONDS(1),
+        .longest_pause_us = SECONDS(1),
         .user = journal,
         .emit = to_console,
     };

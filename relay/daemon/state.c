@@ -1,5 +1,6 @@
 #include "relay/daemon/state.h"
 
+#include "link/units.h"
 #include "relay/daemon/state_file.h"
 #include "relay/io/loop.h"
 #include "relay/io/thread.h"
@@ -115,8 +116,7 @@ static void start_write(struct state *state, uint64_t now_us)
     job->sightings = current;
     state->job = job;
     state->unsaved = false;
-    state->spent_us =
-        (state->spent_us > now_us ? state->spent_us : now_us) + (uint64_t)STEADY_PAUSE_S * 1000000;
+    state->spent_us = most(state->spent_us, now_us) + SECONDS(STEADY_PAUSE_S);
     if (!thread_start(&job->thread, work, job)) {
         job->error = EAGAIN;
         conclude(state, job);
@@ -130,8 +130,8 @@ static bool wants_write(const struct state *state)
 
 static uint64_t next_write_us(const struct state *state)
 {
-    uint64_t credit_us = state->error ? 0 : (uint64_t)BURST * STEADY_PAUSE_S * 1000000;
-    return state->spent_us > credit_us ? state->spent_us - credit_us : 0;
+    uint64_t credit_us = state->error ? 0 : SECONDS(BURST * STEADY_PAUSE_S);
+    return minus(state->spent_us, credit_us);
 }
 
 static void schedule(struct state *state, uint64_t pause_us)

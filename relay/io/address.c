@@ -74,12 +74,6 @@ bool address_is_wildcard(const struct link_address *address)
     return memcmp(address->host + skipped, &in6addr_any, sizeof address->host - skipped) == 0;
 }
 
-bool address_equal(const struct link_address *one, const struct link_address *other)
-{
-    return one->port == other->port && one->scope == other->scope &&
-           memcmp(one->host, other->host, sizeof one->host) == 0;
-}
-
 struct link_address address_from_socket(const struct sockaddr *socket_address)
 {
     union socket_address from;

@@ -21,7 +21,6 @@ const char *address_text(const struct link_address *address, char *text);
 
 int address_family(const struct link_address *address); /* AF_INET or AF_INET6 */
 bool address_is_wildcard(const struct link_address *address);
-bool address_equal(const struct link_address *one, const struct link_address *other);
 void address_map_ipv4(struct in_addr ipv4, uint8_t host[16]);
 
 struct link_address address_from_socket(const struct sockaddr *socket_address);

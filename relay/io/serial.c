@@ -1,4 +1,5 @@
 /* A device named by its path: a serial port, or a pseudo-terminal that another program made. */
+#include "link/units.h"
 #include "relay/io/driver.h"
 #include "relay/io/loop.h"
 #include "relay/io/stream.h"
@@ -121,8 +122,7 @@ static bool serial_write(struct device *device, uint32_t client, const uint8_t *
     if (!stream_write(&serial->stream, bytes, size))
         return false;
     if (serial->is_uart) {
-        uint64_t now_us = loop_now_us();
-        uint64_t start_us = serial->sent_by_us > now_us ? serial->sent_by_us : now_us;
+        uint64_t start_us = most(serial->sent_by_us, loop_now_us());
         serial->sent_by_us = start_us + (uint64_t)size * serial_byte_us(&device->config.serial);
     }
     return true;

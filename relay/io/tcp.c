@@ -1,6 +1,7 @@
 /* `tcp:HOST:PORT`: a connection that we keep up. */
 #include "relay/io/tcp.h"
 
+#include "link/units.h"
 #include "relay/io/address.h"
 #include "relay/io/driver.h"
 #include "relay/io/loop.h"
@@ -29,11 +30,9 @@ struct tcp {
 
 void tcp_tune(int fd, uint64_t expire_us)
 {
-    uint64_t limit_ms = expire_us / 1000;
-    if (!expire_us || limit_ms > VANISHED_AFTER_MS)
-        limit_ms = VANISHED_AFTER_MS;
-    else if (limit_ms < SHORTEST_EXPIRY_MS)
-        limit_ms = SHORTEST_EXPIRY_MS;
+    uint64_t limit_ms = VANISHED_AFTER_MS;
+    if (expire_us)
+        limit_ms = least(limit_ms, most(expire_us / 1000, SHORTEST_EXPIRY_MS));
     socket_set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, (int)limit_ms);
     socket_set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
     socket_set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, PROBE_AFTER_S);
