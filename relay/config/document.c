@@ -17,6 +17,7 @@ struct parser {
     unsigned line_number;
     char *line;          /* given to inih, which has not yet called back for it */
     bool in_bad_section; /* its entries would only draw more complaints */
+    bool has_unsaid_guess;
 };
 
 static char *trim(char *text)
@@ -55,6 +56,22 @@ static char *bare_value(char *text)
     return trim(text);
 }
 
+/* In comments, characters that were lost or guessed do no harm. */
+static void check_characters(struct parser *parser, const char *text)
+{
+    if (strstr(text, "\uFFFD"))
+        complain(parser->complaints, parser->line_number,
+                 "this line holds a control code or a damaged character; type it again");
+    for (; parser->has_unsaid_guess && *text; text++) {
+        if ((unsigned char)*text >= 0x80) {
+            caution(parser->complaints, parser->line_number,
+                    "this line was read as code page 1252; to be sure of its letters, save the "
+                    "file as UTF-8");
+            parser->has_unsaid_guess = false;
+        }
+    }
+}
+
 static void add_section(struct parser *parser, char *heading)
 {
     char *closing = strchr(heading, ']');
@@ -72,6 +89,7 @@ static void add_section(struct parser *parser, char *heading)
                  "of its own");
         return;
     }
+    check_characters(parser, name);
     struct document *document = parser->document;
     document->sections[document->section_count++] = (struct section){
         .kind = kind,
@@ -91,6 +109,7 @@ static void add_entry(struct parser *parser, const char *key, const char *value)
         complain(parser->complaints, parser->line_number,
                  "\"%.80s\" stands before any section; start the file with [node]", key);
     } else {
+        check_characters(parser, value);
         document->sections[document->section_count - 1].entry_count++;
         document->entries[document->entry_count++] =
             (struct entry){.key = key, .value = value, .line = parser->line_number};
@@ -168,7 +187,10 @@ void document_parse(struct document *document, const void *bytes, size_t size,
     ini_allow_multiline = ini_allow_inline_comments = ini_allow_bom = false;
     ini_use_stack = true;
     ini_max_line = INIH_LINE_SIZE;
-    struct parser parser = {.document = document, .complaints = complaints, .rest = text};
+    struct parser parser = {.document = document,
+                            .complaints = complaints,
+                            .rest = text,
+                            .has_unsaid_guess = text_needs_code_page(bytes, size)};
     ini_parse_stream(feed_line, &parser, take_entry, &parser);
 }
 

@@ -170,6 +170,14 @@ struct text text_decode(const void *bytes, size_t size)
     return text;
 }
 
+bool text_needs_code_page(const void *bytes, size_t size)
+{
+    struct reader reader = reader_on(bytes, size);
+    while (reader.at < reader.end && reader.encoding == UTF8)
+        take_character(&reader);
+    return reader.encoding == CP1252;
+}
+
 struct insertion {
     size_t offset;
     bool starts_a_line;

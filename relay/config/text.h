@@ -15,6 +15,8 @@ struct text {
 /* Plain UTF-8 with "\n" endings, in which no-break spaces and typographic quotes have become
  * ordinary ones, and control characters U+FFFD. None when memory runs out. */
 struct text text_decode(const void *bytes, size_t size);
+/* Whether decoding has to guess: nothing tells code page 1252 from another code page. */
+bool text_needs_code_page(const void *bytes, size_t size);
 
 /* A copy of `file` with `lines` (plain UTF-8) after line number `after`, or at its end if it is
  * shorter. They take the file's encoding and line ending; all other bytes stay as they are. */

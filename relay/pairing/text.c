@@ -151,7 +151,7 @@ static void put_site(FILE *out, const struct pairing_plan *plan, const char *key
     put_peer(out, plan, centre_name(plan), plan->centre->id, key);
     if (*plan->udp.name)
         put_address(out, "endpoint", plan->centre_address.host, plan->centre_address.port);
-    fputs("manage = yes  ; the centre may use status, monitor and debug here\n", out);
+    fputs("; The centre may use status, monitor and debug here.\nmanage = yes\n", out);
 }
 
 static struct text compose(void (*write)(FILE *, const struct pairing_plan *, const char *),

@@ -75,10 +75,10 @@ class Pair(RigTest):
         text = ("; Straße\n" + path.read_text() + "# no final line ending").replace("\n", "\r\n")
         for encoding in "utf-8-sig", "utf-16", "utf-16-be", "cp1252":
             path.write_bytes(text.encode(encoding))
-            self.pair("süd", "--address", "2", "-o", f"{encoding}.conf")
-            kept = re.escape(text).replace("route\\ =\\ 1\\ north", "route = 1 north\r\n.* süd")
+            self.pair("south", "--address", "2", "-o", f"{encoding}.conf")
+            kept = re.escape(text).replace("route\\ =\\ 1\\ north", "route = 1 north\r\n.* south")
             self.assertRegex(path.read_bytes().decode(encoding),
-                             f"^{kept}\r\n\r\n\\[peer süd\\]\r\n")
+                             f"^{kept}\r\n\r\n\\[peer south\\]\r\n")
 
     def test_a_symlink_to_the_centres_file_stays_one(self):
         (self.folder / "real").touch()

@@ -25,6 +25,7 @@ static const struct mistake {
     {NODE "http 127.0.0.1:80\n", 4, "expected \"key = value\""},
     {NODE "state = \"a\n", 4, "unbalanced quotes"},
     {NODE "state = ; none\n", 4, "has no value"},
+    {NODE "state = a\x1B[2J\n", 4, "a control code"},
     {NODE "ID = 2\n", 4, "already set on line 3"},
     {NODE "repeater = maybe\n", 4, "expected yes or no"},
     {NODE "udp = 0.0.0.0:1\n", 4, "belongs in a [link]"},
@@ -84,6 +85,7 @@ static const struct mistake {
 };
 
 static const struct mistake ODDITIES[] = {
+    {"; Stra\xDF\n" NODE "state = \xC1\xEE\ncontrol = \xEF\n", 5, "code page 1252"},
     {NODE PORT("mdu", "slave") "address-offset = 1\n", 8, "\"protocol = uni\""},
     {NODE PORT("umb", "master") "mirror-max-age = 1s\n", 8, "only with \"mirror\""},
     {NODE PORT("umb", "master") "mirror = 2s\nmirror-max-age = 1s\n", 9, "too old"},
