@@ -7,12 +7,19 @@ PKG_CONFIG ?= pkg-config
 LIBRARIES := libevent_core libevent_extra libserialport libsodium inih jansson
 WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wformat=2 -Wundef -Wvla \
 	-Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings
-LANGUAGE = -std=c11 -D_GNU_SOURCE -I. $(LIBRARY_CFLAGS)
+LANGUAGE = -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I. $(LIBRARY_CFLAGS)
 LIBRARY_CFLAGS := $(shell $(PKG_CONFIG) --silence-errors --cflags $(LIBRARIES))
 LIBRARY_LIBS = $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) -lm -pthread
 
-COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS)
-LINK = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBRARY_LIBS) $(LDLIBS)
+# Fortifying needs the optimiser, hides faults from the sanitizers, and may have been asked for.
+FORTIFY = $(if $(filter-out -O0,$(filter -O%,$(CFLAGS))),$(if \
+	$(findstring FORTIFY,$(CPPFLAGS) $(CFLAGS))$(findstring -fsanitize,$(CFLAGS)),,\
+	-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2))
+HARDEN_CFLAGS ?= -fPIE -fstack-protector-strong $(FORTIFY)
+HARDEN_LDFLAGS ?= -pie -Wl,-z,relro,-z,now,-z,noexecstack
+
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDEN_CFLAGS) $(CPPFLAGS) $(CFLAGS)
+LINK = $(CC) $(HARDEN_LDFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBRARY_LIBS) $(LDLIBS)
 
 SOURCES := $(sort $(shell find link protocols relay -name '*.c'))
 objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
