@@ -2,9 +2,9 @@
 
 FILES ?= $(sort $(shell find link protocols relay tests -name '*.[ch]'))
 
-.PHONY: lint lint-format lint-tidy lint-python lint-types format
+.PHONY: lint lint-format lint-tidy lint-python lint-shell lint-types format
 
-lint: lint-format lint-types lint-python lint-tidy
+lint: lint-format lint-types lint-python lint-shell lint-tidy
 
 format:
 	@clang-format -i $(FILES)
@@ -12,11 +12,20 @@ format:
 lint-format:
 	@clang-format --dry-run --Werror $(FILES)
 
-lint-types:
-	@for file in $(filter $(SOURCES),$(FILES)); do $(COMPILE) -Werror -fsyntax-only $$file || exit; done
+# Both compilers' warnings, as errors. Some of gcc's come only from the optimiser.
+lint-types: $(addprefix gcc/,$(filter %.c,$(FILES))) $(addprefix clang/,$(filter %.c,$(FILES)))
+
+gcc/%:
+	@gcc $(LANGUAGE) $(WARNINGS) $(HARDEN_CFLAGS) -O2 -Werror -S -o - $* >/dev/null
+
+clang/%:
+	@clang $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only $*
 
 lint-python:
-	@flake8 tests
+	@flake8 tests conf
+
+lint-shell:
+	@shellcheck $$(grep -rlE '^(#!/bin/(ba)?sh|# shellcheck shell=)' .ci conf tests)
 
 lint-tidy: $(addprefix tidy/,$(filter %.c,$(FILES)))
 
