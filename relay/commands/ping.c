@@ -125,19 +125,20 @@ static int measure(struct ping *ping)
     return ping->hops[0].echoes ? EXIT_DONE : EXIT_FAILED;
 }
 
-static bool take_number(const char *option, uint32_t least, uint32_t most, uint32_t *number)
+static bool take_number(const char *option, uint32_t lowest, uint32_t highest, uint32_t *number)
 {
-    if (!parse_number(optarg, number) && least <= *number && *number <= most)
+    if (!parse_number(optarg, number) && lowest <= *number && *number <= highest)
         return true;
-    command_misused(&ping_command, "%s takes %" PRIu32 " to %" PRIu32 ", not \"%s\"", option, least,
-                    most, optarg);
+    command_misused(&ping_command, "%s takes %" PRIu32 " to %" PRIu32 ", not \"%s\"", option,
+                    lowest, highest, optarg);
     return false;
 }
 
 static bool take_duration(const char *option, uint64_t least_us, uint64_t *duration_us)
 {
-    const uint64_t hour_us = UINT64_C(3600000000);
-    if (!parse_duration(optarg, duration_us) && least_us <= *duration_us && *duration_us <= hour_us)
+
+    if (!parse_duration(optarg, duration_us) && least_us <= *duration_us &&
+        *duration_us <= MINUTES(60))
         return true;
     command_misused(&ping_command, "%s takes a time such as 500ms or 2s, up to 60min, not \"%s\"",
                     option, optarg);

@@ -11,7 +11,7 @@ static bool obey(struct caller *caller, struct management *management, struct fr
                  uint64_t now_us)
 {
     struct wire_reader reader = {.at = body.bytes, .left = body.size};
-    const char *at = message_get_text(&reader);
+    const char *at = chunk_get_text(&reader);
     struct frame packed = {reader.at, reader.left};
     struct request request;
     if (!request_read(&reader, &request) || strlen(at) >= CONFIG_NAME_SIZE)
@@ -35,12 +35,12 @@ void caller_listen(struct caller *caller, struct management *management, struct 
                    uint64_t now_us)
 {
     while (!caller->outlet.ended) {
-        struct parcel parcel = parcel_peek(input, REQUEST_MAX_SIZE);
-        if (parcel.state == PARCEL_PARTIAL)
+        struct chunk chunk = chunk_peek(input, REQUEST_MAX_SIZE);
+        if (chunk.state == CHUNK_PARTIAL)
             return;
-        if (parcel.state == PARCEL_BAD || !obey(caller, management, parcel.body, now_us))
+        if (chunk.state == CHUNK_BAD || !obey(caller, management, chunk.body, now_us))
             outlet_end(&caller->outlet, OUTCOME_MISUSED, "the relay cannot read the request");
-        evbuffer_drain(input, parcel.size);
+        evbuffer_drain(input, chunk.size);
     }
     evbuffer_drain(input, SIZE_MAX);
 }

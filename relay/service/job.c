@@ -109,7 +109,7 @@ static bool address_passes(const struct request *filter, const struct traffic *t
 
 static void show(struct job *job, struct record *record, uint64_t now_us)
 {
-    record->time_us = now_us > job->started_us ? now_us - job->started_us : 0;
+    record->time_us = minus(now_us, job->started_us);
     outlet_offer(job->outlet, record);
 }
 

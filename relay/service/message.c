@@ -11,14 +11,14 @@ enum {
     ADDRESS_FORMAT_MASK = 3,
 };
 
-void message_put_text(struct wire_writer *writer, const char *text, size_t most)
+void chunk_put_text(struct wire_writer *writer, const char *text, size_t longest)
 {
     if (text)
-        wire_put_bytes(writer, text, strnlen(text, most));
+        wire_put_bytes(writer, text, strnlen(text, longest));
     wire_put(writer, 0, 1);
 }
 
-const char *message_get_text(struct wire_reader *reader)
+const char *chunk_get_text(struct wire_reader *reader)
 {
     size_t length = reader->left ? strnlen((const char *)reader->at, reader->left) : 0;
     const uint8_t *text = wire_get_bytes(reader, length + 1);
@@ -27,7 +27,7 @@ const char *message_get_text(struct wire_reader *reader)
 
 static void get_name(struct wire_reader *reader, char name[CONFIG_NAME_SIZE])
 {
-    const char *text = message_get_text(reader);
+    const char *text = chunk_get_text(reader);
     size_t size = strlen(text) + 1;
     if (size > CONFIG_NAME_SIZE)
         reader->failed = true;
@@ -35,17 +35,17 @@ static void get_name(struct wire_reader *reader, char name[CONFIG_NAME_SIZE])
         memcpy(name, text, size);
 }
 
-static uint32_t get_number(struct wire_reader *reader, uint32_t most)
+static uint32_t get_number(struct wire_reader *reader, uint32_t highest)
 {
     uint64_t number = wire_get_varint(reader);
-    reader->failed |= number > most;
+    reader->failed |= number > highest;
     return reader->failed ? 0 : (uint32_t)number;
 }
 
 static void put_filter(const struct request *request, struct wire_writer *writer)
 {
-    message_put_text(writer, request->port, NAME_MOST);
-    message_put_text(writer, request->peer, NAME_MOST);
+    chunk_put_text(writer, request->port, NAME_MOST);
+    chunk_put_text(writer, request->peer, NAME_MOST);
     wire_put_varint(writer, request->range_count);
     for (size_t i = 0; i < request->range_count; i++) {
         wire_put_varint(writer, request->ranges[i].first);
@@ -75,11 +75,11 @@ void request_write(const struct request *request, struct wire_writer *writer)
         put_filter(request, writer);
         break;
     case VERB_DEBUG:
-        message_put_text(writer, request->port, NAME_MOST);
+        chunk_put_text(writer, request->port, NAME_MOST);
         wire_put_varint(writer, request->level);
         break;
     case VERB_PING:
-        message_put_text(writer, request->peer, NAME_MOST);
+        chunk_put_text(writer, request->peer, NAME_MOST);
         wire_put_varint(writer, request->sequence);
         wire_put_varint(writer, request->size);
         wire_put_varint(writer, request->timeout_ms);
@@ -118,9 +118,9 @@ static void put_frame_head(const struct record *record, struct wire_writer *writ
                      record->context.address_format << ADDRESS_FORMAT_SHIFT;
     wire_put_varint(writer, record->time_us);
     wire_put(writer, flags, 1);
-    message_put_text(writer, record->name, NAME_MOST);
-    message_put_text(writer, record->peer, NAME_MOST);
-    message_put_text(writer, record->protocol, NAME_MOST);
+    chunk_put_text(writer, record->name, NAME_MOST);
+    chunk_put_text(writer, record->peer, NAME_MOST);
+    chunk_put_text(writer, record->protocol, NAME_MOST);
     wire_put_varint(writer, record->context.address_offset);
     wire_put_varint(writer, record->bytes.size);
 }
@@ -134,9 +134,9 @@ static void get_frame(struct wire_reader *reader, struct record *record)
     record->context.origin = flags & FLAG_FROM_SLAVE ? FROM_SLAVE : FROM_MASTER;
     record->context.address_format = format <= ADDRESS_U16BE ? format : ADDRESS_U8;
     record->context.max_frame = PROTOCOL_MAX_FRAME;
-    record->name = message_get_text(reader);
-    record->peer = message_get_text(reader);
-    record->protocol = message_get_text(reader);
+    record->name = chunk_get_text(reader);
+    record->peer = chunk_get_text(reader);
+    record->protocol = chunk_get_text(reader);
     record->context.address_offset = get_number(reader, PROTOCOL_MAX_FRAME);
     record->bytes.size = get_number(reader, PROTOCOL_MAX_FRAME);
     record->bytes.bytes = wire_get_bytes(reader, record->bytes.size);
@@ -149,30 +149,30 @@ static void put_record_head(const struct record *record, struct wire_writer *wri
     switch (record->type) {
     case RECORD_END:
         wire_put(writer, record->outcome, 1);
-        message_put_text(writer, record->text, RECORD_MAX_TEXT);
+        chunk_put_text(writer, record->text, RECORD_MAX_TEXT);
         break;
     case RECORD_WATCHING:
-        message_put_text(writer, record->name, NAME_MOST);
+        chunk_put_text(writer, record->name, NAME_MOST);
         break;
     case RECORD_FRAME:
         put_frame_head(record, writer);
         break;
     case RECORD_NOTICE:
         wire_put_varint(writer, record->time_us);
-        message_put_text(writer, record->name, NAME_MOST);
-        message_put_text(writer, record->text, RECORD_MAX_TEXT);
+        chunk_put_text(writer, record->name, NAME_MOST);
+        chunk_put_text(writer, record->text, RECORD_MAX_TEXT);
         break;
     case RECORD_LOST:
     case RECORD_PROBED:
         wire_put_varint(writer, record->number);
         break;
     case RECORD_COMPLAINT:
-        message_put_text(writer, record->text, RECORD_MAX_TEXT);
+        chunk_put_text(writer, record->text, RECORD_MAX_TEXT);
         break;
     case RECORD_ECHO:
         wire_put_varint(writer, record->number);
         wire_put(writer, record->hop, 1);
-        message_put_text(writer, record->name, NAME_MOST);
+        chunk_put_text(writer, record->name, NAME_MOST);
         break;
     }
 }
@@ -182,7 +182,7 @@ bool record_append(struct evbuffer *out, const struct record *record)
     uint8_t head[RECORD_MAX_TEXT + 64];
     struct wire_writer writer = {.bytes = head, .capacity = sizeof head};
     put_record_head(record, &writer);
-    return parcel_append(out, (struct frame){head, writer.size}, record->bytes);
+    return chunk_append(out, (struct frame){head, writer.size}, record->bytes);
 }
 
 bool record_read(struct frame body, struct record *record)
@@ -192,44 +192,44 @@ bool record_read(struct frame body, struct record *record)
     switch (record->type) {
     case RECORD_END:
         record->outcome = wire_get_u8(&reader);
-        record->text = message_get_text(&reader);
+        record->text = chunk_get_text(&reader);
         break;
     case RECORD_ROW:
         record->bytes = (struct frame){reader.at, reader.left};
         break;
     case RECORD_WATCHING:
-        record->name = message_get_text(&reader);
+        record->name = chunk_get_text(&reader);
         break;
     case RECORD_FRAME:
         get_frame(&reader, record);
         break;
     case RECORD_NOTICE:
         record->time_us = wire_get_varint(&reader);
-        record->name = message_get_text(&reader);
-        record->text = message_get_text(&reader);
+        record->name = chunk_get_text(&reader);
+        record->text = chunk_get_text(&reader);
         break;
     case RECORD_LOST:
     case RECORD_PROBED:
         record->number = wire_get_varint(&reader);
         break;
     case RECORD_COMPLAINT:
-        record->text = message_get_text(&reader);
+        record->text = chunk_get_text(&reader);
         break;
     case RECORD_ECHO:
         record->number = wire_get_varint(&reader);
         record->hop = wire_get_u8(&reader);
-        record->name = message_get_text(&reader);
+        record->name = chunk_get_text(&reader);
         break;
     }
     return !reader.failed;
 }
 
-bool parcel_append(struct evbuffer *out, struct frame head, struct frame tail)
+bool chunk_append(struct evbuffer *out, struct frame head, struct frame tail)
 {
     uint8_t length[LENGTH_MAX_SIZE];
     struct wire_writer writer = {.bytes = length, .capacity = sizeof length};
     wire_put_varint(&writer, head.size + tail.size);
-    /* With the room reserved, no part can fail and leave half a parcel. */
+    /* With the room reserved, no part can fail and leave half a chunk. */
     if (evbuffer_expand(out, writer.size + head.size + tail.size) != 0)
         return false;
     evbuffer_add(out, length, writer.size);
@@ -239,22 +239,22 @@ bool parcel_append(struct evbuffer *out, struct frame head, struct frame tail)
     return true;
 }
 
-struct parcel parcel_peek(struct evbuffer *in, size_t max_body)
+struct chunk chunk_peek(struct evbuffer *in, size_t max_body)
 {
     uint8_t length[LENGTH_MAX_SIZE];
     ev_ssize_t have = evbuffer_copyout(in, length, sizeof length);
     struct wire_reader reader = {.at = length, .left = have > 0 ? (size_t)have : 0};
     uint64_t body_size = wire_get_varint(&reader);
     if (reader.failed)
-        return (struct parcel){.state = have < LENGTH_MAX_SIZE ? PARCEL_PARTIAL : PARCEL_BAD};
+        return (struct chunk){.state = have < LENGTH_MAX_SIZE ? CHUNK_PARTIAL : CHUNK_BAD};
     if (body_size > max_body)
-        return (struct parcel){.state = PARCEL_BAD};
+        return (struct chunk){.state = CHUNK_BAD};
 
     size_t start = (size_t)have - reader.left, size = start + (size_t)body_size;
     if (evbuffer_get_length(in) < size)
-        return (struct parcel){.state = PARCEL_PARTIAL};
+        return (struct chunk){.state = CHUNK_PARTIAL};
     const uint8_t *bytes = evbuffer_pullup(in, (ev_ssize_t)size);
     if (!bytes)
-        return (struct parcel){.state = PARCEL_BAD};
-    return (struct parcel){PARCEL_WHOLE, {bytes + start, size - start}, size};
+        return (struct chunk){.state = CHUNK_BAD};
+    return (struct chunk){CHUNK_WHOLE, {bytes + start, size - start}, size};
 }

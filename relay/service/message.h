@@ -3,6 +3,7 @@
  * fields they know, so that fields can be added. */
 #pragma once
 
+#include "link/units.h"
 #include "link/wire.h"
 #include "relay/config/config.h"
 
@@ -60,9 +61,9 @@ struct record {
     struct frame_context context;
 };
 
-/* Strings end in NUL. A longer one than `most` bytes is cut; a missing one reads as "". */
-void message_put_text(struct wire_writer *writer, const char *text, size_t most);
-const char *message_get_text(struct wire_reader *reader);
+/* Strings end in NUL. A longer one than `longest` bytes is cut; a missing one reads as "". */
+void chunk_put_text(struct wire_writer *writer, const char *text, size_t longest);
+const char *chunk_get_text(struct wire_reader *reader);
 
 void request_write(const struct request *request, struct wire_writer *writer);
 bool request_read(struct wire_reader *reader, struct request *request);
@@ -72,14 +73,14 @@ bool record_append(struct evbuffer *out, const struct record *record);
 /* True also for a type that this version does not know, which callers skip. */
 bool record_read(struct frame body, struct record *record);
 
-/* A parcel is a request or a record behind its length. */
-enum parcel_state { PARCEL_PARTIAL, PARCEL_WHOLE, PARCEL_BAD };
+/* A chunk is a request or a record behind its length. */
+enum chunk_state { CHUNK_PARTIAL, CHUNK_WHOLE, CHUNK_BAD };
 
-struct parcel {
-    enum parcel_state state;
+struct chunk {
+    enum chunk_state state;
     struct frame body; /* valid until the buffer changes */
     size_t size;       /* with the length: what to drain */
 };
 
-bool parcel_append(struct evbuffer *out, struct frame head, struct frame tail);
-struct parcel parcel_peek(struct evbuffer *in, size_t max_body);
+bool chunk_append(struct evbuffer *out, struct frame head, struct frame tail);
+struct chunk chunk_peek(struct evbuffer *in, size_t max_body);

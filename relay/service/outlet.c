@@ -20,9 +20,9 @@ void outlet_offer(struct outlet *outlet, const struct record *record)
         outlet->lost++;
 }
 
-void outlet_offer_parcel(struct outlet *outlet, struct frame body)
+void outlet_offer_chunk(struct outlet *outlet, struct frame body)
 {
-    if (!accepts(outlet) || !parcel_append(outlet->queue, body, (struct frame){0}))
+    if (!accepts(outlet) || !chunk_append(outlet->queue, body, (struct frame){0}))
         outlet->lost++;
 }
 

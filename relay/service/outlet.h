@@ -14,8 +14,8 @@ bool outlet_is_full(const struct outlet *outlet);
 /* Queues the record, or counts it as lost. After a loss all are lost until outlet_drained, so a
  * slow viewer sees unbroken runs rather than every other line. */
 void outlet_offer(struct outlet *outlet, const struct record *record);
-/* The same for a record that is already in its parcel. */
-void outlet_offer_parcel(struct outlet *outlet, struct frame body);
+/* The same for a record that is already in its chunk. */
+void outlet_offer_chunk(struct outlet *outlet, struct frame body);
 void outlet_lose(struct outlet *outlet, uint64_t count);
 /* Call it when the queue has emptied. */
 void outlet_drained(struct outlet *outlet);

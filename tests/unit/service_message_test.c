@@ -5,12 +5,12 @@
 
 static bool take_record(struct evbuffer *queue, struct record *record, uint8_t copy[256])
 {
-    struct parcel parcel = parcel_peek(queue, 256);
-    if (parcel.state != PARCEL_WHOLE)
+    struct chunk chunk = chunk_peek(queue, 256);
+    if (chunk.state != CHUNK_WHOLE)
         return false;
-    memcpy(copy, parcel.body.bytes, parcel.body.size);
-    evbuffer_drain(queue, parcel.size);
-    return record_read((struct frame){copy, parcel.body.size}, record);
+    memcpy(copy, chunk.body.bytes, chunk.body.size);
+    evbuffer_drain(queue, chunk.size);
+    return record_read((struct frame){copy, chunk.body.size}, record);
 }
 
 TEST(a_monitor_request_has_the_documented_bytes_and_is_refused_when_cut)
@@ -80,23 +80,23 @@ TEST(the_longest_frame_record_fits_a_link_message)
                                           .peer = name,
                                           .protocol = name,
                                           .bytes = {frame, sizeof frame}});
-    CU_ASSERT(parcel_peek(queue, RECORD_MAX_SIZE).state == PARCEL_WHOLE);
+    CU_ASSERT(chunk_peek(queue, RECORD_MAX_SIZE).state == CHUNK_WHOLE);
     CU_ASSERT(RECORD_MAX_SIZE + 3 + 11 <= LINK_MAX_MESSAGE); /* its length, and RECORDS' header */
     evbuffer_free(queue);
 }
 
-TEST(a_parcel_is_partial_until_its_last_byte_and_bad_when_too_long)
+TEST(a_chunk_is_partial_until_its_last_byte_and_bad_when_too_long)
 {
     uint8_t bytes[2 + 200] = {0xC8, 0x01};
     struct evbuffer *input = evbuffer_new();
     for (size_t i = 0; i < sizeof bytes; i++) {
-        CHECK(parcel_peek(input, 200).state == PARCEL_PARTIAL, "%zu bytes", i);
+        CHECK(chunk_peek(input, 200).state == CHUNK_PARTIAL, "%zu bytes", i);
         evbuffer_add(input, bytes + i, 1);
     }
-    CU_ASSERT(parcel_peek(input, 200).size == sizeof bytes);
-    CU_ASSERT(parcel_peek(input, 199).state == PARCEL_BAD);
+    CU_ASSERT(chunk_peek(input, 200).size == sizeof bytes);
+    CU_ASSERT(chunk_peek(input, 199).state == CHUNK_BAD);
     evbuffer_prepend(input, "\xFF\xFF\xFF", 3);
-    CU_ASSERT(parcel_peek(input, SIZE_MAX).state == PARCEL_BAD);
+    CU_ASSERT(chunk_peek(input, SIZE_MAX).state == CHUNK_BAD);
     evbuffer_free(input);
 }
 

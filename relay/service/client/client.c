@@ -78,15 +78,15 @@ bool client_ask(struct client *client, const struct request *request)
 {
     if (!client->input && !connect_to_relay(client))
         return false;
-    uint8_t body[REQUEST_MAX_SIZE], parcel[REQUEST_MAX_SIZE + 2];
+    uint8_t body[REQUEST_MAX_SIZE], chunk[REQUEST_MAX_SIZE + 2];
     struct wire_writer inner = {.bytes = body, .capacity = sizeof body};
-    struct wire_writer outer = {.bytes = parcel, .capacity = sizeof parcel};
-    message_put_text(&inner, client->at, CONFIG_NAME_SIZE);
+    struct wire_writer outer = {.bytes = chunk, .capacity = sizeof chunk};
+    chunk_put_text(&inner, client->at, CONFIG_NAME_SIZE);
     request_write(request, &inner);
     wire_put_varint(&outer, inner.size);
     wire_put_bytes(&outer, body, inner.size);
     /* A relay that has hung up may have said why, so a failure is left for reading to find. */
-    (void)send(client->fd, parcel, outer.size, MSG_NOSIGNAL);
+    (void)send(client->fd, chunk, outer.size, MSG_NOSIGNAL);
     return true;
 }
 
@@ -110,7 +110,7 @@ void client_catch_interrupts(void)
 /* CLIENT_RECORD when there is something to read. */
 static enum client_event await_input(const struct client *client, uint64_t deadline_us)
 {
-    uint64_t now_us = loop_now_us(), wait_us = deadline_us > now_us ? deadline_us - now_us : 0;
+    uint64_t wait_us = minus(deadline_us, loop_now_us());
     struct timespec wait = {(time_t)(wait_us / 1000000), (long)(wait_us % 1000000) * 1000};
     sigset_t none;
     sigemptyset(&none);
@@ -129,8 +129,8 @@ static enum client_event read_more(struct client *client, uint64_t deadline_us)
 {
     /* The relay itself keeps the time for a peer, but nobody keeps it for the relay. */
     bool is_wary = !client->heard && !*client->at && deadline_us == CLIENT_NO_DEADLINE;
-    enum client_event event = await_input(
-        client, is_wary ? loop_now_us() + FIRST_WORD_WAIT_S * UINT64_C(1000000) : deadline_us);
+    enum client_event event =
+        await_input(client, is_wary ? loop_now_us() + SECONDS(FIRST_WORD_WAIT_S) : deadline_us);
     if (event == CLIENT_TIMEOUT && is_wary)
         return give_up(client, "the relay does not answer; it may be stopped");
     if (event != CLIENT_RECORD)
@@ -147,15 +147,15 @@ static enum client_event read_record(struct client *client, uint64_t deadline_us
 {
     evbuffer_drain(client->input, client->consumed);
     client->consumed = 0;
-    struct parcel parcel;
-    while ((parcel = parcel_peek(client->input, RECORD_MAX_SIZE)).state == PARCEL_PARTIAL) {
+    struct chunk chunk;
+    while ((chunk = chunk_peek(client->input, RECORD_MAX_SIZE)).state == CHUNK_PARTIAL) {
         enum client_event event = read_more(client, deadline_us);
         if (event != CLIENT_RECORD)
             return event;
     }
-    if (parcel.state == PARCEL_BAD || !record_read(parcel.body, record))
+    if (chunk.state == CHUNK_BAD || !record_read(chunk.body, record))
         return give_up(client, "the relay's answer makes no sense");
-    client->consumed = parcel.size;
+    client->consumed = chunk.size;
     return CLIENT_RECORD;
 }
 

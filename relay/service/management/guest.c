@@ -40,14 +40,14 @@ static void send_records(struct management *management, const struct peer_config
 static size_t measure_batch(const struct guest *guest, uint64_t *record_count)
 {
     struct evbuffer *queue = guest->outlet.queue;
-    size_t size = parcel_peek(queue, RECORD_MAX_SIZE).size, queued = evbuffer_get_length(queue);
-    size_t most = queued < guest->batch_size ? queued : guest->batch_size;
-    const uint8_t *bytes = size < most ? evbuffer_pullup(queue, (ev_ssize_t)most) : NULL;
-    for (*record_count = 1; bytes && size < most; ++*record_count) {
-        struct wire_reader next = {.at = bytes + size, .left = most - size};
+    size_t size = chunk_peek(queue, RECORD_MAX_SIZE).size;
+    size_t room = (size_t)least(evbuffer_get_length(queue), guest->batch_size);
+    const uint8_t *bytes = size < room ? evbuffer_pullup(queue, (ev_ssize_t)room) : NULL;
+    for (*record_count = 1; bytes && size < room; ++*record_count) {
+        struct wire_reader next = {.at = bytes + size, .left = room - size};
         if (!wire_get_bytes(&next, (size_t)wire_get_varint(&next)))
             break;
-        size = most - next.left;
+        size = room - next.left;
     }
     return size;
 }
@@ -100,7 +100,7 @@ static struct guest *guest_new(const struct management *management, const struct
     guest->outlet.limit = is_slow ? SLOW_BACKLOG : FAST_BACKLOG;
     guest->batch_size = is_slow ? SLOW_BATCH_SIZE : FAST_BATCH_SIZE;
     guest->pause_us = PAUSE_US + air_us / 16;
-    guest->lease_us = (lease_s < MAX_LEASE_S ? lease_s : MAX_LEASE_S) * SECOND_US;
+    guest->lease_us = SECONDS(least(lease_s, MAX_LEASE_S));
     guest->leaves_us = arrival->now_us + guest->lease_us;
     return guest;
 }
@@ -201,8 +201,7 @@ void guest_take_close(struct management *management, const struct arrival *arriv
 
 uint64_t guest_due(const struct guest *guest)
 {
-    bool has_work = has_records(guest) && guest->rests_until_us < guest->leaves_us;
-    return has_work ? guest->rests_until_us : guest->leaves_us;
+    return least(has_records(guest) ? guest->rests_until_us : LINK_NEVER, guest->leaves_us);
 }
 
 void guest_run(struct management *management, struct guest **place, uint64_t now_us)

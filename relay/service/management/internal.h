@@ -23,8 +23,6 @@ enum {
     MAX_LEASE_S = 600,
 };
 
-#define SECOND_US UINT64_C(1000000)
-
 /* A message that has arrived, read as far as its session. */
 struct arrival {
     const struct peer_config *from;

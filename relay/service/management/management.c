@@ -122,20 +122,15 @@ void management_receive(struct management *management, const struct peer_config 
         probe_answer_passing(management, &arrival);
 }
 
-static uint64_t earlier(uint64_t one_us, uint64_t other_us)
-{
-    return one_us < other_us ? one_us : other_us;
-}
-
 uint64_t management_due(const struct management *management)
 {
     uint64_t due_us = LINK_NEVER;
     const struct visit *visit;
     LIST_FOREACH (visit, &management->visits, among_visits)
-        due_us = earlier(due_us, visit_due(visit));
+        due_us = least(due_us, visit_due(visit));
     for (size_t i = 0; i < MANAGEMENT_MAX_GUESTS; i++)
         if (management->guests[i])
-            due_us = earlier(due_us, guest_due(management->guests[i]));
+            due_us = least(due_us, guest_due(management->guests[i]));
     return due_us;
 }
 

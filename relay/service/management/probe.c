@@ -27,8 +27,7 @@ static bool send_probe(struct management *management, const struct peer_config *
                        uint16_t session, const struct request *request, uint64_t wait_us,
                        uint64_t now_us)
 {
-    size_t size =
-        SEQUENCE_SIZE + (request->size > PING_MIN_SIZE ? request->size - PING_MIN_SIZE : 0);
+    size_t size = SEQUENCE_SIZE + (size_t)minus(request->size, PING_MIN_SIZE);
     uint8_t *body = malloc(size);
     if (!body)
         return false;
@@ -50,7 +49,7 @@ void visit_ping(struct management *management, struct visit *visit, const struct
     if (!visit->outlet)
         visit_enlist(management, visit, peer, outlet);
     visit->is_ping = true;
-    uint64_t wait_us = request->timeout_ms ? request->timeout_ms * UINT64_C(1000)
+    uint64_t wait_us = request->timeout_ms ? MILLISECONDS(request->timeout_ms)
                                            : wait_us_for(management, peer, request->size);
     if (send_probe(management, peer, visit->session, request, wait_us, now_us))
         outlet_offer(outlet, &(struct record){.type = RECORD_PROBED, .number = wait_us / 1000});
@@ -81,7 +80,7 @@ static void send_hop(struct management *management, const struct peer_config *or
     wire_put(&writer, hop->sequence, SEQUENCE_SIZE);
     wire_put(&writer, hop->origin, 2);
     wire_put(&writer, hop->distance, 1);
-    message_put_text(&writer, hop->name, CONFIG_NAME_SIZE - 1);
+    chunk_put_text(&writer, hop->name, CONFIG_NAME_SIZE - 1);
     const struct peer_config *next = neighbour_towards(origin);
     struct departure departure = {next,
                                   TYPE_HOP,
@@ -133,7 +132,7 @@ void probe_take_hop(struct management *management, struct arrival *arrival)
     hop.sequence = wire_get_u16(&arrival->rest);
     hop.origin = wire_get_u16(&arrival->rest);
     hop.distance = wire_get_u8(&arrival->rest);
-    hop.name = message_get_text(&arrival->rest);
+    hop.name = chunk_get_text(&arrival->rest);
     if (arrival->rest.failed || hop.distance == 0 || hop.distance > LINK_MAX_HOPS)
         return;
 

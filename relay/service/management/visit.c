@@ -56,8 +56,8 @@ void visit_enlist(struct management *management, struct visit *visit,
 static uint64_t lease_s_for(const struct management *management, const struct peer_config *peer)
 {
     uint64_t lease_s = (peer->via ? REPEATED_LEASE_S : LEASE_S) +
-                       4 * management_air_us(management, peer, SLOW_BATCH_SIZE) / SECOND_US;
-    return lease_s < MAX_LEASE_S ? lease_s : MAX_LEASE_S;
+                       4 * management_air_us(management, peer, SLOW_BATCH_SIZE) / SECONDS(1);
+    return least(lease_s, MAX_LEASE_S);
 }
 
 void visit_start(struct management *management, struct visit *visit, const char *name,
@@ -68,9 +68,9 @@ void visit_start(struct management *management, struct visit *visit, const char 
         return;
     visit_enlist(management, visit, peer, outlet);
     uint64_t lease_s = lease_s_for(management, peer);
-    uint64_t period_us = lease_s * SECOND_US / RENEWALS_PER_LEASE;
+    uint64_t period_us = SECONDS(lease_s) / RENEWALS_PER_LEASE;
     bool is_up = link_peer_status(exchange_peer(management->desk->exchange, peer)).up;
-    visit->lease_us = lease_s * SECOND_US;
+    visit->lease_us = SECONDS(lease_s);
     visit->renew_us = now_us + period_us;
     visit->give_up_us = now_us + (is_up ? visit->lease_us : period_us);
 
@@ -90,7 +90,7 @@ static void tell(struct management *management, const struct peer_config *peer,
         .to = peer,
         .type = type,
         .session = session,
-        .lifetime_us = lease_s_for(management, peer) * SECOND_US / RENEWALS_PER_LEASE,
+        .lifetime_us = SECONDS(lease_s_for(management, peer)) / RENEWALS_PER_LEASE,
     };
     management_send(management, &departure, now_us);
 }
@@ -113,7 +113,7 @@ static void pass_on(struct visit *visit, struct frame body)
     if (record_read(body, &record) && record.type == RECORD_END)
         outlet_end(visit->outlet, record.outcome, "%s", record.text);
     else
-        outlet_offer_parcel(visit->outlet, body);
+        outlet_offer_chunk(visit->outlet, body);
 }
 
 void visit_take_records(struct management *management, struct arrival *arrival)
@@ -140,7 +140,7 @@ uint64_t visit_due(const struct visit *visit)
 {
     if (visit->is_ping || visit->outlet->ended)
         return LINK_NEVER;
-    return visit->renew_us < visit->give_up_us ? visit->renew_us : visit->give_up_us;
+    return least(visit->renew_us, visit->give_up_us);
 }
 
 void visit_run(struct management *management, struct visit *visit, uint64_t now_us)
@@ -154,7 +154,7 @@ void visit_run(struct management *management, struct visit *visit, uint64_t now_
     } else if (visit->answered) {
         outlet_end(visit->outlet, OUTCOME_FAILED,
                    "nothing from %s for %" PRIu64 " s: its link is down, or full of other traffic",
-                   visit->peer, visit->lease_us / SECOND_US);
+                   visit->peer, visit->lease_us / SECONDS(1));
     } else {
         outlet_end(visit->outlet, OUTCOME_FAILED,
                    "%s does not answer; \"farwire status\" may say why", visit->peer);

@@ -1,5 +1,6 @@
 #include "relay/service/status/gather.h"
 
+#include "link/units.h"
 #include "relay/exchange/stats.h"
 #include "relay/io/address.h"
 #include "relay/service/status/causes.h"
@@ -41,8 +42,8 @@ static void add_seconds(struct row *row, const char *key, uint64_t duration_us)
 
 static void add_age(const struct gathering *it, const char *key, uint64_t then_us)
 {
-    uint64_t age_us = then_us < it->now_us ? it->now_us - then_us : 0;
-    add_seconds(it->row, key, then_us == LINK_NEVER ? LINK_NEVER : age_us);
+
+    add_seconds(it->row, key, then_us == LINK_NEVER ? LINK_NEVER : minus(it->now_us, then_us));
 }
 
 static void add_link_drops(struct row *row, const uint64_t drops[LINK_DROP_COUNT], bool with_zeros)
@@ -120,8 +121,7 @@ static void gather_port(const struct gathering *it, const struct port_config *po
     row_add_count(row, "frames_out", stats->frames_out);
     row_add_count(row, "bytes_in", stats->bytes_in);
     row_add_count(row, "bytes_out", stats->bytes_out);
-    row_add_count(row, "noise_bytes",
-                  stats->bytes_in > stats->good_bytes ? stats->bytes_in - stats->good_bytes : 0);
+    row_add_count(row, "noise_bytes", minus(stats->bytes_in, stats->good_bytes));
     row_add_count(row, "mirror_hits", stats->mirror_hits);
     row_add_count(row, "mirror_misses", stats->mirror_misses);
     row_add_count(row, "mirror_polls", stats->mirror_polls);

@@ -1,5 +1,6 @@
 #include "relay/service/status/history.h"
 
+#include "link/units.h"
 #include "relay/exchange/stats.h"
 
 #include <stdlib.h>
@@ -20,7 +21,7 @@ struct peer_history {
 
 static uint32_t period_number(uint64_t now_us)
 {
-    return (uint32_t)(now_us / (HISTORY_PERIOD_S * UINT64_C(1000000))) + HISTORY_PERIODS;
+    return (uint32_t)(now_us / SECONDS(HISTORY_PERIOD_S)) + HISTORY_PERIODS;
 }
 
 void history_clear(struct history *history)
@@ -58,7 +59,7 @@ static void advance(struct peer_history *peer, uint32_t number)
 static void count(uint16_t *tally, uint32_t *latest, uint64_t counter)
 {
     uint32_t more = (uint32_t)counter - *latest;
-    *tally = more < (uint32_t)(UINT16_MAX - *tally) ? (uint16_t)(*tally + more) : UINT16_MAX;
+    *tally = (uint16_t)least((uint64_t)*tally + more, UINT16_MAX);
     *latest = (uint32_t)counter;
 }
 

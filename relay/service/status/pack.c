@@ -48,7 +48,7 @@ static const char *get_word(struct wire_reader *reader, struct row *row)
 {
     uint64_t number = wire_get_varint(reader);
     if (number == 0)
-        return row_keep(row, message_get_text(reader));
+        return row_keep(row, chunk_get_text(reader));
     reader->failed |= number > row_known_words();
     return reader->failed ? "" : words[number - 1];
 }
@@ -56,9 +56,9 @@ static const char *get_word(struct wire_reader *reader, struct row *row)
 /* Small numbers of either sign are short. Those beyond a varint's 56 bits stay at the limit. */
 static uint64_t fold_sign(int64_t number)
 {
-    const uint64_t most = (UINT64_C(1) << 55) - 1;
+
     uint64_t size = number < 0 ? ~(uint64_t)number : (uint64_t)number;
-    return (size < most ? size : most) << 1 | (number < 0);
+    return least(size, (UINT64_C(1) << 55) - 1) << 1 | (number < 0);
 }
 
 static int64_t unfold_sign(uint64_t folded)
