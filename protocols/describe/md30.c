@@ -152,6 +152,19 @@ static void describe_product(struct description *out, struct reader *payload)
 #define ERRORS U32("errors"), .bit_names = error_bits
 #define MEASURED(name, in) F32(name), .unit = (in), .measured = true
 
+/* After the count come the warnings, the errors, and a value for each of their bits. */
+static void mark_doubtful(struct description *out, size_t first)
+{
+    const struct field *warnings = &out->fields[first + 1], *errors = warnings + 1;
+    for (size_t bit = 0; quantities[bit].text && first + 3 + bit < out->count; bit++) {
+        struct field *value = &out->fields[first + 3 + bit];
+        if (!value->meaning && errors->number >> bit & 1)
+            value->meaning = "erroneous";
+        else if (!value->meaning && warnings->number >> bit & 1)
+            value->meaning = "suspect";
+    }
+}
+
 /* The units are in the status, which comes last. A reply that ends before it has none. */
 static void describe_measurements(struct description *out, struct reader *payload)
 {
@@ -179,7 +192,15 @@ static void describe_measurements(struct description *out, struct reader *payloa
         {ERRORS, .measured = true},
         {0},
     };
+    size_t first = out->count;
     describe_layout(out, payload, layout);
+    mark_doubtful(out, first);
+}
+
+static void describe_unit_status(struct description *out, struct reader *payload)
+{
+    describe_slot(out, payload, (struct slot){STATUS, .measured = true})->detail = false;
+    describe_slot(out, payload, (struct slot){ERRORS, .measured = true})->detail = false;
 }
 
 static void describe_outcome(struct description *out, struct reader *payload, const char *key,
@@ -204,7 +225,7 @@ static const struct message messages[] = {
     {CRC_ERROR_MESSAGE, "CRC error acknowledgment", NULL, NULL},
     {0x10, "get unit ID", NULL, LAYOUT({TEXT("serial_number", 8)})},
     {0x11, "get full product info", NULL, LAYOUT({CUSTOM(describe_product)})},
-    {0x12, "get unit status", NULL, LAYOUT({STATUS}, {ERRORS})},
+    {0x12, "get unit status", NULL, LAYOUT({CUSTOM(describe_unit_status)})},
     {0x20, "send data", LAYOUT({U16("interval"), .unit = "ms"}),
      LAYOUT({CUSTOM(describe_measurements)})},
     {0x30, "set references", LAYOUT({U8("surface"), .names = NAMES({0, "plate"}, {1, "road"})}),

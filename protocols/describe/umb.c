@@ -190,13 +190,34 @@ static uint8_t describe_status(struct description *out, struct reader *payload)
     return status;
 }
 
+static void describe_request(struct description *out, struct reader *payload, uint8_t code)
+{
+    const struct message *command = message_find(commands, code);
+    struct reader ahead = *payload;
+    if (!message_is_known(command) && read_u8(&ahead) == UMB_OK && !ahead.failed)
+        describe_clue(out, FROM_SLAVE, DOUBT_SLIGHT);
+    describe_layout(out, payload, command->request);
+}
+
+/* Some devices refuse a channel without naming it. Its request still does. */
+static void describe_online_data(struct description *out, struct reader *payload, uint8_t status)
+{
+    struct reader asked = payload_of(out->request, 0, TRAILER_SIZE);
+    read_skip(&asked, asked.left - 2);
+    bool unnamed = status != UMB_OK && !payload->left;
+    if (!unnamed)
+        describe_umb_reading(out, payload, status);
+    else if (out->depth == 0 && !asked.failed)
+        describe_umb_reading(out, &asked, status);
+}
+
 static void describe_reply(struct description *out, struct reader *payload, uint8_t command)
 {
     uint8_t status = describe_status(out, payload);
     if (payload->failed)
         return;
     if (command == ONLINE_DATA)
-        describe_umb_reading(out, payload, status);
+        describe_online_data(out, payload, status);
     else if (status == TOO_LONG && payload->left == 1)
         describe_slot(out, payload, (struct slot){U8("max_length")});
     else if (status == UMB_OK || (command == MULTI_CHANNEL && payload->left > 2))
@@ -222,7 +243,7 @@ static const char *describe_frame(struct description *out, struct frame frame)
     uint8_t version = (uint8_t)describe_slot(out, &payload, slot)->number;
 
     if (out->origin == FROM_MASTER)
-        describe_layout(out, &payload, message_find(commands, code)->request);
+        describe_request(out, &payload, code);
     else
         describe_reply(out, &payload, code);
     payload_end(out, &payload);
