@@ -33,7 +33,8 @@ def escape(text: str) -> str:
 
 
 def heading(name: str, section: int, version: str, purpose: str) -> Roff:
-    yield f'.TH {name.upper()} {section} "" "farwire {version}"\n.nh\n.ad l'
+    yield ".nr HY 0"  # a hyphen in a path or a key would mislead
+    yield f'.TH {name.upper()} {section} "" "farwire {version}"\n.ad l'
     yield f".SH NAME\n{name} \\- {purpose}"
 
 
@@ -60,7 +61,7 @@ def help_block(block: str) -> Roff:
         yield f".PP\n{title}"
         yield from verbatim(re.sub(r"(?m)^  ", "", body))
     elif title.endswith(":") and body.startswith("  "):
-        yield "" if title == "Options:" else f".PP\n{escape(title)}"
+        yield f".PP\n{escape(title)}"
         yield from help_list(body)
     else:
         yield from verbatim(block) if "\n  " in "\n" + block else [f".PP\n{escape(block)}"]
@@ -119,4 +120,4 @@ def configuration(version: str, path: str) -> Roff:
 
 if __name__ == "__main__":
     page = {"commands": commands, "configuration": configuration}[sys.argv[1]]
-    print("\n".join(filter(None, page(*sys.argv[2:]))))
+    print("\n".join(page(*sys.argv[2:])))
