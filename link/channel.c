@@ -12,6 +12,7 @@ enum {
     FRESH_PER_STALE = 4, /* turns for new traffic, for each that goes to a silent peer */
     CONTENTION_SLOTS = 3,
     PATIENT_RESERVATIONS = 3,
+    TRIES_UNTIL_KNOCKING = 3, /* for a centre that hears another's sites, but not that centre */
 };
 #define BURST_US MILLISECONDS(700)
 #define ANSWER_GRACE_US MILLISECONDS(100)
@@ -68,8 +69,8 @@ static bool burst_goes_on(const struct path *path, const struct draft *draft, ui
     const struct channel *channel = &path->medium->channel;
     if (!draft->session)
         return !draft->header.last_part;
-    return channel->burst_packets < BURST_PACKETS && now_us - channel->burst_began_us < BURST_US &&
-           compose_has_output(path, now_us);
+    return channel->burst_packets < BURST_PACKETS &&
+           now_us < channel->knocking_until_us + BURST_US && compose_has_output(path, now_us);
 }
 
 static void await_answer(struct path *path, const struct draft *draft, uint64_t now_us)
@@ -86,12 +87,7 @@ static void await_answer(struct path *path, const struct draft *draft, uint64_t 
 static void set_cue(struct path *path, struct draft *draft, uint64_t now_us)
 {
     struct channel *channel = &path->medium->channel;
-    if (channel->talking != path) {
-        channel->burst_packets = 0;
-        channel->burst_began_us = now_us;
-        channel->burst_asks = false;
-    }
-    channel->burst_packets++;
+    channel->burst_packets += now_us >= channel->knocking_until_us;
     channel->burst_asks |= draft->asks;
     channel->talking = burst_goes_on(path, draft, now_us) ? path : NULL;
     channel->start_us = 0;
@@ -113,7 +109,8 @@ static void take_turn(struct path *path, uint64_t now_us)
     struct draft draft;
     dequeue(path);
     wake(path->peer);
-    if (!compose_packet(path, room, &draft, now_us)) {
+    bool knocks = now_us < channel->knocking_until_us && compose_knock(path, room, &draft, now_us);
+    if (!knocks && !compose_packet(path, room, &draft, now_us)) {
         channel->talking = NULL;
         channel->free_us = now_us + (room < packet_capacity(medium) ? DUTY_RECHECK_US : 1);
         return;
@@ -152,15 +149,22 @@ static struct path *next_in_line(const struct channel *channel, uint64_t now_us)
 static uint64_t backoff_us(const struct path *path, uint64_t now_us)
 {
     const struct link_medium *medium = path->medium;
-    uint64_t slots = now_us < medium->channel.contended_until_us ? CONTENTION_SLOTS : 0;
-    unsigned tries = path->peer->retry.tries;
-    if (tries)
-        slots = most(slots, doubled(1, tries - 1, path_is_follower(path) || slots ? 8 : 3));
+    uint64_t overheard_us = medium->channel.overheard_us;
+    bool has_company =
+        overheard_us && now_us - overheard_us < most(CONTENTION_MEMORY_US, 20 * slot_us(medium));
+    uint64_t slots = has_company ? CONTENTION_SLOTS : 0;
+    const struct link_peer *peer = path->peer;
+    unsigned tries = peer->call.output.path == path ? 2 * peer->call.attempts : peer->retry.tries;
+    if (tries && path_is_follower(path))
+        slots = doubled(3, tries - 1, 16);
+    else if (tries)
+        slots = most(slots, doubled(1, tries - 1, slots || peer->call.output.path ? 8 : 3));
     return random_up_to(medium->node, slots * slot_us(medium));
 }
 
 /* On a channel that is never quiet, waiting for quiet is waiting for ever. So in the end we speak
- * out of turn; the exchange that we spoil leaves a silence, and our retry lands in it. */
+ * out of turn, and start by knocking: empty packets for the length of an exchange. They may spoil
+ * one, but the silence that follows lets a knock through, and its cue keeps the peer listening. */
 static uint64_t patience_ends_us(const struct path *path)
 {
     return path->queued_us + PATIENT_RESERVATIONS * reservation_us(path->medium);
@@ -179,13 +183,29 @@ static uint64_t start_us(struct path *path, uint64_t now_us)
     return channel->start_us;
 }
 
+static void begin_burst(struct path *path, uint64_t now_us)
+{
+    struct channel *channel = &path->medium->channel;
+    bool is_crowded_out = !path_is_follower(path) &&
+                          path->peer->retry.tries >= TRIES_UNTIL_KNOCKING &&
+                          now_us < channel->overheard_us + reservation_us(path->medium);
+    bool out_of_turn =
+        now_us >= path->asked_until_us && (now_us < channel->reserved_until_us || is_crowded_out);
+    channel->knocking_until_us = now_us + (out_of_turn ? reservation_us(path->medium) : 0);
+    channel->fresh_run = path == TAILQ_FIRST(&channel->queue) ? 0 : channel->fresh_run + 1;
+    channel->burst_packets = 0;
+    channel->burst_asks = false;
+}
+
 /* Returns when to look again. */
 static uint64_t serve(struct link_medium *medium, uint64_t now_us)
 {
     struct channel *channel = &medium->channel;
     if (!channel->talking && TAILQ_EMPTY(&channel->queue))
         return LINK_NEVER;
-    uint64_t ready_us = most(channel->free_us, channel->awaited ? channel->awaited_until_us : 0);
+    uint64_t ready_us = most(channel->free_us, channel->talking ? 0 : channel->listening_until_us);
+    if (channel->awaited)
+        ready_us = most(ready_us, channel->awaited_until_us);
     if (now_us < ready_us)
         return ready_us;
     struct path *path = channel->talking   ? channel->talking
@@ -200,7 +220,7 @@ static uint64_t serve(struct link_medium *medium, uint64_t now_us)
         ready_us = start_us(path, now_us);
         if (now_us < ready_us)
             return ready_us;
-        channel->fresh_run = path == TAILQ_FIRST(&channel->queue) ? 0 : channel->fresh_run + 1;
+        begin_burst(path, now_us);
     }
     channel->awaited = NULL;
     take_turn(path, now_us);
@@ -250,7 +270,9 @@ static void overhear(struct link_medium *medium, const struct packet_header *hea
                            : header->cue == CUE_MORE ? longest_us
                                                      : 0;
     channel->reserved_until_us = now_us + reserved_us;
-    channel->contended_until_us = now_us + most(CONTENTION_MEMORY_US, 20 * slot_us(medium));
+    if (!channel->awaited)
+        channel->listening_until_us = 0;
+    channel->overheard_us = now_us;
     if (header->form == PACKET_CALL || header->form == PACKET_RESPONSE)
         channel->calls_heard_until_us = now_us + 8 * reservation_us(medium);
     const struct path *first = TAILQ_FIRST(&channel->queue);
@@ -262,16 +284,15 @@ static void hear_peer(struct path *path, enum packet_cue cue, uint64_t now_us)
 {
     struct link_medium *medium = path->medium;
     struct channel *channel = &medium->channel;
-    channel->reserved_until_us = channel->start_us = 0;
+    channel->reserved_until_us = channel->listening_until_us = channel->start_us = 0;
     if (channel->awaited == path)
         channel->awaited = NULL;
     if (cue == CUE_ASK) {
         uint64_t answer_us = path->ack_us == LINK_NEVER ? now_us : most(path->ack_us, now_us);
         path->asked_until_us = answer_us + most(ANSWER_GRACE_US, slot_us(medium));
-    } else if (cue == CUE_MORE && (!channel->awaited || channel->awaited_until_us <= now_us)) {
+    } else if (cue == CUE_MORE) {
         /* Long enough for the next packet to be lost and the one after it to arrive. */
-        channel->awaited = path;
-        channel->awaited_until_us =
+        channel->listening_until_us =
             now_us + 2 * transit_time_us(medium, packet_capacity(medium)) + slot_us(medium);
     }
 }

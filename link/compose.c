@@ -19,7 +19,7 @@ static bool may_send_data(const struct path *path)
     const struct link_peer *peer = path->peer;
     return path == peer->active &&
            (is_radio(path->medium) ||
-            flight_outstanding(&peer->flight, false).bytes < path->estimate.window);
+            flight_outstanding(&peer->flight, false).load < path->estimate.window);
 }
 
 static bool has_data(const struct path *path)
@@ -54,7 +54,8 @@ static struct segment *next_segment(struct path *path, uint64_t now_us)
     struct segment *segment = flight_next_due(&peer->flight, !outbox_is_empty(&peer->outbox));
     if (segment || !flight_has_room(&peer->flight))
         return segment;
-    struct message *message = outbox_take(&peer->outbox, bytes_at_once(path), now_us);
+    uint64_t lead_us = estimate_is_congested(&path->estimate) ? path->estimate.delay_us : 0;
+    struct message *message = outbox_take(&peer->outbox, bytes_at_once(path), lead_us, now_us);
     if (message)
         flight_add(&peer->flight, message, peer->segment_size, peer->node->coded, now_us);
     return flight_next_due(&peer->flight, false);
@@ -241,27 +242,47 @@ static void pad(const struct path *path, struct draft *draft, size_t header_size
     packet->size += missing;
 }
 
+static bool has_room_to_begin(const struct path *path, size_t room)
+{
+    return room >= least(packet_capacity(path->medium), LINK_MIN_MTU);
+}
+
+/* Returns the size of the header. */
+static size_t begin(struct path *path, size_t room, struct draft *draft, uint64_t now_us)
+{
+    *draft = (struct draft){
+        .header.form = choose_form(path, now_us),
+        .packet = {.bytes = path->peer->node->packet, .capacity = room - SESSION_TAG_SIZE},
+        .session = &path->peer->sessions[SESSION_CURRENT],
+        .to = &path->address,
+    };
+    return draft->packet.size = packet_header_size(draft->header.form, is_radio(path->medium));
+}
+
+bool compose_knock(struct path *path, size_t room, struct draft *draft, uint64_t now_us)
+{
+    if (handshake_has_output(path, now_us) || !has_room_to_begin(path, room))
+        return false;
+    pad(path, draft, begin(path, room, draft, now_us));
+    return true;
+}
+
 bool compose_packet(struct path *path, size_t room, struct draft *draft, uint64_t now_us)
 {
     struct link_peer *peer = path->peer;
-    *draft = (struct draft){.packet = {.bytes = peer->node->packet, .capacity = room}};
-    if (handshake_has_output(path, now_us))
+    if (handshake_has_output(path, now_us)) {
+        *draft = (struct draft){.packet = {.bytes = peer->node->packet, .capacity = room}};
         return handshake_compose(path, draft, now_us);
-    if (room < least(packet_capacity(path->medium), LINK_MIN_MTU))
+    }
+    if (!has_room_to_begin(path, room))
         return false;
-
     struct segment *segment = next_segment(path, now_us);
     if (!segment && !(path->ack_us <= now_us || path->ping_due || path->welcome_due))
         return false;
     /* An acknowledgement with no data behind it hides that a passive reply is missing. */
     if (!segment && flight_activate_passive(&peer->flight))
         peer->active->ping_due = true;
-    draft->header.form = choose_form(path, now_us);
-    draft->session = &peer->sessions[SESSION_CURRENT];
-    draft->to = &path->address;
-    size_t header_size = packet_header_size(draft->header.form, is_radio(path->medium));
-    draft->packet.size = header_size;
-    draft->packet.capacity -= SESSION_TAG_SIZE;
+    size_t header_size = begin(path, room, draft, now_us);
     if (!put_brief(path, segment, draft, now_us))
         put_full(path, segment, draft, now_us);
     if (draft->packet.size == header_size)

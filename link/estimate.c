@@ -9,7 +9,8 @@ enum {
     NEGLIGIBLE_PPM = 10000,
     MAX_TRIES = 12,
     FIRST_WINDOW = 4096,
-    MIN_WINDOW = 512,
+    MIN_WINDOW = 1800, /* two packets, so that one is on its way while one is acknowledged */
+    STALLED_WINDOW = 256,
     MAX_WINDOW = 128 * 1024,
 };
 #define SCHEDULING_SLACK_US MILLISECONDS(10)
@@ -43,8 +44,8 @@ void estimate_sample(struct estimate *estimate, uint64_t round_trip_us, uint64_t
     /* The floor creeps up, since a route may lengthen for good. */
     if (delay_us < estimate->lowest_us)
         estimate->lowest_us = delay_us;
-    else
-        estimate->lowest_us = blend(estimate->lowest_us, delay_us, loaded ? 4096 : 64);
+    else if (!loaded)
+        estimate->lowest_us = blend(estimate->lowest_us, delay_us, 32);
 }
 
 void estimate_arrival(struct estimate *estimate, uint64_t missing)
@@ -72,14 +73,20 @@ bool estimate_is_congested(const struct estimate *estimate)
 
 /* Our links lose packets without being full, so the window follows delay. Loss counts only enough
  * to stop growth at a third, for bottlenecks that drop rather than queue. */
-void estimate_progress(struct estimate *estimate, size_t arrived, size_t lost, bool filled)
+void estimate_progress(struct estimate *estimate, size_t load, size_t arrived, size_t lost)
 {
-    uint64_t window = minus(estimate->window, filled ? lost : 0);
-    if (is_queued(estimate, estimate->latest_us))
-        window = minus(window, filled ? arrived / 2 : 0);
-    else if (filled)
-        window += arrived / 2;
-    estimate->window = (size_t)least(most(window, MIN_WINDOW), MAX_WINDOW);
+    uint64_t window = estimate->window;
+    if (is_queued(estimate, estimate->latest_us * 2 / 3))
+        window = minus(least(window, 2 * load), arrived / 2 + lost);
+    else if (2 * load >= window)
+        window = minus(window + arrived / 2, lost);
+    if (arrived || lost)
+        estimate->window = (size_t)least(most(window, MIN_WINDOW), MAX_WINDOW);
+}
+
+void estimate_stall(struct estimate *estimate)
+{
+    estimate->window = (size_t)most(estimate->window / 2, STALLED_WINDOW);
 }
 
 uint64_t estimate_timeout_us(const struct estimate *estimate)

@@ -23,8 +23,10 @@ void estimate_sample(struct estimate *estimate, uint64_t round_trip_us, uint64_t
 void estimate_arrival(struct estimate *estimate, uint64_t missing);
 /* One that was taken for missing has come after all. */
 void estimate_late_arrival(struct estimate *estimate);
-/* Adjusts the window after an acknowledgement; `filled` says that it was in use. */
-void estimate_progress(struct estimate *estimate, size_t arrived, size_t lost, bool filled);
+/* Adjusts the window, of which `load` was in use, after an acknowledgement. */
+void estimate_progress(struct estimate *estimate, size_t load, size_t arrived, size_t lost);
+/* A message has expired on its way. It leaves the window, but may still fill a queue out there. */
+void estimate_stall(struct estimate *estimate);
 
 /* How long an answer that is sent at once may take, air time aside. */
 uint64_t estimate_timeout_us(const struct estimate *estimate);

@@ -2,6 +2,8 @@
 
 #include "link/units.h"
 
+enum { PACKET_LOAD = 40 }; /* a short segment's cost is mostly its packet's headers */
+
 void flight_init(struct flight *flight, struct pool *pool, struct message_sink sink)
 {
     *flight = (struct flight){.pool = pool, .sink = sink};
@@ -141,6 +143,7 @@ struct outstanding flight_outstanding(const struct flight *flight, bool more)
             outstanding.oldest = segment;
         outstanding.count += segment->message != NULL;
         outstanding.bytes += segment->size;
+        outstanding.load += segment->message ? segment->size + PACKET_LOAD : 0;
     }
     return outstanding;
 }
@@ -150,7 +153,7 @@ static void note_arrival(struct progress *progress, const struct segment *segmen
     progress->any = true;
     if (segment->state == SEGMENT_ARRIVED || !segment->message || !segment->tries)
         return;
-    progress->bytes += segment->size;
+    progress->load += segment->size + PACKET_LOAD;
     progress->seen_counter = most(progress->seen_counter, segment->first_counter);
     if (segment->tries == 1 && segment->first_counter >= progress->next_counter) {
         progress->next_counter = segment->first_counter + 1;
@@ -223,19 +226,19 @@ static bool is_probe(const struct segment *segment)
 
 size_t flight_lose(struct flight *flight, uint64_t before_counter, uint64_t before_us)
 {
-    size_t bytes = 0;
+    size_t load = 0;
     struct segment *segment;
     TAILQ_FOREACH (segment, &flight->segments, entry) {
         if (segment->state != SEGMENT_SENT || segment->latest_counter >= before_counter ||
             segment->sent_us > before_us)
             continue;
-        bytes += segment->size;
+        load += segment->message ? segment->size + PACKET_LOAD : 0;
         segment->state = SEGMENT_DUE;
         segment->passive = false;
         if (is_probe(segment))
             segment->message->expires_us = 0;
     }
-    return bytes;
+    return load;
 }
 
 void flight_repeat_passive(struct flight *flight, unsigned max_tries)

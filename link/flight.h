@@ -38,12 +38,13 @@ struct flight {
 struct outstanding {
     const struct segment *oldest; /* NULL: nothing */
     size_t count, bytes;
+    size_t load; /* on the network, headers included */
 };
 
 /* What an acknowledgement revealed. */
 struct progress {
     bool any;
-    size_t bytes;
+    size_t load;
     uint64_t seen_counter;          /* the peer has seen this packet, or a later one */
     uint64_t sent_us, next_counter; /* of the newest segment that arrived at its first try */
 };
@@ -69,7 +70,7 @@ struct outstanding flight_outstanding(const struct flight *flight, bool more);
 /* `ack` is whole; `complete` says that the bitmap names everything that arrived early. */
 struct progress flight_acknowledge(struct flight *flight, uint64_t ack, const uint8_t *bitmap,
                                    size_t bitmap_size, bool complete);
-/* Makes due what went out before this packet and this time. Returns the bytes lost. */
+/* Makes due what went out before this packet and this time. Returns its load. */
 size_t flight_lose(struct flight *flight, uint64_t before_counter, uint64_t before_us);
 /* Makes passive segments due again, if they have had fewer tries than this. */
 void flight_repeat_passive(struct flight *flight, unsigned max_tries);

@@ -163,12 +163,14 @@ static bool is_outrun(const struct flow *flow, size_t capacity, uint64_t now_us)
            now_us > head->queued_us + STALE_US;
 }
 
-struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t now_us)
+struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,
+                            uint64_t now_us)
 {
     for (struct flow *flow; (flow = fairest_flow(outbox));) {
         bool outrun = is_outrun(flow, capacity, now_us);
         struct message *message = unlink_message(outbox, flow, TAILQ_FIRST(&flow->messages));
-        bool wanted = !outrun && now_us < message->expires_us;
+        uint64_t needed_us = least(lead_us, (message->expires_us - message->queued_us) / 2);
+        bool wanted = !outrun && now_us + needed_us < message->expires_us;
         if (wanted) {
             flow->served += cost_of(message);
             outbox->served = most(outbox->served, flow->served);

@@ -42,8 +42,9 @@ bool outbox_add(struct outbox *outbox, struct message *message, uint64_t now_us)
 /* Returns a message that was taken to the front of its flow. */
 void outbox_put_back(struct outbox *outbox, struct message *message, uint64_t now_us);
 /* The next message, or NULL. Measurements give way where a flow's backlog is beyond `capacity`,
- * the bytes that the link can take at once. */
-struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t now_us);
+ * the bytes that the link can take at once. What has less than `lead_us` to live is dropped. */
+struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,
+                            uint64_t now_us);
 
 /* Drops what has expired, and returns when to look again. */
 uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us);

@@ -23,7 +23,11 @@ static uint64_t watch_inbox(struct link_peer *peer, uint64_t now_us)
 
 static uint64_t expire(struct link_peer *peer, uint64_t now_us)
 {
-    return least(outbox_expire(&peer->outbox, now_us), flight_expire(&peer->flight, now_us));
+    size_t load = flight_outstanding(&peer->flight, false).load;
+    uint64_t next_us = flight_expire(&peer->flight, now_us);
+    if (load && flight_outstanding(&peer->flight, false).load < load)
+        estimate_stall(&peer->active->estimate);
+    return least(next_us, outbox_expire(&peer->outbox, now_us));
 }
 
 static uint64_t next_deadline(struct link_peer *peer, uint64_t now_us)

@@ -7,7 +7,7 @@
 enum {
     TRIES_UNTIL_FAILOVER = 3,
     TRIES_UNTIL_DEAD = 12,
-    RADIO_TRIES_UNTIL_DEAD = 6,
+    CENTRE_TRIES_UNTIL_DEAD = 6, /* on a radio, where other sites are waiting */
     TRIES_WORTH_HASTE = 5,
     CHEAP_BYTES = 300, /* more than this is sent again only when it is known to be lost */
 };
@@ -27,7 +27,9 @@ static unsigned tries_until_dead(const struct link_peer *peer)
 {
     unsigned tries = 0;
     for (size_t i = 0; i < peer->path_count; i++)
-        tries += is_radio(peer->paths[i].medium) ? RADIO_TRIES_UNTIL_DEAD : TRIES_UNTIL_DEAD;
+        tries += is_radio(peer->paths[i].medium) && !path_is_follower(&peer->paths[i])
+                     ? CENTRE_TRIES_UNTIL_DEAD
+                     : TRIES_UNTIL_DEAD;
     return tries;
 }
 
@@ -139,6 +141,10 @@ static uint64_t take_echo(struct path *path, const struct record *record, bool l
         path->since_sample = 0;
         path->failed = false;
         sent->path = 0;
+    } else if (peer->counter - counter > SENT_LOG_SIZE) {
+        /* Too old for the log, so it took longer than the packet that has its place. */
+        uint64_t at_least_us = minus(now_us - sent->sent_us, record->held_us);
+        path->estimate.latest_us = most(path->estimate.latest_us, at_least_us);
     }
     return counter + 1;
 }
@@ -170,14 +176,14 @@ void retry_acknowledged(struct path *path, const struct record *record, uint64_t
 {
     struct link_peer *peer = path->peer;
     bool is_full = record->type == RECORD_ACK;
-    bool filled = 2 * outstanding_of(peer).bytes >= path->estimate.window;
+    struct outstanding before = outstanding_of(peer);
     uint64_t acked = peer->flight.acked;
     uint64_t ack = is_full ? wire_widen(record->ack, RECORD_SEQ_BITS, minus(acked, 1 << 14))
                            : wire_widen(record->ack, RECORD_BRIEF_BITS, acked);
     struct progress progress = flight_acknowledge(
         &peer->flight, ack, is_full ? record->bytes : NULL, is_full ? record->size : 0, is_full);
     peer->seen_counter = most(peer->seen_counter, progress.seen_counter);
-    uint64_t echoed = is_full ? take_echo(path, record, filled, now_us) : 0;
+    uint64_t echoed = is_full ? take_echo(path, record, before.count > 1, now_us) : 0;
     size_t lost = 0;
     if (is_full) {
         path->estimate.loss_out_ppm = record->loss_ppm;
@@ -185,7 +191,7 @@ void retry_acknowledged(struct path *path, const struct record *record, uint64_t
     } else {
         take_bound(path, &progress, now_us);
     }
-    estimate_progress(&path->estimate, progress.bytes, lost, filled);
+    estimate_progress(&path->estimate, before.load, progress.load, lost);
     bool echoes_us =
         path == peer->active && peer->retry.waiting && echoed > peer->retry.first_counter;
     if (progress.any || echoes_us) {
@@ -198,6 +204,8 @@ static bool is_cheap_to_repeat(const struct link_peer *peer, struct outstanding 
 {
     if (is_radio(peer->active->medium))
         return outstanding.count <= 1;
+    if (estimate_is_congested(&peer->active->estimate))
+        return outstanding.bytes <= CHEAP_BYTES / 8;
     return outstanding.bytes <= CHEAP_BYTES ||
            (outstanding.count == 1 && tries_to_fit(peer->active) > 1);
 }

@@ -152,13 +152,15 @@ struct channel {
     /* Half duplex only. */
     struct path *talking; /* in the middle of a burst */
     unsigned burst_packets;
-    uint64_t burst_began_us;
+
     bool burst_asks;
     struct path *awaited;
     uint64_t awaited_until_us;
-    uint64_t reserved_until_us; /* by others */
-    uint64_t start_us;          /* the end of our backoff; 0: not drawn */
-    uint64_t contended_until_us;
+    uint64_t listening_until_us; /* a peer has more for us */
+    uint64_t reserved_until_us;  /* by others */
+    uint64_t knocking_until_us;
+    uint64_t start_us;     /* the end of our backoff; 0: not drawn */
+    uint64_t overheard_us; /* 0: never */
     unsigned fresh_run;
     uint64_t calls_heard_until_us; /* others are shaking hands */
     uint64_t newcomer_us, roll_call_us;
