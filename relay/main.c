@@ -18,6 +18,8 @@ extern const struct command debug_command;
 extern const struct command ping_command;
 extern const struct command reload_command;
 extern const struct command decode_command;
+extern const struct command poll_command;
+extern const struct command sim_command;
 
 /* In the order of the help. */
 static const struct command *const commands[] = {
@@ -33,6 +35,8 @@ static const struct command *const commands[] = {
     &reload_command,
     /* Working on equipment. */
     &decode_command,
+    &poll_command,
+    &sim_command,
     NULL,
 };
 

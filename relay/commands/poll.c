@@ -1,0 +1,139 @@
+#include "relay/commissioning/master.h"
+#include "relay/commissioning/poll_options.h"
+#include "relay/io/loop.h"
+
+#include <inttypes.h>
+
+extern const struct command poll_command;
+
+struct session {
+    struct loop *loop;
+    struct printer printer;
+    bool repeats, lost, broken;
+};
+
+static void on_reading(void *user, const struct reading *reading)
+{
+    struct session *session = user;
+    char clock[PRINTER_CLOCK_SIZE];
+    int64_t unix_ms = printer_unix_ms();
+    if (!printer_print(&session->printer, reading, unix_ms)) {
+        session->broken = true;
+        loop_stop(session->loop);
+    } else if (reading->problem && session->repeats) {
+        command_failed(&poll_command, "%s %s", printer_clock(unix_ms, clock), reading->problem);
+    } else if (reading->problem) {
+        command_failed(&poll_command, "%s", reading->problem);
+    }
+}
+
+static void on_finished(void *user)
+{
+    loop_stop(((struct session *)user)->loop);
+}
+
+static void on_up(void *user)
+{
+    struct session *session = user;
+    if (session->lost)
+        fputs("farwire poll: the device is back\n", stderr);
+    session->lost = false;
+}
+
+static void on_lost(void *user, const char *why)
+{
+    ((struct session *)user)->lost = true;
+    command_failed(&poll_command, "%s", why);
+}
+
+static void on_failed(void *user, const char *why)
+{
+    struct session *session = user;
+    command_failed(&poll_command, "%s", why);
+    session->broken = true;
+    loop_stop(session->loop);
+}
+
+static int conclude(const struct session *session, struct poller_totals totals)
+{
+    if (session->broken)
+        return EXIT_FAILED;
+    if (!totals.polls)
+        return command_failed(&poll_command, "stopped before the first poll was over");
+    if (totals.failures && totals.polls > 1)
+        return command_failed(&poll_command, "%" PRIu64 " of %" PRIu64 " polls failed",
+                              totals.failures, totals.polls);
+    return totals.failures ? EXIT_FAILED : EXIT_DONE;
+}
+
+static int poll_as_told(const struct poll_options *options)
+{
+    struct session session = {.loop = loop_new(),
+                              .printer = {.format = options->format, .out = stdout},
+                              .repeats = options->polls.rounds != 1};
+    if (!session.loop)
+        return command_failed(&poll_command, "cannot start the event loop");
+    struct master_listener listener = {
+        {&session, on_up, on_lost, on_failed}, on_reading, on_finished};
+    struct master *master =
+        master_new(session.loop, &options->arguments.cable, &options->polls, &listener);
+    if (master) {
+        master_start(master, 0);
+        loop_run(session.loop);
+    }
+    int status = master ? conclude(&session, master_totals(master))
+                        : command_failed(&poll_command, "out of memory");
+    master_free(master);
+    printer_clear(&session.printer);
+    loop_free(session.loop);
+    return status;
+}
+
+static int run(int argc, char **argv)
+{
+    struct poll_options options = {.arguments.command = &poll_command};
+    int status = poll_options_read(&options, argc, argv) ? poll_as_told(&options) : EXIT_USAGE;
+    arguments_clear(&options.arguments);
+    return status;
+}
+
+const struct command poll_command = {
+    .name = "poll",
+    .summary = "Act as a master: read values from equipment and print them",
+    .help =
+        "Usage: farwire poll PROTOCOL DEVICE [OPTION...]\n"
+        "\n"
+        "Reads a slave's values and prints them, once or at an interval. PROTOCOL is mdu, umb,\n"
+        "md30, flatscan, irs21, irs21-ascii, opus200, modbus or modbus-tcp. DEVICE is a serial\n"
+        "device, pty:PATH, tcp:HOST:PORT, tcp-listen:HOST:PORT, udp:HOST:PORT or\n"
+        "udp-listen:HOST:PORT. The exit status is 1 if any poll failed.\n"
+        "\n"
+        "Options:\n"
+        "  -a, --address LIST  whom to ask, such as 1-3,9 (mdu 33h, umb 7001h, irs21 0, others 1)\n"
+        "  -i, --interval DURATION  poll again and again (1s with --count; 1min with --power-up)\n"
+        "  -n, --count N       stop after N rounds (1; no end with --interval or --listen)\n"
+        "  -t, --timeout DURATION  for each answer (the protocol's rule, and a second more)\n"
+        "  --retries N         ask up to N times more when no answer comes (0)\n"
+        "  --json              print each reading as one JSON object on a line\n"
+        "  --csv               print each reading as a row, under a header\n"
+        "  --info              read the device's name and versions in place of values\n"
+        "  --status            umb, md30, flatscan: read its state and errors\n"
+        "  --parameters        md30, flatscan: read its settings\n"
+        "  --listen            md30, flatscan: print the stream that it is sending\n"
+        "  --scan              umb: find the devices on the bus\n"
+        "  --list-channels     umb: list a device's channels, with their units and ranges\n"
+        "  --channel LIST      umb: the channels to read, such as 100,200 (all)\n"
+        "  --master ADDRESS    umb, md30: our own address (F001h; 0)\n"
+        "  --holding-registers RANGE  modbus: what to read, counted from 0 (0-9)\n"
+        "  --input-registers RANGE  modbus: read these in their place\n"
+        "  --coils RANGE       modbus: read these in their place\n"
+        "  --discrete-inputs RANGE  modbus: read these in their place\n"
+        "  --message HEX       send this command and its data, framed; as text for "
+        "irs21-ascii\n" CABLE_HELP
+        "  --power-up DURATION  DTR powers the slave this long before each poll (0)\n"
+        "  --level-converter   the IRS21's: short for --power-up 2s --rs485 rts-low --echo\n"
+        "\n"
+        "Example:\n"
+        "  farwire poll umb /dev/ttyUSB0 --channel 100,200 --interval 10s --csv\n",
+    .run = run,
+};

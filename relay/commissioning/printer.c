@@ -1,0 +1,175 @@
+#include "relay/commissioning/printer.h"
+
+#include "relay/report/report.h"
+#include "relay/report/safe_text.h"
+#include "relay/report/value.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+/* Enough for every channel of a UMB device. */
+enum { LINE_SIZE = 65536, CELL_SIZE = SAFE_TEXT_SIZE(2048) };
+
+int64_t printer_unix_ms(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+const char *printer_clock(int64_t unix_ms, char text[PRINTER_CLOCK_SIZE])
+{
+    time_t seconds = (time_t)(unix_ms / 1000);
+    struct tm local = {0};
+    localtime_r(&seconds, &local);
+    size_t size = strftime(text, PRINTER_CLOCK_SIZE, "%H:%M:%S", &local);
+    snprintf(text + size, PRINTER_CLOCK_SIZE - size, ".%03u", (unsigned)(unix_ms % 1000));
+    return text;
+}
+
+/* ISO 8601, in UTC, always with milliseconds so that the texts sort. */
+static void spell_time(int64_t unix_ms, char text[VALUE_SIZE])
+{
+    time_t seconds = (time_t)(unix_ms / 1000);
+    struct tm utc = {0};
+    gmtime_r(&seconds, &utc);
+    size_t size = strftime(text, VALUE_SIZE, "%Y-%m-%dT%H:%M:%S", &utc);
+    snprintf(text + size, VALUE_SIZE - size, ".%03uZ", (unsigned)(unix_ms % 1000));
+}
+
+static void print_line(const struct printer *printer, const struct reading *reading,
+                       int64_t unix_ms)
+{
+    char clock[PRINTER_CLOCK_SIZE], line[LINE_SIZE];
+    report_line(reading->values, line, sizeof line);
+    if (printer->format == PRINT_TIMED_LINES)
+        fprintf(printer->out, "%s  ", printer_clock(unix_ms, clock));
+    fputs(line, printer->out);
+    if (printer->format == PRINT_TIMED_LINES && reading->reply_us)
+        fprintf(printer->out, "  [%.0f ms]", (double)reading->reply_us / 1e3);
+    fputc('\n', printer->out);
+}
+
+static bool print_json(FILE *out, const struct reading *reading, const char *time)
+{
+    json_t *object = json_pack("{ss}", "time", time), *values = report_json(reading->values);
+    json_object_del(values, "valid"); /* these two describe frames, which a reading is not */
+    json_object_del(values, "direction");
+    int failed = json_object_update_new(object, values);
+    if (reading->reply_us)
+        failed |= json_object_set_new(object, "reply_ms",
+                                      json_real(round((double)reading->reply_us / 100) / 10));
+    if (reading->problem)
+        failed |= json_object_set_new(object, "error", json_string(reading->problem));
+    if (!failed) {
+        report_json_print(object, out);
+        fputc('\n', out);
+    }
+    json_decref(object);
+    return !failed;
+}
+
+static void put_name(void *out, const struct report_column *column)
+{
+    fprintf(out, ",%s", column->name);
+}
+
+static void put_value(void *out, const struct report_column *column)
+{
+    fprintf(out, ",%s", column->value);
+}
+
+/* A spreadsheet would run a device's text as a formula, if it began like one. */
+static void put_quoted(FILE *out, const char *cell)
+{
+    fputs(*cell && strchr("=+-@", *cell) ? ",\"'" : ",\"", out);
+    for (; *cell; cell++)
+        fprintf(out, *cell == '"' ? "\"%c" : "%c", *cell);
+    fputc('"', out);
+}
+
+static void put_cell(FILE *out, const struct field *field)
+{
+    char cell[CELL_SIZE];
+    struct text text = text_in(cell, sizeof cell);
+    if (value_number(&text, field) || field->kind == FIELD_NONE) {
+        fprintf(out, ",%s", cell);
+        return;
+    }
+    value_bare(&text, field);
+    put_quoted(out, cell);
+}
+
+/* The measured values; or, of a reading that has none, such as a device's names, all fields. */
+static void put_columns(FILE *out, const struct description *values, bool names)
+{
+    if (report_columns(values, names ? put_name : put_value, out))
+        return;
+    for (const struct field *each = values->fields; each < values->fields + values->count; each++) {
+        if (each->kind == FIELD_GROUP || each->kind == FIELD_LIST)
+            continue;
+        if (names)
+            fprintf(out, ",%s", each->key);
+        else
+            put_cell(out, each);
+    }
+}
+
+static bool print_header_if_new(struct printer *printer, const struct description *values)
+{
+    char *header = NULL;
+    size_t size;
+    FILE *memory = open_memstream(&header, &size);
+    if (!memory)
+        return false;
+    fputs(values->has_address ? "time,address" : "time", memory);
+    put_columns(memory, values, true);
+    bool whole = fclose(memory) == 0;
+    if (whole && (!printer->csv_header || strcmp(header, printer->csv_header) != 0))
+        fprintf(printer->out, "%s\n", header);
+    free(printer->csv_header);
+    printer->csv_header = header;
+    return whole;
+}
+
+static bool print_csv(struct printer *printer, const struct description *values, const char *time)
+{
+    if (!print_header_if_new(printer, values))
+        return false;
+    fputs(time, printer->out);
+    if (values->has_address)
+        fprintf(printer->out, ",%lu", (unsigned long)values->address);
+    put_columns(printer->out, values, false);
+    fputc('\n', printer->out);
+    return true;
+}
+
+static bool print(struct printer *printer, const struct reading *reading, int64_t unix_ms)
+{
+    char time[VALUE_SIZE];
+    spell_time(unix_ms, time);
+    if (printer->format == PRINT_JSON)
+        return print_json(printer->out, reading, time);
+    if (reading->problem && !reading->values->count)
+        return true;
+    if (printer->format == PRINT_CSV)
+        return print_csv(printer, reading->values, time);
+    if (printer->format == PRINT_PAGES)
+        report_text(reading->values, printer->out);
+    else
+        print_line(printer, reading, unix_ms);
+    return true;
+}
+
+bool printer_print(struct printer *printer, const struct reading *reading, int64_t unix_ms)
+{
+    return print(printer, reading, unix_ms) && fflush(printer->out) == 0;
+}
+
+void printer_clear(struct printer *printer)
+{
+    free(printer->csv_header);
+    printer->csv_header = NULL;
+}
