@@ -1,7 +1,8 @@
 #include "relay/exchange/line.h"
 
+#include "relay/exchange/basics.h"
+
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     ECHO_PATIENCE_US = 500000, /* converters and USB adapters hand an echo back late */
@@ -9,11 +10,6 @@ enum {
     MAX_BACKLOG = 4096,        /* in a socket or pseudo-terminal, where it can no longer expire */
     BACKLOG_POLL_US = 10000,
 };
-
-static uint64_t later(uint64_t one_us, uint64_t other_us)
-{
-    return one_us > other_us ? one_us : other_us;
-}
 
 static bool drives_rts(const struct line *line)
 {
@@ -51,7 +47,7 @@ static uint64_t uart_drained_us(struct line *line, uint64_t lead_us, uint64_t no
         if (line->backlog)
             line->sent_us = now_us + (uint64_t)line->backlog * line->settings.byte_us;
     }
-    return line->sent_us > lead_us ? line->sent_us - lead_us : 0;
+    return minus(line->sent_us, lead_us);
 }
 
 /* Asks only once in MAX_BACKLOG bytes, which keeps the system call off most frames' path. */
@@ -77,11 +73,11 @@ uint64_t line_claim(struct line *line, uint64_t now_us)
     uint64_t ready_us = line->settings.byte_us ? uart_drained_us(line, gap_us ? 0 : LEAD_US, now_us)
                                                : socket_drained_us(line, now_us);
     if (gap_us && (line->sent_us || line->heard_us))
-        ready_us = later(ready_us, later(line->sent_us, line->heard_us) + gap_us);
+        ready_us = most(ready_us, most(line->sent_us, line->heard_us) + gap_us);
     if (line->echo.size > line->settings.max_frame)
-        ready_us = later(ready_us, line->echo.until_us);
+        ready_us = most(ready_us, line->echo.until_us);
     power_on(line, now_us);
-    return later(ready_us, line->powered_us);
+    return most(ready_us, line->powered_us);
 }
 
 static void expect_echo(struct line *line, struct frame frame)
@@ -89,6 +85,8 @@ static void expect_echo(struct line *line, struct frame frame)
     struct line_echo *echo = &line->echo;
     if (echo->size + frame.size > 2 * line->settings.max_frame)
         echo->size = echo->matched = echo->strangers = 0;
+    if (frame.size > line->settings.max_frame)
+        return;
     memcpy(echo->bytes + echo->size, frame.bytes, frame.size);
     echo->size += frame.size;
     echo->until_us = line->sent_us + ECHO_PATIENCE_US;
@@ -101,7 +99,7 @@ bool line_write(struct line *line, struct frame frame, uint64_t now_us)
     if (!line->io.write(line->io.user, frame.bytes, frame.size))
         return false;
     line->backlog += frame.size;
-    line->sent_us = later(line->sent_us, now_us) + (uint64_t)frame.size * line->settings.byte_us;
+    line->sent_us = most(line->sent_us, now_us) + (uint64_t)frame.size * line->settings.byte_us;
     if (line->settings.echo)
         expect_echo(line, frame);
     return true;

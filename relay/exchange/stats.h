@@ -19,7 +19,6 @@ enum port_drop {
     DROP_NOT_ALLOWED,  /* from a peer that `allow` leaves out */
     DROP_WRONG_PEER,   /* from a peer that its address is not routed to */
     DROP_MISMATCH,     /* the two ends differ in protocol, or are wired to the same side */
-    DROP_MALFORMED,    /* from a peer, and no frame of this port's protocol and size */
     DROP_REFUSED,      /* the far end has no such port, does not allow us, or its port is down */
     PORT_DROP_COUNT
 };
@@ -31,6 +30,7 @@ struct port_stats {
     uint64_t frames_in, frames_out;
     uint64_t bytes_in;   /* all that was read, less echoes */
     uint64_t good_bytes; /* those of bytes_in that were valid frames; the rest is noise */
+    uint64_t noise_run;  /* bytes read since the last valid frame */
     uint64_t bytes_out;
     uint64_t drops[PORT_DROP_COUNT];
     uint64_t mirror_hits, mirror_misses; /* master side: answered here; mirrored but sent on */

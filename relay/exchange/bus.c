@@ -1,0 +1,443 @@
+#include "relay/exchange/bus.h"
+
+#include "link/wire.h"
+#include "relay/exchange/watch.h"
+
+#include <stdlib.h>
+
+enum {
+    MAX_WAITING_COST = 256 * 1024,
+    MAX_PEER_COST = 64 * 1024, /* so that no peer can take all the room */
+    HISTORY = 16,
+    USUAL_REPLY_SIZE = 64,    /* assumed until a slave has answered */
+    HOLD_MARGIN_US = 10000,   /* on top of a slave's slowest recent reply */
+    BATCH_PAUSE_US = 20000,   /* USB adapters deliver a frame in batches 16 ms apart */
+    MAX_OVERTIME_BYTES = 512, /* of a reply that began in time */
+    DEAD_AFTER = 2,           /* timeouts in a row */
+};
+
+bool same_master(const struct master *one, const struct master *other)
+{
+    return one->client == other->client && remote_equal(&one->remote, &other->remote);
+}
+
+struct turn *turn_new(struct port *port, struct frame frame)
+{
+    struct turn *turn = pool_take(&port->exchange->pool, sizeof *turn + frame.size);
+    if (!turn)
+        return NULL;
+    *turn = (struct turn){.facts = port_inspect(port, frame, FROM_MASTER),
+                          .arrived_us = port->exchange->now_us,
+                          .frame = {turn->bytes, frame.size}};
+    memcpy(turn->bytes, frame.bytes, frame.size);
+    return turn;
+}
+
+/* The code only moves when it must, as each change costs bytes on the link. */
+uint8_t bus_hold_code(struct port *port, const struct turn *turn)
+{
+    struct slave *slave = slaves_get(&port->slaves, turn->facts.address);
+    uint64_t usual_us = LINK_ACK_HOLD_US + port_wire_us(port, USUAL_REPLY_SIZE);
+    uint64_t slow_us = slave->peak_us + (uint64_t)slave->peak_us / 4 + HOLD_MARGIN_US;
+    uint64_t limit_us =
+        port_reply_timeout_us(port, &turn->facts) + port_wire_us(port, MAX_OVERTIME_BYTES);
+    uint64_t needed_us = port->config->power_up_us + port_wire_us(port, turn->frame.size) +
+                         most(usual_us, least(slow_us, limit_us));
+    uint64_t held_us = wire_code_to_us(slave->hold_code);
+    if (needed_us > held_us || needed_us < held_us / 4 * 3)
+        slave->hold_code = wire_us_to_code(needed_us);
+    return slave->hold_code;
+}
+
+/* A master that pipelines waits for an answer to every request, even if it is only "none". */
+static void report_failure(struct port *port, const struct turn *turn, enum refusal_reason reason)
+{
+    struct envelope envelope = {.type = MESSAGE_REFUSAL,
+                                .client = turn->master.client,
+                                .serial = turn->master.serial,
+                                .body = {&(uint8_t){(uint8_t)reason}, 1}};
+    if (turn->is_poll)
+        watch_poll_failed(port, turn);
+    else if (turn->pipelined || reason == REFUSED_PORT_DOWN)
+        port_send_control(port, &turn->master.remote, &envelope);
+}
+
+/* Waiting. */
+
+static size_t cost_of(const struct turn *turn)
+{
+    return sizeof *turn + turn->frame.size;
+}
+
+static void leave_queue(struct bus *bus, struct turn *turn)
+{
+    TAILQ_REMOVE(&bus->waiting, turn, entry);
+    bus->waiting_cost -= cost_of(turn);
+}
+
+static void abandon(struct port *port, struct turn *turn, enum port_drop drop)
+{
+    uint16_t id = turn->master.remote.peer_id;
+    if (!turn->is_poll && drop == DROP_EXPIRED)
+        port_drop(port, drop, id, SAY_EXPIRED_WAITING, peer_name(port, id));
+    if (!turn->is_poll && drop == DROP_QUEUE_FULL)
+        port_drop(port, drop, id, SAY_LINE_FULL, peer_name(port, id));
+    if (!turn->is_poll && drop == DROP_PORT_DOWN)
+        port_drop(port, drop, id, SAY_PORT_DOWN, peer_name(port, id));
+    bool busy = drop == DROP_EXPIRED || drop == DROP_QUEUE_FULL;
+    report_failure(port, turn, busy ? REFUSED_BUSY : REFUSED_PORT_DOWN);
+    pool_give(&port->exchange->pool, turn);
+}
+
+static bool is_to_same_slave(const struct turn *one, const struct turn *other)
+{
+    return one->facts.address == other->facts.address || one->facts.broadcast ||
+           other->facts.broadcast;
+}
+
+/* A master's requests keep their order. So do those from one port to one slave, as that port's
+ * mirror relies on a read that follows a write seeing its effect. */
+static bool must_follow(const struct turn *turn, const struct turn *ahead)
+{
+    return !turn->is_poll && !ahead->is_poll &&
+           remote_equal(&turn->master.remote, &ahead->master.remote) &&
+           (turn->master.client == ahead->master.client ||
+            (turn->is_watched && is_to_same_slave(turn, ahead)));
+}
+
+void bus_enqueue(struct port *port, struct turn *turn)
+{
+    struct bus *bus = port->bus;
+    struct turn *other;
+    size_t peer_cost = 0;
+    turn->round = bus->round + 1;
+    TAILQ_FOREACH (other, &bus->waiting, entry) {
+        if (other->master.remote.peer_id == turn->master.remote.peer_id)
+            peer_cost += cost_of(other);
+        if (must_follow(turn, other))
+            turn->round = most(turn->round, other->round + 1);
+    }
+    if (peer_cost > MAX_PEER_COST || bus->waiting_cost > MAX_WAITING_COST) {
+        abandon(port, turn, DROP_QUEUE_FULL);
+        return;
+    }
+    for (other = TAILQ_LAST(&bus->waiting, turns); other && other->round > turn->round;)
+        other = TAILQ_PREV(other, turns, entry);
+    if (other)
+        TAILQ_INSERT_AFTER(&bus->waiting, other, turn, entry);
+    else
+        TAILQ_INSERT_HEAD(&bus->waiting, turn, entry);
+    bus->waiting_cost += cost_of(turn);
+}
+
+/* Drops what can no longer be written, and returns when the next request expires. */
+static uint64_t expire_waiting(struct port *port)
+{
+    uint64_t due_us = LINK_NEVER;
+    bool connected = !TAILQ_EMPTY(&port->clients);
+    for (struct turn *turn = TAILQ_FIRST(&port->bus->waiting), *next; turn; turn = next) {
+        next = TAILQ_NEXT(turn, entry);
+        if (connected && turn->expires_us > port->exchange->now_us) {
+            due_us = least(due_us, turn->expires_us);
+            continue;
+        }
+        leave_queue(port->bus, turn);
+        abandon(port, turn, connected ? DROP_EXPIRED : DROP_PORT_DOWN);
+    }
+    return due_us;
+}
+
+/* Turns. */
+
+static void end_turn(struct port *port)
+{
+    struct bus *bus = port->bus;
+    if (bus->doubted)
+        replies_end_doubt(port);
+    struct turn *turn = bus->current;
+    bus->current = NULL;
+    if (!turn || !turn->facts.answered || turn->drawn)
+        return;
+    uint64_t waited_us = minus(port->exchange->now_us, turn->sent_us);
+    slave_timed_out(slaves_get(&port->slaves, turn->facts.address));
+    port_say(port, turn->master.remote.peer_id, SAY_NO_ANSWER, (unsigned)turn->facts.address,
+             (unsigned)(waited_us / 1000));
+    report_failure(port, turn, REFUSED_NO_ANSWER);
+}
+
+/* On a slow line, a reply that has begun in time is given the time to finish. */
+static uint64_t turn_ends_us(const struct port *port)
+{
+    const struct bus *bus = port->bus;
+    const struct client *client = TAILQ_FIRST(&port->clients);
+    if (!client || !bus->current->facts.answered || client->line.heard_us <= bus->current->sent_us)
+        return bus->ends_us;
+    uint64_t quiet_us = client->line.heard_us + most(port->config->idle_us, BATCH_PAUSE_US);
+    return most(bus->ends_us,
+                least(quiet_us, bus->ends_us + port_wire_us(port, MAX_OVERTIME_BYTES)));
+}
+
+static bool is_dead(struct port *port, const struct turn *turn)
+{
+    return slaves_get(&port->slaves, turn->facts.address)->stats.silent_polls >= DEAD_AFTER;
+}
+
+/* When a request of the master on the wire may follow. One that pipelines has not given up, unless
+ * it paused as if it had and the slave has not answered of late. */
+static uint64_t successor_due_us(struct port *port, const struct turn *turn)
+{
+    const struct turn *current = port->bus->current;
+    if (turn->pipelined && (turn->waited_us < LINK_ACK_HOLD_US || !is_dead(port, current)))
+        return LINK_NEVER;
+    return current->written_us + turn->waited_us;
+}
+
+static struct turn *find_successor(const struct bus *bus)
+{
+    struct turn *turn = bus->current->is_poll ? NULL : TAILQ_FIRST(&bus->waiting);
+    while (turn && (turn->is_poll || !same_master(&turn->master, &bus->current->master)))
+        turn = TAILQ_NEXT(turn, entry);
+    for (const struct turn *ahead = TAILQ_FIRST(&bus->waiting); turn && ahead != turn;
+         ahead = TAILQ_NEXT(ahead, entry))
+        if (must_follow(turn, ahead))
+            return NULL;
+    return turn;
+}
+
+/* The request to write next, and from when; NULL if there is none. A master that has given up on
+ * its own request goes ahead of the others, but only until they have waited for a whole turn. */
+static struct turn *choose(struct port *port, uint64_t *from_us)
+{
+    struct bus *bus = port->bus;
+    struct turn *first = TAILQ_FIRST(&bus->waiting);
+    *from_us = 0;
+    if (!first || !bus->current)
+        return first;
+    /* A broadcast's pause is a matter of the wire, like the gap. */
+    if (bus->current->facts.answered || port->is_uart)
+        *from_us = turn_ends_us(port);
+    struct turn *own = find_successor(bus);
+    if (!own)
+        return first;
+    uint64_t own_us = successor_due_us(port, own);
+    uint64_t starved_us = first->arrived_us + port_reply_timeout_us(port, &bus->current->facts);
+    if (own == first && !bus->current->facts.answered && own_us != LINK_NEVER)
+        *from_us = own_us;
+    else if (own_us < *from_us &&
+             (own == first || most(own_us, port->exchange->now_us) < starved_us))
+        *from_us = own_us;
+    else
+        return first;
+    return own;
+}
+
+static void remember(struct port *port, struct turn *turn)
+{
+    struct bus *bus = port->bus;
+    TAILQ_INSERT_HEAD(&bus->history, turn, entry);
+    if (++bus->history_count <= HISTORY)
+        return;
+    struct turn *oldest = TAILQ_LAST(&bus->history, turns);
+    TAILQ_REMOVE(&bus->history, oldest, entry);
+    bus->history_count--;
+    pool_give(&port->exchange->pool, oldest);
+}
+
+static void begin_turn(struct port *port, struct turn *turn)
+{
+    struct bus *bus = port->bus;
+    const struct frame_facts *facts = &turn->facts;
+    remember(port, turn);
+    bus->bytes_in_at_write = port->stats.bytes_in;
+    bus->current = turn;
+    bus->ends_us =
+        turn->sent_us + (facts->answered ? port_reply_timeout_us(port, facts) : facts->pause_us);
+    if (facts->answered) {
+        struct slave_stats *slave = &slaves_get(&port->slaves, facts->address)->stats;
+        slave->polls++;
+        slave->peer_id = turn->master.remote.peer_id;
+    }
+    port->stats.mirror_polls += turn->is_poll;
+    if (turn->is_poll)
+        return;
+    bus->latest = turn->master;
+    if (facts->stream == STREAM_START)
+        bus->streamer = turn->master;
+    watch_request_written(port, turn);
+}
+
+/* The clients of a listening device hang on one bus, so each of them gets every request. */
+static void write_turn(struct port *port, struct turn *turn)
+{
+    struct client *latest = TAILQ_FIRST(&port->clients);
+    client_address(latest, &turn->facts);
+    struct label label = {.peer_id = turn->master.remote.peer_id,
+                          .has_address = turn->facts.has_address,
+                          .address = turn->facts.address};
+    bool written = client_write(latest, turn->frame, &label);
+    for (struct client *other = latest; (other = TAILQ_NEXT(other, entry));)
+        written |= line_write(&other->line, turn->frame, port->exchange->now_us);
+    turn->written_us = port->exchange->now_us;
+    turn->sent_us = most(latest->line.sent_us, turn->written_us);
+    if (written)
+        begin_turn(port, turn);
+    else
+        abandon(port, turn, DROP_WRITE_FAILED);
+}
+
+/* Writes one request if it can, and returns when to try again. */
+static uint64_t advance(struct port *port)
+{
+    struct bus *bus = port->bus;
+    uint64_t now_us = port->exchange->now_us, from_us;
+    if (bus->doubted && bus->doubt_ends_us <= now_us)
+        replies_end_doubt(port);
+    if (bus->current && turn_ends_us(port) <= now_us)
+        end_turn(port);
+    struct turn *turn = choose(port, &from_us);
+    if (!turn)
+        return LINK_NEVER;
+    if (from_us <= now_us)
+        from_us = line_claim(&TAILQ_FIRST(&port->clients)->line, now_us);
+    if (from_us > now_us)
+        return from_us;
+    if (turn == TAILQ_FIRST(&bus->waiting))
+        bus->round = turn->round;
+    leave_queue(bus, turn);
+    end_turn(port);
+    write_turn(port, turn);
+    return now_us;
+}
+
+static uint64_t serve(struct port *port)
+{
+    struct bus *bus = port->bus;
+    uint64_t now_us = port->exchange->now_us, expiry_us = expire_waiting(port), due_us;
+    while ((due_us = advance(port)) <= now_us)
+        continue;
+    if (!TAILQ_EMPTY(&bus->waiting))
+        due_us = least(due_us, expiry_us);
+    if (bus->doubted)
+        due_us = least(due_us, bus->doubt_ends_us);
+    return bus->current ? least(due_us, turn_ends_us(port)) : due_us;
+}
+
+static uint64_t run(struct port *port)
+{
+    uint64_t due_us, watch_us;
+    do {
+        due_us = serve(port);
+        watch_us = watch_run(port);
+    } while (watch_us <= port->exchange->now_us);
+    struct client *client = TAILQ_FIRST(&port->clients);
+    if (client && !port->bus->current && TAILQ_EMPTY(&port->bus->waiting))
+        line_release(&client->line);
+    return least(due_us, watch_us);
+}
+
+/* From the link. */
+
+static uint32_t take_request(struct port *port, const struct arrival *arrival)
+{
+    const struct envelope *envelope = &arrival->envelope;
+    struct frame frame = port_unpack(port, arrival, ++port->bus->transaction);
+    struct turn *turn = frame.size ? turn_new(port, frame) : NULL;
+    if (!turn)
+        return 0;
+    turn->master = (struct master){arrival->from, envelope->client, envelope->serial};
+    turn->facts.answered = envelope->flags & FLAG_ANSWER_DUE;
+    turn->pipelined = envelope->flags & FLAG_PIPELINED;
+    turn->is_watched = envelope->flags & FLAG_WATCHED;
+    turn->watch = envelope->watch;
+    turn->period_ms = envelope->mirror_ms;
+    turn->waited_us = wire_code_to_us(envelope->time_code);
+    /* Powering the slave up is part of delivery, however long it is set to take. */
+    turn->expires_us = arrival->expires_us + port->config->power_up_us;
+    uint8_t hold_code = turn->facts.answered ? bus_hold_code(port, turn) : 0;
+    bus_enqueue(port, turn);
+    serve(port);
+    return clamp_u32(wire_code_to_us(hold_code));
+}
+
+static uint32_t deliver(struct port *port, const struct arrival *arrival)
+{
+    if (arrival->envelope.type == MESSAGE_REQUEST)
+        return take_request(port, arrival);
+    watch_cancel(port, &arrival->from, arrival->envelope.watch);
+    return 0;
+}
+
+/* A latest master that has left is kept unless there is a better place: its port may pass the
+ * frames on to whoever connects next. */
+static void refused(struct port *port, const struct arrival *arrival, unsigned reason)
+{
+    struct bus *bus = port->bus;
+    struct master gone = {arrival->from, arrival->envelope.client, 0};
+    if (reason != REFUSED_MASTER_GONE && reason != REFUSED_NO_PORT)
+        return;
+    if (same_master(&bus->streamer, &gone))
+        bus->streamer = (struct master){0};
+    if (same_master(&bus->latest, &gone) && port->config->report_to.peer)
+        bus->latest = (struct master){0};
+    if (reason == REFUSED_NO_PORT)
+        watch_forget(port, arrival->from.peer_id);
+}
+
+static void link_event(struct port *port, uint16_t peer_id, enum link_event_kind kind)
+{
+    if (kind == LINK_PEER_RESTARTED)
+        watch_forget(port, peer_id);
+    else if (kind == LINK_DROPPED)
+        watch_report_lost(port, peer_id);
+}
+
+bool bus_serves(const struct port *port, const struct master *master)
+{
+    uint16_t id = master->remote.peer_id;
+    return exchange_find_peer(port->exchange, id) && port_allows(port, id);
+}
+
+static bool configure(struct port *port)
+{
+    if (port->bus) {
+        for (struct turn *turn = TAILQ_FIRST(&port->bus->waiting); turn;
+             turn = TAILQ_NEXT(turn, entry))
+            if (!bus_serves(port, &turn->master))
+                turn->expires_us = 0;
+        return true;
+    }
+    struct bus *bus = port->bus = calloc(1, sizeof *bus);
+    if (!bus)
+        return false;
+    TAILQ_INIT(&bus->waiting);
+    TAILQ_INIT(&bus->history);
+    return true;
+}
+
+static void give_back(struct pool *pool, struct turns *turns)
+{
+    for (struct turn *turn; (turn = TAILQ_FIRST(turns)); pool_give(pool, turn))
+        TAILQ_REMOVE(turns, turn, entry);
+}
+
+static void close_bus(struct port *port)
+{
+    struct pool *pool = &port->exchange->pool;
+    if (!port->bus)
+        return;
+    watch_forget(port, 0);
+    give_back(pool, &port->bus->waiting);
+    give_back(pool, &port->bus->history);
+    pool_give(pool, port->bus->doubted);
+    free(port->bus);
+}
+
+const struct role bus_role = {
+    .configure = configure,
+    .close = close_bus,
+    .frame = replies_take,
+    .deliver = deliver,
+    .refused = refused,
+    .link_event = link_event,
+    .run = run,
+};

@@ -1,0 +1,6 @@
+/* The role of a port that is wired to masters: routing, and which replies a master still wants. */
+#pragma once
+
+#include "relay/exchange/port.h"
+
+extern const struct role masters_role;
