@@ -12,6 +12,7 @@
 extern const struct command pair_command;
 extern const struct command keygen_command;
 extern const struct command check_command;
+extern const struct command run_command;
 extern const struct command status_command;
 extern const struct command monitor_command;
 extern const struct command debug_command;
@@ -28,6 +29,7 @@ static const struct command *const commands[] = {
     &keygen_command,
     &check_command,
     /* Looking into a running relay. */
+    &run_command,
     &status_command,
     &monitor_command,
     &debug_command,
