@@ -329,6 +329,8 @@ void handshake_adopt(struct path *path, enum session_slot slot, uint64_t now_us)
     for (size_t i = SESSION_PREVIOUS; i < SESSIONS; i++)
         if (sessions[i].incarnation != sessions[SESSION_CURRENT].incarnation)
             session_wipe(&sessions[i]);
+    if (slot == SESSION_ANSWERED)
+        keying_spend_call(peer);
     stop_calling(peer);
     peer->keyed_us = now_us;
     peer->keyed_counter = peer->counter;

@@ -61,12 +61,28 @@ void keying_write_call(struct link_peer *peer)
     write_message(&peer->call.noise, peer, peer->call.output.bytes);
 }
 
+void keying_spend_call(struct link_peer *peer)
+{
+    struct response *response = &peer->response;
+    memcpy(response->spent[response->next_spent++ % SPENT_CALLS], response->call_key,
+           sizeof *response->spent);
+}
+
+static bool is_spent(const struct response *response, const uint8_t *call_key)
+{
+    for (size_t i = 0; i < SPENT_CALLS; i++)
+        if (memcmp(response->spent[i], call_key, sizeof *response->spent) == 0)
+            return true;
+    return false;
+}
+
 static enum keying_result respond(struct link_peer *peer, struct noise *noise,
                                   struct session *session, uint64_t now_us)
 {
     struct response *response = &peer->response;
     uint8_t message[HANDSHAKE_SIZE];
-    if (response->busy_until_us > now_us + CALLS_AT_ONCE * CALL_COST_US)
+    if (is_spent(response, noise->remote) ||
+        response->busy_until_us > now_us + CALLS_AT_ONCE * CALL_COST_US)
         return KEYING_TOO_OFTEN;
     response->busy_until_us = most(response->busy_until_us, now_us) + CALL_COST_US;
     if (memcmp(noise->remote, response->call_key, NOISE_KEY_SIZE) == 0)

@@ -10,5 +10,7 @@ void keying_write_call(struct link_peer *peer);
 /* Writes response.output.bytes and fills SESSION_ANSWERED. A repeated call changes neither. */
 enum keying_result keying_read_call(struct link_peer *peer, struct wire_reader message,
                                     uint64_t now_us);
+/* The call that was last answered has led to keys in use, so any copy of it is a replay. */
+void keying_spend_call(struct link_peer *peer);
 /* Fills SESSION_CALLED. */
 enum keying_result keying_read_response(struct link_peer *peer, struct wire_reader message);

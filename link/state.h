@@ -14,6 +14,7 @@ enum {
     MESSAGE_MAX_HEADER = 16,
     HANDSHAKE_SIZE = NOISE_OVERHEAD + 14,
     HANDSHAKE_MAX_SIZE = 160, /* later releases may say more */
+    SPENT_CALLS = 16,
     SENT_LOG_SIZE = 64,
 };
 
@@ -75,7 +76,9 @@ struct call {
 struct response {
     uint8_t call_key[NOISE_KEY_SIZE]; /* of the call that `output` answers */
     struct handshake_output output;
-    uint64_t busy_until_us; /* limits the work that replayed calls can cause */
+    uint64_t busy_until_us;        /* limits the work that replayed calls can cause */
+    uint8_t spent[SPENT_CALLS][8]; /* the start of the keys of calls that were completed */
+    uint8_t next_spent;
     uint8_t parts[HANDSHAKE_MAX_SIZE];
     uint8_t parts_size, next_part;
     enum packet_form parts_form;

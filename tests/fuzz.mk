@@ -42,3 +42,7 @@ $(BUILD)/fuzz-%: $(BUILD)/tests/fuzz/%.o $(BUILD)/libsupport.a $(BUILD)/libfarwi
 $(BUILD)/libsupport.a: $(call objects,$(wildcard tests/support/*.c tests/sim/*.c))
 	@mkdir -p $(@D) && rm -f $@
 	@$(AR) rcs $@ $^
+
+# Each input costs these a handshake.
+FUZZ_RUNS_link_packets := 500
+FUZZ_RUNS_link_records := 500
