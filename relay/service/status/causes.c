@@ -42,33 +42,40 @@ void causes_of_link(struct row *row, const struct link_config *link,
         say(row, "this hour's air time is used up: poll less often, or use \"mirror\"");
 }
 
-static void say_noise(struct row *row, const struct port_config *port, const char *amount)
+/* The run may be the start of a good frame, so it must be longer than a few of the usual ones. */
+static bool hears_only_noise(const struct port_stats *stats)
+{
+    uint64_t faults = 0, usual_size = stats->frames_in ? stats->good_bytes / stats->frames_in : 0;
+    for (unsigned fault = 0; fault < FAULT_COUNT; fault++)
+        faults += stats->drops[fault];
+    return faults && stats->noise_run >= FEW_NOISE_BYTES + FEW_POLLS * usual_size;
+}
+
+static void say_noise(struct row *row, const struct port_config *port)
 {
     const struct serial_settings *serial = &port->device.serial;
     if (port->device.kind == DEVICE_SERIAL)
         say(row,
-            "%s noise: check the baud rate and parity (%" PRIu32 " %u%c%u here), the wiring, "
+            "nothing but noise: check the baud rate and parity (%" PRIu32
+            " %u%c%u here), the wiring, "
             "and that the equipment speaks %s",
-            amount, serial->baud, serial->data_bits, serial->parity, serial->stop_bits,
+            serial->baud, serial->data_bits, serial->parity, serial->stop_bits,
             port->protocol->name);
     else
         say(row,
-            "%s noise: check that the equipment speaks %s, and the baud rate and wiring behind "
+            "nothing but noise: check that the equipment speaks %s, and the baud rate and wiring "
+            "behind "
             "any converter",
-            amount, port->protocol->name);
+            port->protocol->name);
 }
 
 void causes_of_port(struct row *row, const struct port_config *port, const struct port_stats *stats,
                     const char *trouble)
 {
-    uint64_t faults = 0;
-    for (unsigned fault = 0; fault < FAULT_COUNT; fault++)
-        faults += stats->drops[fault];
-
     if (!stats->up)
         say_down(row, trouble);
-    else if (faults && stats->frames_in == 0 && stats->bytes_in >= FEW_NOISE_BYTES)
-        say_noise(row, port, "nothing but");
+    else if (hears_only_noise(stats))
+        say_noise(row, port);
     if (*stats->complaint)
         say(row, "%s", stats->complaint);
     if (stats->drops[DROP_NO_ROUTE] && stats->drops[DROP_NO_ROUTE] >= stats->frames_in)
