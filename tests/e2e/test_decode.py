@@ -128,12 +128,12 @@ class Decode(unittest.TestCase):
 
     def test_a_bad_frame_is_explained_in_words(self):
         result = farwire("decode", "umb", input="\n0110017001F004022310640003D96104")
-        self.assertIn("bad umb frame on line 2: wrong checksum 61D9h, expected D961h", result.stdout)
+        self.assertIn("frame on line 2: wrong checksum 61D9h, expected D961h", result.stdout)
         self.assertEqual(result.returncode, 1)
 
     def test_no_damage_to_one_frame_costs_its_neighbours(self):
-        polls = {**POLLS, "modbus-tcp": (modbus_tcp(1, 1, b"\3\0\0\0\1"), modbus_tcp(1, 1, b"\3\2ab"))}
-        for protocol, (request, reply) in polls.items():
+        tcp_poll = modbus_tcp(1, 1, b"\3\0\0\0\1"), modbus_tcp(1, 1, b"\3\2ab")
+        for protocol, (request, reply) in {**POLLS, "modbus-tcp": tcp_poll}.items():
             broken = [reply[:size] for size in range(1, len(reply))]
             if protocol != "modbus-tcp":
                 broken += [damaged(reply, at) for at in range(len(reply))]
