@@ -54,7 +54,8 @@ struct frame payload_take(struct description *out, struct reader *payload, size_
 {
     if (!payload_holds(out, payload, size))
         return (struct frame){0};
-    return (struct frame){read_bytes(payload, size), size};
+    const uint8_t *bytes = read_bytes(payload, size);
+    return (struct frame){bytes, bytes ? size : 0};
 }
 
 void payload_end(struct description *out, struct reader *payload)

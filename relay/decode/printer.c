@@ -5,7 +5,7 @@
 
 #include <inttypes.h>
 
-enum { PROBLEM_SIZE = 160, SHOWN_NOISE = 16 };
+enum { PROBLEM_SIZE = 160, SHOWN_NOISE = 16, LONGEST_MARKER = 4, MOST_MARKERS = 3 };
 
 static void print_json(struct printer *printer, json_t *object, uint32_t line)
 {
@@ -51,19 +51,56 @@ static void print_hex_line(struct frame bytes, FILE *out)
     fputc('\n', out);
 }
 
+/* The bytes with which a frame can go on after the first `size` of `start`. */
+static size_t possible_next(const struct protocol *protocol, uint8_t *start, size_t size,
+                            uint8_t next[UINT8_MAX + 1])
+{
+    size_t count = 0;
+    for (unsigned byte = 0; byte <= UINT8_MAX; byte++) {
+        /* Replies can start in every way that requests can, and in more. */
+        struct frame_context context = {.origin = FROM_SLAVE, .max_frame = PROTOCOL_MAX_FRAME};
+        start[size] = (uint8_t)byte;
+        struct scan scan = protocol->scan((struct frame){start, size + 1}, false, &context);
+        if (scan.verdict != SCAN_BAD || scan.problem.fault != FAULT_NOISE)
+            next[count++] = (uint8_t)byte;
+    }
+    return count;
+}
+
+/* Modules do not list their start markers, but they can be asked about every byte. */
+static void name_frame_start(const struct protocol *protocol, char *words, size_t capacity)
+{
+    struct text text = text_in(words, capacity);
+    uint8_t start[LONGEST_MARKER + 1], next[UINT8_MAX + 1];
+    size_t size = 0, count = possible_next(protocol, start, size, next);
+    text_add(&text, "the start of a frame");
+    if (count > MOST_MARKERS)
+        return;
+    for (size_t i = 0; i < count; i++)
+        text_format(&text, "%s%02X", i ? " or " : " (", next[i]);
+    while (count == 1 && size < LONGEST_MARKER) {
+        start[size++] = next[0];
+        count = possible_next(protocol, start, size, next);
+        if (count == 1)
+            text_format(&text, " %02X", next[0]);
+    }
+    text_add(&text, ")");
+}
+
 static void print_noise(struct printer *printer, struct frame bytes, uint32_t line)
 {
     for (size_t i = 0; i < bytes.size; i++)
         printer->noise_bytes += bytes.bytes[i] != 0x00 && bytes.bytes[i] != 0xFF;
+    if (!printer->frame_start[0])
+        name_frame_start(printer->protocol, printer->frame_start, sizeof printer->frame_start);
     fflush(stdout);
-    fprintf(stderr, "farwire decode: line %" PRIu32 ": noise: expected the start of a frame, ",
-            line);
-    if (bytes.size > SHOWN_NOISE)
-        fprintf(stderr, "found %zu bytes that begin ", bytes.size);
-    else
-        fputs("found ", stderr);
-    print_hex_line((struct frame){bytes.bytes, bytes.size > SHOWN_NOISE ? SHOWN_NOISE : bytes.size},
-                   stderr);
+    fprintf(stderr, "farwire decode: line %" PRIu32 ": noise: expected %s, found ", line,
+            printer->frame_start);
+    if (bytes.size > SHOWN_NOISE) {
+        fprintf(stderr, "%zu bytes that begin ", bytes.size);
+        bytes.size = SHOWN_NOISE;
+    }
+    print_hex_line(bytes, stderr);
 }
 
 static json_t *damage_as_json(const struct printer *printer, struct frame bytes,
@@ -79,7 +116,11 @@ static json_t *damage_as_json(const struct printer *printer, struct frame bytes,
 static void explain_plainly(const struct frame_problem *problem, char *words, size_t capacity)
 {
     static const struct protocol any;
-    protocol_explain(&any, problem, words, capacity);
+    if (problem->fault == FAULT_ADDRESS)
+        snprintf(words, capacity, "address %02" PRIX32 "h is not allowed, expected a slave's",
+                 problem->found);
+    else
+        protocol_explain(&any, problem, words, capacity);
 }
 
 static void print_damage(void *user, struct frame bytes, const struct frame_problem *problem,

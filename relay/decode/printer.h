@@ -11,6 +11,7 @@ struct printer {
     size_t good, bad;
     size_t noise_bytes; /* but not the 00 and FF that a line makes as it turns round */
     bool out_of_memory;
+    char frame_start[64]; /* in words, once noise has needed it */
 };
 
 struct decoder_sink printer_sink(struct printer *printer);

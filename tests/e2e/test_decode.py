@@ -160,7 +160,13 @@ class Decode(unittest.TestCase):
     def test_noise_is_reported_but_only_fails_if_it_is_not_padding(self):
         self.assertEqual(self.found("mdu", lines(b"\xff\0" + REPLY + b"\xff")), [("reply", REPLY)])
         self.assertEqual(len(self.found("mdu", lines(REQUEST + b"\xee\xee" + REPLY), status=1)), 2)
-        self.assertIn("line 1: noise: expected the start of a frame, found EE EE", self.complaints)
+        self.assertIn("line 1: noise: expected the start of a frame (E3), found EE EE",
+                      self.complaints)
+
+    def test_a_wrong_start_says_what_the_right_one_is(self):
+        for protocol, start in ("flatscan", "(BE A0 12 34)"), ("iec101", "(10 or 68 or E5)"):
+            self.assertEqual(self.decode(protocol, "BE A0 12 35", status=1), [])
+            self.assertIn(start, self.complaints)
 
     def test_bad_hex_is_located_and_the_other_lines_are_decoded(self):
         for mistake, complaint in [
