@@ -7,6 +7,10 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
@@ -52,8 +56,23 @@ static const char *explain_open(int error)
     }
 }
 
+/* How minicom and its like claim a port: a file that holds their process id. */
+static bool has_live_lock_file(const char *path)
+{
+    char device[PATH_MAX], lock[PATH_MAX], owner[16] = "";
+    if (!realpath(path, device))
+        return false;
+    snprintf(lock, sizeof lock, "/var/lock/LCK..%.255s", strrchr(device, '/') + 1);
+    int fd = open(lock, O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+    pid_t pid = read(fd, owner, sizeof owner - 1) > 0 ? (pid_t)strtol(owner, NULL, 10) : 0;
+    close(fd);
+    return pid > 0 && pid != getpid() && (kill(pid, 0) == 0 || errno == EPERM);
+}
+
 /* flock keeps out the programs that ask, root's included; TIOCEXCL keeps out the rest. */
-static const char *claim(struct serial *serial)
+static const char *claim(struct serial *serial, const char *path)
 {
     int exclusive = 0;
     if (!isatty(serial->fd))
@@ -62,6 +81,8 @@ static const char *claim(struct serial *serial)
     if (flock(serial->fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
         return held;
     if (ioctl(serial->fd, TIOCGEXCL, &exclusive) == 0 && exclusive)
+        return held;
+    if (has_live_lock_file(path))
         return held;
     serial->is_uart = !tty_is_pseudo(serial->fd);
     return NULL;
@@ -92,7 +113,7 @@ static void serial_open(struct device *device)
     struct serial *serial = device->state;
     struct stream_handler handler = {device, on_input, on_ended};
     serial->fd = open(device->config.path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    const char *problem = serial->fd < 0 ? explain_open(errno) : claim(serial);
+    const char *problem = serial->fd < 0 ? explain_open(errno) : claim(serial, device->config.path);
     if (!problem)
         problem = configure(device, serial);
     if (!problem && !stream_start(&serial->stream, device->loop, serial->fd, &handler))
