@@ -324,6 +324,10 @@ class Relay:
         text = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(re.search(rf"^{field}:\s+(\d+)", text, re.MULTILINE)[1])
 
+    def cpu_s(self):
+        after_name = Path(f"/proc/{self.process.pid}/stat").read_text().rsplit(")", 1)[1]
+        return sum(map(int, after_name.split()[11:13])) / os.sysconf("SC_CLK_TCK")
+
     def kill(self):
         """As a power cut would."""
         self.end(signal.SIGKILL, -signal.SIGKILL)
