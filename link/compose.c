@@ -235,7 +235,7 @@ static void pad(const struct path *path, struct draft *draft, size_t header_size
 {
     struct wire_writer *packet = &draft->packet;
     size_t missing =
-        minus(framing_shortest(&path->medium->settings), packet->size + SESSION_TAG_SIZE);
+        (size_t)minus(framing_shortest(&path->medium->settings), packet->size + SESSION_TAG_SIZE);
     memmove(packet->bytes + header_size + missing, packet->bytes + header_size,
             packet->size - header_size);
     memset(packet->bytes + header_size, 0, missing);

@@ -22,7 +22,7 @@ static void expect_real(double real, bool single_precision, const char *expected
 TEST(reals_are_their_shortest_decimals)
 {
     expect_real(0.82F, true, "0.82");
-    expect_real(0.82F, false, "0.8199999928474426");
+    expect_real((float)0.82, false, "0.8199999928474426"); /* 0.82F may keep more precision */
     expect_real(-12.75, true, "-12.75");
     expect_real(0, true, "0");
     expect_real(1200, true, "1200");
