@@ -229,7 +229,8 @@ static enum progress read_header(struct reader *payload, struct header *header)
 
 static void describe_header(struct description *out, const struct header *header, bool has_data)
 {
-    bool measured = has_data && header->group->column && header->variation;
+    bool named_by_points =
+        has_data && header->group->column && header->variation && header->variation->point;
     bool is_class = header->group_number == CLASS_GROUP;
     size_t first = out->count;
     describe_number(out, "group", header->group_number)->meaning = header->group->name;
@@ -240,7 +241,7 @@ static void describe_header(struct description *out, const struct header *header
     if (header->range != RANGE_ALL)
         describe_number(out, "count", (int64_t)header->count);
     for (size_t i = first; i < out->count; i++)
-        out->fields[i].detail = measured;
+        out->fields[i].detail = named_by_points;
 }
 
 static enum progress describe_packed(struct description *out, struct reader *payload,

@@ -4,6 +4,7 @@
 #include "protocols/describe/layout.h"
 
 enum { UMB_OK = 0x00 };
+enum { UMB_U8 = 0x10, UMB_I8, UMB_U16, UMB_I16, UMB_U32, UMB_I32, UMB_FLOAT, UMB_DOUBLE };
 
 extern const struct name umb_statuses[];
 

@@ -1,6 +1,8 @@
 /* The UMB commands that have subcommands: device information, firmware and binary objects. */
 #include "protocols/describe/umb.h"
 
+#include <math.h>
+
 static const struct name statistics[] = {
     {0x10, "current"},
     {0x11, "minimum"},
@@ -30,21 +32,36 @@ static void describe_typed_range(struct description *out, struct reader *payload
     describe_umb_value(out, payload, "maximum", type);
 }
 
-/* The limits have the channel's type, which this reply does not give. Their size narrows it down
- * to the usual one; integers are signed if only that puts the minimum below the maximum. */
+static bool are_ordinary_floats(struct reader limits)
+{
+    float minimum = read_f32le(&limits), maximum = read_f32le(&limits);
+    return (isnormal(minimum) || minimum == 0) && (isnormal(maximum) || maximum == 0);
+}
+
+/* Integers are signed if only that puts the minimum below the maximum. 0 if no type fits. */
+static uint8_t likely_type(struct reader limits)
+{
+    size_t size = limits.left / 2;
+    if (limits.left == 2 * sizeof(double))
+        return UMB_DOUBLE;
+    if (limits.left == 2 * sizeof(float) && are_ordinary_floats(limits))
+        return UMB_FLOAT;
+    if (limits.left != 2 && limits.left != 4 && limits.left != 8)
+        return 0;
+    uint64_t minimum = read_le(&limits, size), maximum = read_le(&limits, size);
+    if (minimum > maximum)
+        return size == 1 ? UMB_I8 : size == 2 ? UMB_I16 : UMB_I32;
+    return size == 1 ? UMB_U8 : size == 2 ? UMB_U16 : UMB_U32;
+}
+
+/* The limits have the channel's type, which this reply does not give. */
 static void describe_untyped_range(struct description *out, struct reader *payload)
 {
-    static const uint8_t usual_types[] = {[1] = 0x10, [2] = 0x12, [4] = 0x16, [8] = 0x17};
-    size_t size = payload->left / 2;
-    if (payload->left % 2 || size >= sizeof usual_types || !usual_types[size]) {
+    uint8_t type = likely_type(*payload);
+    if (!type) {
         payload_abandon(out, payload, "the limits fit no data type");
         return;
     }
-    struct reader limits = *payload;
-    uint64_t minimum = read_le(&limits, size), maximum = read_le(&limits, size);
-    uint8_t type = usual_types[size];
-    if (size <= 2 && minimum > maximum)
-        type++;
     describe_hex(out, "assumed_type", type, 2)->meaning = name_of(umb_data_types, type);
     describe_bytes(out, "data", (struct frame){payload->at, payload->left})->detail = true;
     describe_umb_value(out, payload, "minimum", type);

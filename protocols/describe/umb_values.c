@@ -1,12 +1,10 @@
 /* UMB's typed values, and the readings of channels. */
 #include "protocols/describe/umb.h"
 
-enum { TYPE_U8 = 0x10, TYPE_I8, TYPE_U16, TYPE_I16, TYPE_U32, TYPE_I32, TYPE_FLOAT, TYPE_DOUBLE };
-
 const struct name umb_data_types[] = {
-    {TYPE_U8, "unsigned char"}, {TYPE_I8, "signed char"},    {TYPE_U16, "unsigned short"},
-    {TYPE_I16, "signed short"}, {TYPE_U32, "unsigned long"}, {TYPE_I32, "signed long"},
-    {TYPE_FLOAT, "float"},      {TYPE_DOUBLE, "double"},     {0},
+    {UMB_U8, "unsigned char"}, {UMB_I8, "signed char"},    {UMB_U16, "unsigned short"},
+    {UMB_I16, "signed short"}, {UMB_U32, "unsigned long"}, {UMB_I32, "signed long"},
+    {UMB_FLOAT, "float"},      {UMB_DOUBLE, "double"},     {0},
 };
 
 /* In the order of the types. */
@@ -17,7 +15,7 @@ static const struct slot formats[] = {
 
 static bool is_type(uint8_t code)
 {
-    return code >= TYPE_U8 && code <= TYPE_DOUBLE;
+    return code >= UMB_U8 && code <= UMB_DOUBLE;
 }
 
 struct field *describe_umb_value(struct description *out, struct reader *payload, const char *key,
@@ -25,7 +23,7 @@ struct field *describe_umb_value(struct description *out, struct reader *payload
 {
     if (!is_type(type))
         payload_abandon(out, payload, "the data type is not defined");
-    struct slot slot = formats[is_type(type) ? type - TYPE_U8 : 0];
+    struct slot slot = formats[is_type(type) ? type - UMB_U8 : 0];
     slot.key = key;
     return describe_slot(out, payload, slot);
 }
@@ -61,14 +59,14 @@ static bool is_bare_tls(const struct umb_channel *channel, struct reader rest)
     if (!channel->tls || size == 0 || size > 2)
         return false;
     uint8_t first = read_u8(&rest);
-    return !(size == 2 && channel->value.size == 1 && (first == TYPE_U8 || first == TYPE_I8));
+    return !(size == 2 && channel->value.size == 1 && (first == UMB_U8 || first == UMB_I8));
 }
 
 static struct field *add_value(struct description *out, struct reader *payload,
                                const struct umb_channel *channel)
 {
     if (is_bare_tls(channel, *payload))
-        return describe_umb_value(out, payload, "value", payload->left == 1 ? TYPE_U8 : TYPE_U16);
+        return describe_umb_value(out, payload, "value", payload->left == 1 ? UMB_U8 : UMB_U16);
     struct slot type = {U8("type"), .hex = true, .names = umb_data_types, .detail = true};
     return describe_umb_value(out, payload, "value",
                               (uint8_t)describe_slot(out, payload, type)->number);

@@ -2,13 +2,16 @@
 
 import json
 import os
+import re
 import struct
 import subprocess
 import unittest
+from pathlib import Path
 
 from frames import POLLS, iec101, irs21, le16, mdu, modbus, modbus_tcp, umb, umb_read, umb_reading
 from rig import FARWIRE, End, farwire
 
+ROOT = Path(__file__).parents[2]
 REQUEST = bytes.fromhex("E3010001331831D4C1")
 REPLY = bytes.fromhex("E3010005331CB1000447BA988F")
 
@@ -70,6 +73,23 @@ class Decode(unittest.TestCase):
             data = (request + reply) * 2
             for text in lines(request, reply) * 2, lines(data), wrapped(data, 8), wrapped(data, 1):
                 self.assertEqual(self.found(protocol, text), expected, f"{protocol}:\n{text}")
+
+    def test_the_manuals_examples_print_what_it_shows(self):
+        page = (ROOT / "docs/decoding.md").read_text(encoding="utf-8")
+        examples = re.findall(r"^\$ farwire (.*)\n([^$`]*)", page, re.MULTILINE)
+        self.assertEqual(len(examples), 2)
+        for command, output in examples:
+            self.assertEqual(farwire(*command.split()).stdout, output)
+
+    def test_frames_from_real_devices_are_flawless_and_go_the_right_way(self):
+        tables = sorted((ROOT.parent / "shared/vectors").glob("*.tsv"))
+        if not tables:
+            self.skipTest("no captures beside the checkout")
+        for table in tables:
+            for row in table.read_text(encoding="utf-8").splitlines()[1:]:
+                protocol, direction, text, _ = row.split("\t")
+                [frame] = self.decode(protocol, text)
+                self.assertEqual((frame["direction"], frame.get("flaw")), (direction, None), row)
 
     def test_a_reply_that_echoes_its_request_is_a_guess_unless_stated(self):
         write = modbus(1, b"\x06\0\x01\0\x03")

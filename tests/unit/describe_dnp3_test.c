@@ -25,8 +25,10 @@ TEST(points_are_read_across_the_blocks_checksums)
     conversation_start("dnp3");
     REPLY(ANSWER "010100 0002 05  1E0100 0708 01 FEFFFFFF 21 E8030000  1E0500 0909 01 0000C03F"
                  "140517 01 03 FFFFFFFF  030100 0001 06",
-          "10 response: values=1 0 1, analog_input_7=-2, quality=21h (online; over range), "
-          "analog_input_8=1000, analog_input_9=1.5, counter_3=4294967295, values=2 1");
+          "10 response: group=1 (binary input), variation=1, start=0, count=3, values=1 0 1, "
+          "analog_input_7=-2, quality=21h (online; over range), analog_input_8=1000, "
+          "analog_input_9=1.5, counter_3=4294967295, "
+          "group=3 (double-bit input), variation=1, start=0, count=2, values=2 1");
     COLUMNS_ARE("binary_input_0=1 binary_input_1=0 binary_input_2=1 analog_input_7=-2 "
                 "analog_input_8=1000 analog_input_9=1.5 counter_3=4294967295 double_bit_input_0=2 "
                 "double_bit_input_1=1");

@@ -122,6 +122,10 @@ TEST(device_information_covers_versions_channels_and_interfaces)
     JSON_HOLDS("'version':'2.10','built':1000000000,'built_text':'2001-09-09T01:46:40Z'");
     REPLY(ANSWER "2D 10 00 21 1904 D4FE 2003", NULL);
     JSON_HOLDS("'minimum':-300,'maximum':800");
+    REPLY(ANSWER "2D 10 00 21 6400 000048C2 00007042", NULL);
+    JSON_HOLDS("'minimum':-50,'maximum':60");
+    REPLY(ANSWER "2D 10 00 21 0429 00000000 A0860100", NULL);
+    JSON_HOLDS("'minimum':0,'maximum':100000");
     REPLY(ANSWER "2D 10 00 41 00 'eth0' 20*16 0A0200C0 00FFFFFF 010200C0 00000000 01 B80B", NULL);
     JSON_HOLDS("'ip':'192.0.2.10','netmask':'255.255.255.0','gateway':'192.0.2.1','dns':'0.0.0.0',"
                "'link':1,'tcp_port':3000");
