@@ -13,8 +13,8 @@ enum { OPTION_SEED = OPTION_FIRST_OWN, OPTION_DELAY, OPTION_FAULTS, OPTION_STREA
 
 struct sim {
     struct arguments arguments;
-    struct bus_settings slaves;
-    uint32_t addresses[BUS_MAX_SLAVES];
+    struct sim_bus_settings slaves;
+    uint32_t addresses[SIM_BUS_MAX_SLAVES];
     bool verbose, failed;
     struct loop *loop;
     struct dialogue dialogue;
@@ -49,7 +49,7 @@ static void on_up(void *user)
     const struct sim *sim = user;
     const struct protocol *protocol = sim->slaves.protocol;
     char usual[TELEGRAM_ADDRESS_SIZE];
-    printf("Simulated %s", bus_model(protocol)->equipment);
+    printf("Simulated %s", sim_bus_model(protocol)->equipment);
     if (protocol->max_address)
         printf(" at address %s", sim->arguments.addresses
                                      ? sim->arguments.addresses
@@ -112,15 +112,15 @@ static bool take_option(struct sim *sim, int code)
 
 static bool can_be_simulated(const struct protocol *protocol)
 {
-    return bus_model(protocol);
+    return sim_bus_model(protocol);
 }
 
 static bool complete_settings(struct sim *sim)
 {
     const struct cable_settings *cable = &sim->arguments.cable;
-    const struct slave_model *model = bus_model(cable->protocol);
+    const struct slave_model *model = sim_bus_model(cable->protocol);
     struct address_range possible = {model->first_address, model->last_address};
-    struct number_list list = {sim->addresses, BUS_MAX_SLAVES, 0};
+    struct number_list list = {sim->addresses, SIM_BUS_MAX_SLAVES, 0};
     if (sim->slaves.stream_us && model != &md30_slave)
         return !command_misused(&sim_command, "--stream is not for %s", cable->protocol->name);
     if (!sim->arguments.addresses)
@@ -157,7 +157,7 @@ static bool read_options(struct sim *sim, int argc, char **argv)
 static int run(int argc, char **argv)
 {
     struct sim sim = {.arguments.command = &sim_command,
-                      .slaves = {.seed = 1, .delay_us = BUS_USUAL_DELAY}};
+                      .slaves = {.seed = 1, .delay_us = SIM_BUS_USUAL_DELAY}};
     int status = read_options(&sim, argc, argv) ? simulate(&sim) : EXIT_USAGE;
     arguments_clear(&sim.arguments);
     return status;

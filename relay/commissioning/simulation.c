@@ -8,7 +8,7 @@
 struct simulation {
     struct simulation_listener listener;
     struct cable *cable;
-    struct bus *bus;
+    struct sim_bus *bus;
 };
 
 static void show(const struct simulation *simulation, enum frame_origin origin, struct frame frame)
@@ -21,7 +21,7 @@ static void show(const struct simulation *simulation, enum frame_origin origin, 
 static uint64_t send_frame(void *user, uint32_t client, struct frame frame, uint64_t now_us)
 {
     struct simulation *simulation = user;
-    uint32_t receiver = client == BUS_EVERYONE ? DEVICE_ALL_CLIENTS : client;
+    uint32_t receiver = client == SIM_BUS_EVERYONE ? DEVICE_ALL_CLIENTS : client;
     uint64_t ready_us = cable_send(simulation->cable, receiver, frame, now_us);
     if (!ready_us)
         show(simulation, FROM_SLAVE, frame);
@@ -32,7 +32,7 @@ static void hear(void *user, uint32_t client, struct frame frame, uint64_t now_u
 {
     struct simulation *simulation = user;
     show(simulation, FROM_MASTER, frame);
-    bus_hear(simulation->bus, client, frame, now_us);
+    sim_bus_hear(simulation->bus, client, frame, now_us);
 }
 
 static void hear_damage(void *user, uint32_t client, enum frame_fault fault, const char *text,
@@ -41,16 +41,16 @@ static void hear_damage(void *user, uint32_t client, enum frame_fault fault, con
     struct simulation *simulation = user;
     if (simulation->listener.damage)
         simulation->listener.damage(simulation->listener.cable.user, text);
-    bus_hear_damage(simulation->bus, client, fault, now_us);
+    sim_bus_hear_damage(simulation->bus, client, fault, now_us);
 }
 
 static uint64_t run(void *user, uint64_t now_us)
 {
-    return bus_run(((struct simulation *)user)->bus, now_us);
+    return sim_bus_run(((struct simulation *)user)->bus, now_us);
 }
 
 struct simulation *simulation_new(struct loop *loop, const struct cable_settings *cable,
-                                  const struct bus_settings *slaves,
+                                  const struct sim_bus_settings *slaves,
                                   const struct simulation_listener *listener)
 {
     struct simulation *simulation = malloc(sizeof *simulation);
@@ -58,7 +58,8 @@ struct simulation *simulation_new(struct loop *loop, const struct cable_settings
         return NULL;
     struct cable_owner owner = {simulation, hear, hear_damage, run};
     simulation->listener = *listener;
-    simulation->bus = bus_new(slaves, &(struct bus_sink){simulation, send_frame}, loop_now_us());
+    simulation->bus =
+        sim_bus_new(slaves, &(struct sim_bus_sink){simulation, send_frame}, loop_now_us());
     simulation->cable = cable_new(loop, cable, FROM_MASTER, &owner, &listener->cable);
     if (simulation->bus && simulation->cable)
         return simulation;
@@ -70,7 +71,7 @@ void simulation_free(struct simulation *simulation)
 {
     if (simulation) {
         cable_free(simulation->cable);
-        bus_free(simulation->bus);
+        sim_bus_free(simulation->bus);
     }
     free(simulation);
 }

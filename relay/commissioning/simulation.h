@@ -2,7 +2,7 @@
 #pragma once
 
 #include "relay/commissioning/cable.h"
-#include "relay/equipment/bus.h"
+#include "relay/equipment/sim_bus.h"
 
 struct simulation_listener {
     struct cable_watcher cable;
@@ -13,6 +13,6 @@ struct simulation_listener {
 
 /* The cable's settings must outlive it. NULL when memory runs out. */
 struct simulation *simulation_new(struct loop *loop, const struct cable_settings *cable,
-                                  const struct bus_settings *slaves,
+                                  const struct sim_bus_settings *slaves,
                                   const struct simulation_listener *listener);
 void simulation_free(struct simulation *simulation); /* NULL is allowed */

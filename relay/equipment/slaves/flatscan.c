@@ -66,7 +66,7 @@ static uint64_t heartbeat_period_us(const struct scanner *scanner)
 static void schedule_heartbeat(struct scanner *scanner)
 {
     uint64_t period_us = heartbeat_period_us(scanner);
-    scanner->heartbeat_due_us = period_us ? scanner->slave.now_us + period_us : BUS_NEVER;
+    scanner->heartbeat_due_us = period_us ? scanner->slave.now_us + period_us : SIM_BUS_NEVER;
 }
 
 static void write_counter(const struct scanner *scanner, uint16_t *counter, struct writer *data)
@@ -191,7 +191,7 @@ static void set_baud(struct scanner *scanner, struct reader *request, struct wri
 static void get_scan(struct scanner *scanner, struct reader *request, struct writer *reply)
 {
     uint64_t replied_us = scanner->slave.now_us + scanner->slave.settings->delay_us;
-    scanner->scan_due_us = read_u8(request) ? replied_us + scan_period_us(scanner) : BUS_NEVER;
+    scanner->scan_due_us = read_u8(request) ? replied_us + scan_period_us(scanner) : SIM_BUS_NEVER;
     write_scan(scanner, reply);
 }
 

@@ -72,7 +72,7 @@ static bool is_on(const struct md30 *sensor, enum parameter parameter)
 static void set_stream(struct md30 *sensor, uint64_t interval_ms, uint64_t from_us)
 {
     sensor->stream_period_us = interval_ms * 1000;
-    sensor->stream_due_us = interval_ms ? from_us + sensor->stream_period_us : BUS_NEVER;
+    sensor->stream_due_us = interval_ms ? from_us + sensor->stream_period_us : SIM_BUS_NEVER;
 }
 
 static void boot(struct md30 *sensor)
@@ -82,7 +82,7 @@ static void boot(struct md30 *sensor)
     sensor->started_us = sensor->slave.now_us;
     sensor->slave.address = (uint32_t)sensor->parameters[UNIT_ID];
     sensor->parameters[LATEST_ERROR] = NO_ERROR;
-    sensor->reference_due_us = BUS_NEVER;
+    sensor->reference_due_us = SIM_BUS_NEVER;
     sensor->stream = (struct telegram){.master = (uint32_t)sensor->parameters[AUTOMATIC_RECEIVER],
                                        .command = SEND_DATA};
     set_stream(sensor, (uint64_t)interval_ms,
@@ -91,7 +91,7 @@ static void boot(struct md30 *sensor)
 
 static void write_status(const struct md30 *sensor, uint32_t error_bits, struct writer *reply)
 {
-    write_u32le(reply, (sensor->reference_due_us != BUS_NEVER ? SETTING_REFERENCE : 0U) |
+    write_u32le(reply, (sensor->reference_due_us != SIM_BUS_NEVER ? SETTING_REFERENCE : 0U) |
                            (is_on(sensor, FAHRENHEIT) ? IN_FAHRENHEIT : 0U) |
                            (is_on(sensor, INCHES) ? IN_INCHES : 0U) |
                            (sensor->reference_stopped ? STOPPED : 0U));
@@ -198,7 +198,7 @@ static enum md30_error set_references(struct md30 *sensor, struct reader *reques
     uint8_t on_road = read_u8(request);
     if (on_road > 1)
         return INVALID_DATA;
-    bool starts = sensor->reference_due_us == BUS_NEVER;
+    bool starts = sensor->reference_due_us == SIM_BUS_NEVER;
     sensor->reference_stopped = false;
     write_u8(reply, starts);
     write_status(sensor, 0, reply); /* as it was when the start was decided */
@@ -214,15 +214,15 @@ static void finish_references(struct md30 *sensor)
     for (unsigned id = sensor->reference; id < sensor->reference + 3U; id++)
         sensor->parameters[id] =
             6 + weather_dice(sensor->slave.settings->seed, id, sensor->reference_due_us);
-    sensor->reference_due_us = BUS_NEVER;
+    sensor->reference_due_us = SIM_BUS_NEVER;
 }
 
 static enum md30_error stop_references(struct md30 *sensor, struct reader *request,
                                        struct writer *reply)
 {
     (void)request, (void)reply;
-    sensor->reference_stopped |= sensor->reference_due_us != BUS_NEVER;
-    sensor->reference_due_us = BUS_NEVER;
+    sensor->reference_stopped |= sensor->reference_due_us != SIM_BUS_NEVER;
+    sensor->reference_due_us = SIM_BUS_NEVER;
     return NO_ERROR;
 }
 

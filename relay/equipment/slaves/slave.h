@@ -1,14 +1,14 @@
 /* One kind of simulated slave, and what its bus does for it. */
 #pragma once
 
-#include "relay/equipment/bus.h"
+#include "relay/equipment/sim_bus.h"
 #include "relay/equipment/telegram.h"
 #include "relay/equipment/weather.h"
 
 /* The first member of each model's own state. */
 struct slave {
-    struct bus *bus;
-    const struct bus_settings *settings;
+    struct sim_bus *bus;
+    const struct sim_bus_settings *settings;
     uint32_t address;
     bool first;      /* on its bus: it speaks where only one may, as about a damaged frame */
     uint64_t now_us; /* since power-on */
@@ -26,7 +26,8 @@ struct slave_model {
     /* The rest are optional. */
     void (*power_on)(struct slave *slave);
     void (*hear_bad_checksum)(struct slave *slave);
-    /* Sends unprompted frames; returns when to call again, on the slave's clock, or BUS_NEVER. */
+    /* Sends unprompted frames; returns when to call again, on the slave's clock, or SIM_BUS_NEVER.
+     */
     uint64_t (*run)(struct slave *slave);
 };
 

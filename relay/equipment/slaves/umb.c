@@ -8,7 +8,7 @@ static umb_handler tunnel;
 static void restart(struct umb_sensor *sensor)
 {
     sensor->next_address = sensor->stored_address;
-    sensor->reset_us = BUS_NEVER;
+    sensor->reset_us = SIM_BUS_NEVER;
     sensor->last_error = UMB_OK;
     sensor->remembered_count = 0;
     sensor->firmware.state = sensor->firmware.error = 0;
@@ -44,7 +44,7 @@ static enum umb_status read_status(struct umb_sensor *sensor, struct reader *req
 {
     enum { RESET_PENDING = 0x38 };
     (void)request;
-    write_u8(reply, sensor->reset_us == BUS_NEVER ? UMB_OK : RESET_PENDING);
+    write_u8(reply, sensor->reset_us == SIM_BUS_NEVER ? UMB_OK : RESET_PENDING);
     return UMB_OK;
 }
 

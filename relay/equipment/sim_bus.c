@@ -1,4 +1,4 @@
-#include "relay/equipment/bus.h"
+#include "relay/equipment/sim_bus.h"
 
 #include "relay/equipment/slaves/slave.h"
 
@@ -13,9 +13,9 @@ struct waiting_reply {
     struct frame_store frame;
 };
 
-struct bus {
-    struct bus_settings settings;
-    struct bus_sink sink;
+struct sim_bus {
+    struct sim_bus_settings settings;
+    struct sim_bus_sink sink;
     const struct slave_model *model;
     uint64_t powered_us, now_us;
     uint64_t throws;
@@ -31,7 +31,7 @@ static const struct slave_model *const models[] = {
     &irs21_ascii_slave, &opus200_slave, &modbus_slave, &modbus_tcp_slave,
 };
 
-const struct slave_model *bus_model(const struct protocol *protocol)
+const struct slave_model *sim_bus_model(const struct protocol *protocol)
 {
     for (size_t i = 0; i < COUNT_OF(models); i++)
         if (!strcmp(models[i]->protocol, protocol->name))
@@ -39,7 +39,7 @@ const struct slave_model *bus_model(const struct protocol *protocol)
     return NULL;
 }
 
-static bool add_slave(struct bus *bus, uint32_t address)
+static bool add_slave(struct sim_bus *bus, uint32_t address)
 {
     struct slave *slave = calloc(1, bus->model->size);
     if (!slave)
@@ -52,43 +52,43 @@ static bool add_slave(struct bus *bus, uint32_t address)
     return true;
 }
 
-struct bus *bus_new(const struct bus_settings *settings, const struct bus_sink *sink,
-                    uint64_t now_us)
+struct sim_bus *sim_bus_new(const struct sim_bus_settings *settings,
+                            const struct sim_bus_sink *sink, uint64_t now_us)
 {
-    struct bus *bus = calloc(1, sizeof *bus + settings->address_count * sizeof(struct slave *));
+    struct sim_bus *bus = calloc(1, sizeof *bus + settings->address_count * sizeof(struct slave *));
     if (!bus)
         return NULL;
     bus->settings = *settings;
     bus->settings.addresses = NULL;
     bus->sink = *sink;
-    bus->model = bus_model(settings->protocol);
+    bus->model = sim_bus_model(settings->protocol);
     bus->powered_us = now_us;
-    if (settings->delay_us == BUS_USUAL_DELAY)
+    if (settings->delay_us == SIM_BUS_USUAL_DELAY)
         bus->settings.delay_us = bus->model->delay_us;
     for (size_t i = 0; i < settings->address_count; i++) {
         if (!add_slave(bus, settings->addresses[i])) {
-            bus_free(bus);
+            sim_bus_free(bus);
             return NULL;
         }
     }
     return bus;
 }
 
-void bus_free(struct bus *bus)
+void sim_bus_free(struct sim_bus *bus)
 {
     for (size_t i = 0; bus && i < bus->slave_count; i++)
         free(bus->slaves[i]);
     free(bus);
 }
 
-static struct slave *wake(struct bus *bus, size_t index, uint64_t now_us)
+static struct slave *wake(struct sim_bus *bus, size_t index, uint64_t now_us)
 {
     bus->now_us = now_us;
     bus->slaves[index]->now_us = now_us - bus->powered_us;
     return bus->slaves[index];
 }
 
-void bus_hear(struct bus *bus, uint32_t client, struct frame request, uint64_t now_us)
+void sim_bus_hear(struct sim_bus *bus, uint32_t client, struct frame request, uint64_t now_us)
 {
     struct frame_store store;
     struct telegram telegram;
@@ -99,14 +99,15 @@ void bus_hear(struct bus *bus, uint32_t client, struct frame request, uint64_t n
         bus->model->hear(wake(bus, i, now_us), &telegram);
 }
 
-void bus_hear_damage(struct bus *bus, uint32_t client, enum frame_fault fault, uint64_t now_us)
+void sim_bus_hear_damage(struct sim_bus *bus, uint32_t client, enum frame_fault fault,
+                         uint64_t now_us)
 {
     bus->asker = client;
     if (fault == FAULT_CHECKSUM && bus->model->hear_bad_checksum)
         bus->model->hear_bad_checksum(wake(bus, 0, now_us));
 }
 
-static uint64_t send_due_replies(struct bus *bus, uint64_t now_us)
+static uint64_t send_due_replies(struct sim_bus *bus, uint64_t now_us)
 {
     for (; bus->waiting_count; bus->waiting_count--) {
         const struct waiting_reply *reply = &bus->waiting[bus->oldest];
@@ -118,15 +119,15 @@ static uint64_t send_due_replies(struct bus *bus, uint64_t now_us)
             return free_us;
         bus->oldest = (bus->oldest + 1) % MAX_WAITING;
     }
-    return BUS_NEVER;
+    return SIM_BUS_NEVER;
 }
 
-uint64_t bus_run(struct bus *bus, uint64_t now_us)
+uint64_t sim_bus_run(struct sim_bus *bus, uint64_t now_us)
 {
     uint64_t next_us = send_due_replies(bus, now_us);
     for (size_t i = 0; bus->model->run && i < bus->slave_count; i++) {
         uint64_t due_us = bus->model->run(wake(bus, i, now_us));
-        if (due_us != BUS_NEVER && bus->powered_us + due_us < next_us)
+        if (due_us != SIM_BUS_NEVER && bus->powered_us + due_us < next_us)
             next_us = bus->powered_us + due_us;
     }
     return next_us;
@@ -143,7 +144,7 @@ static bool seal(const struct slave *slave, const struct telegram *heading,
 
 void slave_reply(struct slave *slave, const struct telegram *heading, const struct writer *data)
 {
-    struct bus *bus = slave->bus;
+    struct sim_bus *bus = slave->bus;
     struct waiting_reply *reply = &bus->waiting[(bus->oldest + bus->waiting_count) % MAX_WAITING];
     if (bus->waiting_count == MAX_WAITING || !seal(slave, heading, data, &reply->frame))
         return;
@@ -153,17 +154,17 @@ void slave_reply(struct slave *slave, const struct telegram *heading, const stru
 }
 
 /* On a line that is too slow for a stream, replies still get their turn. */
-static bool reply_is_held_up(const struct bus *bus)
+static bool reply_is_held_up(const struct sim_bus *bus)
 {
     return bus->waiting_count && bus->waiting[bus->oldest].due_us <= bus->now_us;
 }
 
 void slave_announce(struct slave *slave, const struct telegram *heading, const struct writer *data)
 {
-    struct bus *bus = slave->bus;
+    struct sim_bus *bus = slave->bus;
     struct frame_store frame;
     if (!reply_is_held_up(bus) && seal(slave, heading, data, &frame))
-        bus->sink.send(bus->sink.user, BUS_EVERYONE, frame_stored(&frame), bus->now_us);
+        bus->sink.send(bus->sink.user, SIM_BUS_EVERYONE, frame_stored(&frame), bus->now_us);
 }
 
 struct weather slave_weather(const struct slave *slave)
