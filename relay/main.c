@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <string.h>
 
+extern const struct command demo_command;
 extern const struct command pair_command;
 extern const struct command keygen_command;
 extern const struct command check_command;
@@ -25,6 +26,7 @@ extern const struct command sim_command;
 /* In the order of the help. */
 static const struct command *const commands[] = {
     /* Setting up. */
+    &demo_command,
     &pair_command,
     &keygen_command,
     &check_command,
