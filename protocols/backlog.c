@@ -4,8 +4,9 @@
 
 enum {
     CREDIT_PER_BYTE = 16,
-    CREDIT_FRAMES = 4,   /* of the longest size can be saved up */
-    MOST_STRAY_BYTES = 2 /* no protocol's payload starts this early, so nothing nests there */
+    LOOK_BACK_PER_BYTE = 16,
+    CREDIT_FRAMES = 4, /* of the longest size can be saved up */
+
 };
 
 static size_t least(size_t one, size_t other)
@@ -153,7 +154,7 @@ static bool starts_with_noise(struct backlog *backlog, uint64_t at)
 static uint64_t rival_at_boundary(struct backlog *backlog, enum backlog_rivalry rivalry)
 {
     uint64_t rival = 0;
-    for (uint64_t stray = 1; stray <= MOST_STRAY_BYTES && !rival; stray++)
+    for (uint64_t stray = 1; stray <= BACKLOG_MOST_STRAY_BYTES && !rival; stray++)
         rival = rival_near(backlog, backlog->head + stray, rivalry);
     for (size_t i = backlog_at_burst(backlog); i < backlog->burst_count && !rival;) {
         if (starts_with_noise(backlog, backlog->bursts[i]))
@@ -167,11 +168,15 @@ static uint64_t rival_at_boundary(struct backlog *backlog, enum backlog_rivalry 
 /* Looks back only as far as the bytes since the last search have paid for. */
 static uint64_t rival_anywhere(struct backlog *backlog)
 {
-    uint64_t reach = CREDIT_PER_BYTE * (backlog->tail - backlog->searched);
+    uint64_t reach = LOOK_BACK_PER_BYTE * (backlog->tail - backlog->searched);
     uint64_t at = backlog->tail - backlog->head > reach ? backlog->tail - reach : backlog->head + 1;
     for (; at < backlog->tail; at++) {
         struct scan scan = scan_at(backlog, at, false);
-        if (scan.proof == PROOF_FULL && wins(backlog, at, scan, RIVAL_ANYWHERE))
+        if (scan.proof != PROOF_FULL)
+            continue;
+        if (scan.verdict == SCAN_MORE && at + scan.size == backlog->tail + 1)
+            scan = scan_at(backlog, at, true); /* it may be one that silence ends */
+        if (wins(backlog, at, scan, RIVAL_ANYWHERE))
             return at;
     }
     backlog->searched = backlog->tail;

@@ -6,8 +6,9 @@
 
 enum {
     BACKLOG_BURSTS = 32,
-    BACKLOG_MOST_PADDING = 16, /* a longer run of 00h or FFh is no bus turnaround */
-    BACKLOG_SHORT_FRAME = 300, /* up to this size, a candidate is always checked */
+    BACKLOG_MOST_STRAY_BYTES = 2, /* no payload starts this early, so nothing nests there */
+    BACKLOG_MOST_PADDING = 16,    /* a longer run of 00h or FFh is no bus turnaround */
+    BACKLOG_SHORT_FRAME = 300,    /* up to this size, a candidate is always checked */
 };
 
 /* Checking a long candidate costs its length, and false starts can be a few bytes apart. So each

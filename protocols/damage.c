@@ -3,7 +3,7 @@
 #include "protocols/backlog.h"
 
 enum {
-    MOST_STRAY_BYTES = 2,
+
     LONGEST_RUN = 4096, /* endless noise is reported in runs of this many bytes */
 };
 
@@ -62,7 +62,7 @@ void damage_end_at_frame(struct damage *damage, uint64_t now_us)
     struct scan *cause = &damage->first.scan;
     if (is_turnaround(damage))
         damage->reported = true;
-    else if (run_of(damage) <= MOST_STRAY_BYTES)
+    else if (run_of(damage) <= BACKLOG_MOST_STRAY_BYTES)
         cause->problem.fault = FAULT_NOISE;
     else if (was_interrupted(damage))
         cause->problem =
@@ -70,18 +70,28 @@ void damage_end_at_frame(struct damage *damage, uint64_t now_us)
     damage_end(damage, now_us);
 }
 
+/* Faults that noise, or the inside of a damaged frame, hardly ever has. */
+static bool is_telling(struct scan scan)
+{
+    enum frame_fault fault = scan.problem.fault;
+    return fault == FAULT_CHECKSUM || fault == FAULT_HEADER_CHECKSUM || fault == FAULT_ADDRESS ||
+           fault == FAULT_INCOMPLETE;
+}
+
 static bool is_new_fault(const struct damage *damage, const struct skipped *skipped)
 {
-    if (skipped->at < damage->end)
+    bool too_long = damage->first.scan.problem.fault == FAULT_TOO_LONG;
+    if (skipped->at < (too_long ? damage->reach : damage->end))
         return false;
     if (skipped->at >= damage->end + LONGEST_RUN)
         return true;
     if (skipped->scan.problem.fault == FAULT_NOISE)
         return skipped->starts_burst && skipped->at >= damage->reach;
-    bool follows_bad_frame = skipped->at == damage->end && damage->first.scan.size;
-    bool has_plausible_header = skipped->scan.size > 0;
-    return skipped->starts_burst || follows_bad_frame || damage->only_padding ||
-           (is_noise(damage) && has_plausible_header);
+    if (skipped->starts_burst || skipped->is_padding)
+        return skipped->starts_burst;
+    if (is_noise(damage))
+        return damage->only_padding || is_telling(skipped->scan);
+    return skipped->at == damage->end && skipped->byte == damage->first.byte;
 }
 
 static void begin(struct damage *damage, const struct skipped *skipped)
@@ -98,7 +108,9 @@ static void begin(struct damage *damage, const struct skipped *skipped)
 void damage_add(struct damage *damage, const struct skipped *skipped, uint64_t now_us)
 {
     if (damage->open && is_new_fault(damage, skipped)) {
-        damage->reported |= is_turnaround(damage);
+        /* Noise that runs straight into a damaged frame counts as part of it. */
+        bool leads_in = is_noise(damage) && !skipped->starts_burst && run_of(damage) < LONGEST_RUN;
+        damage->reported |= leads_in || is_turnaround(damage);
         damage_end(damage, now_us);
     }
     if (!damage->open)

@@ -56,7 +56,8 @@ static struct headers parse(struct frame frame)
 static struct frame next_block(struct reader *blocks)
 {
     size_t size = blocks->left < BLOCK + CRC_SIZE ? blocks->left - CRC_SIZE : BLOCK;
-    return (struct frame){read_bytes(blocks, size), size};
+    struct reader block = read_part(blocks, size);
+    return (struct frame){block.at, block.left};
 }
 
 static struct scan check_blocks(struct frame frame)

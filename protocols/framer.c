@@ -195,11 +195,25 @@ static void settle(struct framer *framer, uint64_t now_us)
 static void announce_wait(const struct framer *framer, uint64_t now_us)
 {
     char text[64];
-    if (framer->damage.open && framer->backlog.head < framer->damage.end)
-        return;
     snprintf(text, sizeof text, "Waits %llums for next part of packet",
              (unsigned long long)(framer->join_timeout_us / 1000));
     narrate(framer, text, now_us);
+}
+
+/* A fault is reported as soon as no awaited candidate can change its cause. */
+static void report_silence(struct framer *framer, uint64_t now_us)
+{
+    struct damage *damage = &framer->damage;
+    bool lull = framer->silence >= SILENCE_LULL;
+    if (held(framer).size == 0) {
+        (lull ? damage_end : damage_report)(damage, now_us);
+        return;
+    }
+    bool inside_damage = damage->open && framer->backlog.head < damage->end;
+    if (!damage->only_padding && (lull || backlog_at_burst(&framer->backlog)))
+        damage_report(damage, now_us);
+    if (!lull && !inside_damage)
+        announce_wait(framer, now_us);
 }
 
 static void act_on_silence(struct framer *framer, uint64_t now_us)
@@ -208,14 +222,7 @@ static void act_on_silence(struct framer *framer, uint64_t now_us)
         drain(framer, framer->backlog.tail, CUTOFF_TIMEOUT, now_us);
     else
         settle(framer, now_us);
-
-    bool waiting = held(framer).size > 0;
-    if (waiting && framer->silence == SILENCE_IDLE)
-        announce_wait(framer, now_us);
-    else if (!waiting && framer->silence >= SILENCE_LULL)
-        damage_end(&framer->damage, now_us);
-    else if (!waiting || !framer->damage.only_padding)
-        damage_report(&framer->damage, now_us);
+    report_silence(framer, now_us);
 }
 
 /* Without joining, a burst is one frame or none. */

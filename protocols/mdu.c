@@ -36,7 +36,8 @@ static struct scan check_header(struct frame bytes, size_t size,
 static struct scan scan(struct frame bytes, bool ended, const struct frame_context *context)
 {
     if (ended && bytes.size < SHORTEST)
-        return scan_short(bytes, FAULT_TOO_SHORT, SHORTEST);
+        return frame_u8(bytes, 0) == STX ? scan_short(bytes, FAULT_TOO_SHORT, SHORTEST)
+                                         : scan_bad(0, FAULT_TOO_SHORT, bytes.size, SHORTEST);
     if (frame_u8(bytes, 0) != STX)
         return scan_noise(bytes);
     if (bytes.size > VERSION_AT && frame_u8(bytes, VERSION_AT) != VERSION)
