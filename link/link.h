@@ -81,7 +81,9 @@ struct link_message {
     uint32_t flow;  /* below 2^31. Order holds within a flow; flows share the link fairly */
     uint32_t topic; /* equal for messages that will look alike: they travel as differences */
     uint64_t lifetime_us;
-    uint32_t hold_us;     /* requests: what the far end's deliver hook is expected to return */
+    /* Requests: what the far end's deliver hook is expected to return. Probes: how much longer
+     * than usual to listen, since a radio must not talk into a long echo. */
+    uint32_t hold_us;
     uint32_t patience_us; /* when the master will give up; retries aim inside it. 0: unknown */
 };
 

@@ -81,12 +81,15 @@ static bool enqueue(struct link_peer *to, struct header *header, const struct li
     }
     /* A repeater acknowledges at once; only the last hop waits for the reply. */
     bool awaits_reply = header->kind == LINK_REQUEST && hop == to;
+    bool awaits_echo = (header->kind == LINK_PROBE || header->kind == LINK_TRACE) && hop == to;
     *message = (struct message){
         .kind = content->kind,
         .to = to->id,
         .flow = content->flow,
         .topic = content->topic * 31 + to->id,
-        .hold_us = awaits_reply ? (uint32_t)most(content->hold_us, LINK_ACK_HOLD_US) : 0,
+        .hold_us = awaits_reply  ? (uint32_t)most(content->hold_us, LINK_ACK_HOLD_US)
+                   : awaits_echo ? content->hold_us
+                                 : 0,
         .patience_us = content->patience_us,
         .queued_us = now_us,
         .expires_us = now_us + content->lifetime_us,

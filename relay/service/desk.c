@@ -57,3 +57,13 @@ const struct peer_config *desk_need_peer(const struct desk *desk, const char *na
     complain(outlet, config, "peer", &spelling);
     return NULL;
 }
+
+const struct link_config *desk_link_in_use(const struct exchange *exchange,
+                                           const struct peer_config *peer)
+{
+    const struct link_medium *medium = link_peer_status(exchange_peer(exchange, peer)).medium;
+    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
+        if (exchange_medium(exchange, peer->links[i]) == medium)
+            return peer->links[i];
+    return NULL;
+}

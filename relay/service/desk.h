@@ -23,3 +23,12 @@ const struct port_config *desk_need_port(const struct desk *desk, const char *na
                                          struct outlet *outlet);
 const struct peer_config *desk_need_peer(const struct desk *desk, const char *name,
                                          struct outlet *outlet);
+
+/* NULL for a peer behind a repeater. */
+const struct link_config *desk_link_in_use(const struct exchange *exchange,
+                                           const struct peer_config *peer);
+
+static inline const struct peer_config *first_hop(const struct peer_config *peer)
+{
+    return peer->via ? peer->via : peer;
+}

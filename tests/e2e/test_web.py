@@ -164,7 +164,8 @@ class Page(WebTest):
         self.assertLessEqual(self.browser.evaluate("document.documentElement.scrollWidth"), 360)
         self.assertIn('<img><b>"\\&lt', self.browser.texts("#sites .name"))
         self.assertIn(str(self.folder / HOSTILE), self.browser.texts("#devices p"))
-        self.assertEqual(self.browser.evaluate("[document.images.length, window.hacked]"), [1, None])
+        self.assertEqual(self.browser.evaluate("document.images.length"), 1)  # the logo
+        self.assertIsNone(self.browser.evaluate("window.hacked"))
 
         self.assertEqual(len(self.browser.texts("#sites .name")), 100)
         self.browser.evaluate("document.getElementById('more').click()")

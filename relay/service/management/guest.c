@@ -1,6 +1,7 @@
 /* The far side of a request from a peer: it runs the job while the lease lasts, and feeds the link
  * no faster than the link takes it. */
 #include "relay/service/management/internal.h"
+#include "relay/service/management/ration.h"
 
 #include <event2/buffer.h>
 #include <stdlib.h>
@@ -9,8 +10,9 @@
 enum {
     FAST_BATCH_SIZE = 1100,
     FAST_BACKLOG = 64 * 1024,
-    SLOW_BACKLOG = 1024, /* more would only make the lines older */
-    PAUSE_US = 20000,    /* between looks at the link, which also lets lines share a packet */
+    SLOW_BACKLOG = 1024,      /* more would only make the lines older */
+    STATUS_BURST_SIZE = 1000, /* the whole report of a site */
+    PAUSE_US = 20000,         /* between looks at the link, which also lets lines share a packet */
     BATCHES_PER_TURN = 64,
     REFUSAL_LEASE_S = 15,
 };
@@ -20,6 +22,7 @@ struct guest {
     uint16_t session;
     struct job job;
     struct outlet outlet;
+    struct ration ration;
     size_t batch_size;
     uint64_t next_record;
     uint64_t lease_us, leaves_us, pause_us, rests_until_us;
@@ -63,6 +66,7 @@ static void send_batch(struct management *management, const struct peer_config *
     send_records(management, peer, guest, (struct frame){bytes, size}, now_us);
     evbuffer_drain(guest->outlet.queue, size);
     guest->next_record += record_count;
+    ration_spend(&guest->ration, management->desk->exchange, peer, size, now_us);
 }
 
 static bool has_records(const struct guest *guest)
@@ -73,8 +77,10 @@ static bool has_records(const struct guest *guest)
 static void feed_link(struct management *management, const struct peer_config *peer,
                       struct guest *guest, uint64_t now_us)
 {
+    const struct exchange *exchange = management->desk->exchange;
     for (unsigned turn = 0; turn < BATCHES_PER_TURN && has_records(guest); turn++) {
-        if (management_is_backed_up(management, peer, guest->session))
+        if (management_is_backed_up(management, peer, guest->session) ||
+            now_us < ration_ready_us(&guest->ration, exchange, peer))
             break;
         send_batch(management, peer, guest, now_us);
         if (!has_records(guest)) {
@@ -82,7 +88,8 @@ static void feed_link(struct management *management, const struct peer_config *p
             job_continue(&guest->job, now_us);
         }
     }
-    guest->rests_until_us = now_us + guest->pause_us;
+    guest->rests_until_us =
+        most(now_us + guest->pause_us, ration_ready_us(&guest->ration, exchange, peer));
 }
 
 static struct guest *guest_new(const struct management *management, const struct arrival *arrival,
@@ -93,13 +100,14 @@ static struct guest *guest_new(const struct management *management, const struct
         free(guest);
         return NULL;
     }
-    uint64_t air_us = management_air_us(management, arrival->from, SLOW_BATCH_SIZE);
-    bool is_slow = air_us || arrival->from->via;
+    bool is_slow = ration_applies(management->desk->exchange, arrival->from);
     memcpy(guest->peer, arrival->from->name, sizeof guest->peer);
     guest->session = arrival->session;
     guest->outlet.limit = is_slow ? SLOW_BACKLOG : FAST_BACKLOG;
     guest->batch_size = is_slow ? SLOW_BATCH_SIZE : FAST_BATCH_SIZE;
-    guest->pause_us = PAUSE_US + air_us / 16;
+    guest->pause_us =
+        PAUSE_US +
+        (is_slow ? management_air_us(management, arrival->from, SLOW_BATCH_SIZE) / 16 : 0);
     guest->lease_us = SECONDS(least(lease_s, MAX_LEASE_S));
     guest->leaves_us = arrival->now_us + guest->lease_us;
     return guest;
@@ -170,11 +178,15 @@ void guest_take_request(struct management *management, struct arrival *arrival)
     }
     guest_take_close(management, arrival);
     struct guest **place = free_place(management, arrival->from);
-    if (!place)
+    struct guest *guest = place ? guest_new(management, arrival, lease_s) : NULL;
+    if (!guest) {
         turn_away(management, arrival, lease_s, "has too many viewers; close a monitor");
-    else if ((*place = guest_new(management, arrival, lease_s)))
-        job_start(&(*place)->job, management->desk, &request, arrival->from->name,
-                  &(*place)->outlet, arrival->now_us);
+        return;
+    }
+    *place = guest;
+    guest->ration.burst_size = request.verb == VERB_STATUS ? STATUS_BURST_SIZE : SLOW_BATCH_SIZE;
+    job_start(&guest->job, management->desk, &request, arrival->from->name, &guest->outlet,
+              arrival->now_us);
 }
 
 void guest_take_renewal(struct management *management, const struct arrival *arrival)
@@ -188,7 +200,7 @@ void guest_take_renewal(struct management *management, const struct arrival *arr
     struct guest *guest = *place;
     guest->leaves_us = arrival->now_us + guest->lease_us;
     /* A sign of life, which also shows the viewer whether the latest records were lost. */
-    if (!has_records(guest) && !management_is_backed_up(management, arrival->from, guest->session))
+    if (!management_is_backed_up(management, arrival->from, guest->session))
         send_records(management, arrival->from, guest, (struct frame){0}, arrival->now_us);
 }
 

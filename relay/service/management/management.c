@@ -74,6 +74,9 @@ bool management_send(struct management *management, const struct departure *depa
     message.size = size;
     message.topic = departure->type;
     message.lifetime_us = departure->lifetime_us;
+    if (departure->type == TYPE_PROBE) /* on a radio, keep silent for an echo of the same size */
+        message.hold_us =
+            (uint32_t)least(management_air_us(management, departure->to, size) / 4, UINT32_MAX);
     const struct desk *desk = management->desk;
     bool sent = link_send(exchange_peer(desk->exchange, departure->to), &message, now_us);
     desk->host.wake(desk->host.user);

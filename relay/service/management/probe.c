@@ -9,11 +9,6 @@
 
 enum { SPARE_US = 1000000, UNKNOWN_RTT_US = 1000000, REPEATED_WAIT_FACTOR = 4, SEQUENCE_SIZE = 2 };
 
-static const struct peer_config *neighbour_towards(const struct peer_config *peer)
-{
-    return peer->via ? peer->via : peer;
-}
-
 static uint64_t wait_us_for(const struct management *management, const struct peer_config *peer,
                             size_t size)
 {
@@ -81,7 +76,7 @@ static void send_hop(struct management *management, const struct peer_config *or
     wire_put(&writer, hop->origin, 2);
     wire_put(&writer, hop->distance, 1);
     chunk_put_text(&writer, hop->name, CONFIG_NAME_SIZE - 1);
-    const struct peer_config *next = neighbour_towards(origin);
+    const struct peer_config *next = first_hop(origin);
     struct departure departure = {next,
                                   TYPE_HOP,
                                   arrival->session,
@@ -122,7 +117,7 @@ static void show_hop(struct management *management, const struct arrival *arriva
     struct visit *visit = visit_find(management, arrival->session);
     const struct peer_config *target =
         visit && visit->is_ping ? management_peer(management, visit->peer) : NULL;
-    if (target && target->via && neighbour_towards(target) == arrival->from)
+    if (target && target->via && first_hop(target) == arrival->from)
         show_echo(visit, hop->sequence, hop->distance, hop->name);
 }
 

@@ -6,7 +6,7 @@
 
 enum {
     LEASE_S = 15,
-    REPEATED_LEASE_S = 60, /* the hops behind a repeater may be slow, and we cannot see them */
+    SLOW_LEASE_S = 60, /* where renewals cost air time, as they may behind a repeater */
     RENEWALS_PER_LEASE = 3,
 };
 
@@ -55,8 +55,8 @@ void visit_enlist(struct management *management, struct visit *visit,
 
 static uint64_t lease_s_for(const struct management *management, const struct peer_config *peer)
 {
-    uint64_t lease_s = (peer->via ? REPEATED_LEASE_S : LEASE_S) +
-                       4 * management_air_us(management, peer, SLOW_BATCH_SIZE) / SECONDS(1);
+    uint64_t air_us = management_air_us(management, peer, SLOW_BATCH_SIZE);
+    uint64_t lease_s = (peer->via || air_us ? SLOW_LEASE_S : LEASE_S) + 4 * air_us / SECONDS(1);
     return least(lease_s, MAX_LEASE_S);
 }
 

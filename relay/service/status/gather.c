@@ -179,16 +179,6 @@ static bool gather_mirrored(const struct gathering *it, const struct port_config
     return true;
 }
 
-static const struct link_config *link_in_use(const struct gathering *it,
-                                             const struct peer_config *peer,
-                                             const struct link_medium *medium)
-{
-    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
-        if (exchange_medium(it->exchange, peer->links[i]) == medium)
-            return peer->links[i];
-    return NULL;
-}
-
 static void add_peer_counters(struct row *row, const struct link_peer_counters *link,
                               const struct peer_stats *stats)
 {
@@ -212,7 +202,7 @@ static void gather_peer(const struct gathering *it, const struct peer_config *pe
 {
     const struct link_peer *running = exchange_peer(it->exchange, peer);
     struct link_peer_status status = link_peer_status(running);
-    const struct link_config *link = link_in_use(it, peer, status.medium);
+    const struct link_config *link = desk_link_in_use(it->exchange, peer);
     const struct link_address *address = link && link->udp.host && !it->cursor->figures_only
                                              ? link_peer_address(running, status.medium)
                                              : NULL;

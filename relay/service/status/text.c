@@ -30,7 +30,7 @@ static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
     [ROW_PEER] = {"peer {name:n}: {state:u}, id {id}[, via {via}][, on {link}][ at {endpoint}]",
                   "  last heard: {last_heard_s:t}",
                   "[  round trip: {rtt_ms:m}, loss {loss_percent:p0}, {retries:0} retries]",
-                  "[  polls: {polls}, {answers:0} answers, {timeouts:0} timeouts]",
+                  "[  slaves: {polls} polls, {answers:0} answers, {timeouts:0} timeouts]",
                   "[  bytes saved: {bytes_saved:b0} of {frame_bytes:b}]", "[  drops: {drops}]"},
 };
 // NOLINTEND(bugprone-suspicious-missing-comma)

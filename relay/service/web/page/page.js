@@ -45,7 +45,9 @@ function share(part, whole) {
 
 function plot(width, ...paths) {
   const viewBox = `0 0 ${width} ${PLOT_HEIGHT}`;
-  return shape("svg", { viewBox, preserveAspectRatio: "none", "aria-hidden": true }, ...paths);
+  const node = shape("svg", { viewBox, preserveAspectRatio: "none", "aria-hidden": true }, ...paths);
+  node.classList.toggle("empty", paths.every((path) => !path.getAttribute("d")));
+  return node;
 }
 
 function roundTripPlot(samples) {
