@@ -114,6 +114,14 @@ class Server(WebTest):
         self.centre.reload()
         self.assertRaises(ConnectionRefusedError, self.fetch, "/")
 
+    def test_warns_of_an_address_that_is_not_loopback(self):
+        isolated = ["unshare", "--map-root-user", "--net"]
+        if not shutil.which("unshare") or subprocess.run([*isolated, "true"]).returncode:
+            self.skipTest("cannot make a network namespace")
+        self.centre.set("node", http="0.0.0.0:8080")
+        self.centre.launch(wrapper=isolated)
+        self.centre.wait_for_log("warning: this is not loopback")
+
 
 @unittest.skipUnless(CHROMIUM, "Chromium is not installed")
 class Page(WebTest):
