@@ -6,6 +6,7 @@
 #include "protocols/modbus_message.h"
 
 enum { TRAILER = 2, SHORTEST = MODBUS_SHORTEST + TRAILER, LONGEST = MODBUS_LONGEST + TRAILER };
+enum { MOST_PADDING = 3 };
 
 static struct frame message_of(struct frame frame)
 {
@@ -23,29 +24,35 @@ static struct scan check_crc(struct frame bytes, size_t size, const struct frame
                         crc16_modbus(bytes.bytes, size - TRAILER));
 }
 
-/* Without a length, a frame ends where its CRC is right and silence follows. A frame with 00 added
- * has a right CRC too, so that byte is kept: it may be the CRC's own. A stray FF is left out. */
+static struct scan check_crc_before_padding(struct frame bytes, const struct frame_context *context)
+{
+    struct scan whole = check_crc(bytes, bytes.size, context), scan = whole;
+    for (size_t size = bytes.size; scan.verdict != SCAN_FRAME; size--) {
+        uint8_t last = frame_u8(bytes, size - 1);
+        if ((last != 0x00 && last != 0xFF) || size == SHORTEST || bytes.size - size == MOST_PADDING)
+            return whole;
+        scan = check_crc(bytes, size - 1, context);
+    }
+    return scan;
+}
+
+/* Without a length, a frame ends where its CRC is right and silence follows. A frame with 00h added
+ * has a right CRC too, so such a byte is kept: it may be the CRC's own. */
 static struct scan scan_to_silence(struct frame bytes, bool ended,
                                    const struct frame_context *context)
 {
     if (bytes.size < SHORTEST)
         return scan_more(bytes, SHORTEST);
-    if (!ended && bytes.size <= LONGEST + 1 && bytes.size <= context->max_frame)
+    if (bytes.size > LONGEST + MOST_PADDING || bytes.size > context->max_frame)
+        return check_crc(bytes, bytes.size, context);
+    if (!ended)
         return scan_more(bytes, bytes.size + 1);
-
-    struct scan whole = check_crc(bytes, bytes.size, context);
-    if (whole.verdict == SCAN_FRAME)
-        return whole;
-    if (ended && bytes.size > SHORTEST && frame_u8(bytes, bytes.size - 1) == 0xFF) {
-        struct scan shorter = check_crc(bytes, bytes.size - 1, context);
-        if (shorter.verdict == SCAN_FRAME)
-            return shorter;
+    struct scan scan = check_crc_before_padding(bytes, context);
+    if (scan.verdict == SCAN_BAD && scan.problem.fault == FAULT_CHECKSUM) {
+        scan.verdict = SCAN_MORE;
+        scan.size++;
     }
-    if (whole.problem.fault == FAULT_CHECKSUM) {
-        whole.verdict = SCAN_MORE;
-        whole.size++;
-    }
-    return whole;
+    return scan;
 }
 
 static struct scan scan(struct frame bytes, bool ended, const struct frame_context *context)

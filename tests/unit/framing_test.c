@@ -136,8 +136,8 @@ static void check_turnaround(const struct sample *sample)
     bool ends_by_crc = scan_of(sample, true).proof == PROOF_WEAK;
     for (size_t i = 0; i < 5 * 5 * 2; i++) {
         const char *before = pads[i % 5], *after = pads[i / 5 % 5];
-        if (ends_by_crc && *after && strcmp(after, "ff") != 0)
-            continue;
+        if (ends_by_crc && *after == '0')
+            continue; /* it cannot be told from a CRC that ends in 00h */
         struct bytes line = bytes_joined(bytes_joined(bytes_from_hex(before), sample->bytes),
                                          bytes_from_hex(after));
         struct listener listener;
