@@ -44,8 +44,8 @@ void device_pause_input(struct device *device, bool paused);
 /* Remembered across reopening; without effect on anything but a UART. */
 void device_set_dtr(struct device *device, bool high);
 void device_set_rts(struct device *device, bool high);
-/* TCP would deliver a command long after an outage. This makes later connections end instead,
- * once written bytes have gone unacknowledged for so long. */
+/* TCP, or a UART under flow control, would deliver a command long after an outage. With this, bytes
+ * that have been stuck for so long end the connection, or are discarded. Set it before opening. */
 void device_set_expiry(struct device *device, uint64_t expire_us);
 
 /* A link's UDP socket: a device without clients, whose packets come with their addresses. */

@@ -22,7 +22,8 @@ enum { STATUS_LAG_US = 20000 }; /* a USB adapter reports its transmitter's state
 struct serial {
     int fd;
     bool is_uart;
-    uint64_t sent_by_us; /* when what was written should have left the wire */
+    uint64_t sent_by_us;       /* when what was written should have left the wire */
+    struct loop_timer *expiry; /* set on a UART only */
     struct stream stream;
 };
 
@@ -75,14 +76,18 @@ static bool has_live_lock_file(const char *path)
 static const char *claim(struct serial *serial, const char *path)
 {
     int exclusive = 0;
+    serial->fd = -1;
+    if (has_live_lock_file(path)) /* first, for even opening a port raises its DTR and RTS */
+        return held;
+    serial->fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    if (serial->fd < 0)
+        return explain_open(errno);
     if (!isatty(serial->fd))
         return errno == EIO ? "there is no port behind it; check the path"
                             : "not a serial port or a pseudo-terminal; check the path";
     if (flock(serial->fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
         return held;
     if (ioctl(serial->fd, TIOCGEXCL, &exclusive) == 0 && exclusive)
-        return held;
-    if (has_live_lock_file(path))
         return held;
     serial->is_uart = !tty_is_pseudo(serial->fd);
     return NULL;
@@ -95,6 +100,19 @@ static void serial_apply_lines(struct device *device)
         uart_set_lines(serial->fd, &device->config, device->dtr, device->rts);
 }
 
+/* CTS can hold a request back for hours, and it must not reach the slave then. */
+static void on_expiry(void *user)
+{
+    struct device *device = user;
+    struct serial *serial = device->state;
+    if (!serial->stream.unsent && !uart_queued(serial->fd))
+        return;
+    stream_discard(&serial->stream);
+    tcflush(serial->fd, TCOFLUSH);
+    device_trouble(device, "output was held back until it expired; check the CTS line, or set "
+                           "`flow = none`");
+}
+
 static const char *configure(struct device *device, struct serial *serial)
 {
     serial_apply_lines(device); /* opening has raised them, which may key a transmitter */
@@ -102,6 +120,9 @@ static const char *configure(struct device *device, struct serial *serial)
         return strerror(errno);
     if (!serial->is_uart) /* it has no line settings, and its exclusive flag would outlive us */
         return NULL;
+    serial->expiry = loop_timer_new(device->loop, on_expiry, device);
+    if (!serial->expiry)
+        return "out of memory";
     const char *problem = uart_configure(serial->fd, &device->config);
     serial_apply_lines(device); /* and so has libserialport */
     ioctl(serial->fd, TIOCEXCL);
@@ -112,8 +133,7 @@ static void serial_open(struct device *device)
 {
     struct serial *serial = device->state;
     struct stream_handler handler = {device, on_input, on_ended};
-    serial->fd = open(device->config.path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    const char *problem = serial->fd < 0 ? explain_open(errno) : claim(serial, device->config.path);
+    const char *problem = claim(serial, device->config.path);
     if (!problem)
         problem = configure(device, serial);
     if (!problem && !stream_start(&serial->stream, device->loop, serial->fd, &handler))
@@ -130,6 +150,7 @@ static void serial_close(struct device *device)
 {
     struct serial *serial = device->state;
     stream_stop(&serial->stream);
+    loop_timer_free(serial->expiry);
     if (serial->is_uart)
         uart_close(serial->fd);
     else if (serial->fd >= 0)
@@ -145,6 +166,8 @@ static bool serial_write(struct device *device, uint32_t client, const uint8_t *
     if (serial->is_uart) {
         uint64_t start_us = most(serial->sent_by_us, loop_now_us());
         serial->sent_by_us = start_us + (uint64_t)size * serial_byte_us(&device->config.serial);
+        if (device->expire_us && device->config.rts_cts)
+            loop_timer_set(serial->expiry, serial->sent_by_us + device->expire_us);
     }
     return true;
 }

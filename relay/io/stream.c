@@ -34,7 +34,7 @@ static void on_readable(evutil_socket_t fd, short what, void *user)
 /* A full pseudo-terminal whose program has gone wakes us for ever, yet only says "try again". */
 static int flush(struct stream *stream)
 {
-    if (evbuffer_write(stream->backlog, stream->fd) >= 0)
+    if (!stream->unsent || evbuffer_write(stream->backlog, stream->fd) >= 0)
         return 0;
     if (!is_temporary(errno))
         return errno;
@@ -102,6 +102,12 @@ bool stream_write(struct stream *stream, const uint8_t *bytes, size_t size)
         return fail_later(stream, ENOMEM);
     stream->unsent += size - taken;
     return true;
+}
+
+void stream_discard(struct stream *stream)
+{
+    evbuffer_drain(stream->backlog, stream->unsent);
+    stream->unsent = 0;
 }
 
 void stream_pause(struct stream *stream, bool paused)

@@ -34,4 +34,5 @@ bool stream_start(struct stream *stream, struct loop *loop, int fd,
                   const struct stream_handler *handler);
 void stream_stop(struct stream *stream); /* drops what is unsent */
 bool stream_write(struct stream *stream, const uint8_t *bytes, size_t size); /* all or none */
+void stream_discard(struct stream *stream);                                  /* what is unsent */
 void stream_pause(struct stream *stream, bool paused);

@@ -180,3 +180,15 @@ class Uart(unittest.TestCase):
         self.stop("centre")
         self.assertLess(time.monotonic() - began, 15)  # the kernel would wait for 30 s
         self.assertLess(len(self.pc.uart.take(patience_s=0.5)), 4000)
+
+    def test_a_request_that_flow_control_holds_back_expires(self):
+        self.launch("centre", 1, "device = /dev/serial/by-id/usb-FTDI", "wired-to = master",
+                    "route = * other")
+        self.launch("site", 2, "device = /dev/ttyS1", "wired-to = slave", "serial = 115200 8N1",
+                    "flow = rts-cts")
+        self.wait_for_log("centre", "usb-FTDI is open")
+        self.wait_for_log("site", "ttyS1 is open")
+        self.pc.ftdi.send(mdu(1, bytes(2000)))
+        self.wait_for_log("site", "held back until it expired")
+        self.assertLess(len(self.pc.uart.take(patience_s=0.5)), 2000)
+        poll(self.pc.ftdi, self.pc.uart, *sign_poll())
