@@ -19,10 +19,10 @@ struct name {
     struct endpoints *endpoints;
     const struct peer_config *peer;
     struct lookup *lookup;
-    uint64_t down_since_us; /* 0 while the peer is up */
+    uint64_t down_since_us; /* 0 while it is settled */
     uint64_t due_us;
-    unsigned turn; /* among the name's addresses, of which only some may be reachable */
-    bool failing;
+    unsigned turn;          /* among the name's addresses, of which only some may be reachable */
+    bool resolved, failing; /* ever; at the latest try */
     struct link_address suggested[LINK_MAX_PATHS];
 };
 
@@ -79,6 +79,7 @@ static void follow(struct name *name, const struct lookup_result *result)
             suggest(name->endpoints->exchange, name->peer, path, address);
         name->suggested[path] = *address;
     }
+    name->resolved = true;
     name->turn++;
     name->endpoints->voice.wake(name->endpoints->voice.user);
 }
@@ -126,11 +127,25 @@ static void on_resolved(void *user, const struct lookup_result *result)
     continue_round(name->endpoints);
 }
 
+/* A peer that is up on a backup link may be there because the name has moved. */
+static bool is_settled(const struct endpoints *endpoints, const struct name *name)
+{
+    const struct peer_config *peer = name->peer;
+    struct link_peer_status status = link_peer_status(exchange_peer(endpoints->exchange, peer));
+    for (size_t path = 0; path < LINK_MAX_PATHS && peer->links[path]; path++) {
+        if (exchange_medium(endpoints->exchange, peer->links[path]) == status.medium)
+            break;
+        if (is_udp_path(peer, path))
+            return false;
+    }
+    return status.up && name->resolved;
+}
+
 static void examine(struct endpoints *endpoints, struct name *name, uint64_t now_us)
 {
     if (name->lookup)
         return;
-    if (link_peer_status(exchange_peer(endpoints->exchange, name->peer)).up) {
+    if (is_settled(endpoints, name)) {
         name->down_since_us = 0;
         name->turn = 0;
         return;

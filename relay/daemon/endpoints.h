@@ -1,5 +1,5 @@
 /* Tells the link where each peer's `endpoint` is. A name is looked up in the background, and again
- * for as long as its peer is down, so that a change is followed and an idle relay stays asleep. */
+ * only while its peer is down or on a backup link, so that an idle relay stays asleep. */
 #pragma once
 
 #include "relay/daemon/voice.h"
@@ -11,5 +11,5 @@ struct loop;
 struct endpoints *endpoints_new(struct loop *loop, struct exchange *exchange,
                                 const struct voice *voice);
 void endpoints_free(struct endpoints *endpoints); /* NULL is allowed */
-/* A peer may have gone down. May be called from the exchange's hooks. */
+/* A peer may have gone down or changed links. May be called from the exchange's hooks. */
 void endpoints_review(struct endpoints *endpoints);

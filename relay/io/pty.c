@@ -97,7 +97,7 @@ static short poll_now(const struct pty *pty)
 static void await_program(struct pty *pty)
 {
     stream_stop(&pty->stream);
-    pty->tidied = true;
+    pty->tidied = poll_now(pty) & POLLHUP;
     event_del(pty->vacancy);
     event_add(pty->vacancy, NULL);
 }

@@ -3,7 +3,7 @@
 import os
 import socket
 
-from rig import LOOPBACK, PATIENCE_S, free_port
+from rig import LOOPBACK, PATIENCE_S, Background, free_port
 
 STREAM_KINDS = "serial", "pty", "tcp", "tcp-listen"
 
@@ -44,6 +44,18 @@ def prepare(test, kind, name):
     port = free_port()
     socket_kind = {"tcp-listen": socket.SOCK_STREAM, "udp-listen": socket.SOCK_DGRAM}[kind]
     return f"{kind}:{LOOPBACK}:{port}", lambda: test.connect(port, socket_kind)
+
+
+class Modems(Background):
+    """Two radio modems that hand on all that they get, in pieces of seven bytes."""
+
+    def __init__(self, one, other):
+        super().__init__(lambda: self.carry(one, other), lambda: self.carry(other, one))
+
+    @staticmethod
+    def carry(source, sink):
+        if source.listen(0.02):
+            sink.dribble(source.take(patience_s=0), 7, 0)
 
 
 class Circuit:

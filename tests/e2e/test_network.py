@@ -5,7 +5,7 @@ import socket
 import struct
 import subprocess
 
-from equipment import accept, server
+from equipment import Modems, accept, server
 from frames import mdu, sign_poll
 from isolation import isolated, run
 from rig import PATIENCE_S, Background, RigTest, poll, wait_until
@@ -94,6 +94,32 @@ class Names(NetworkTest):
         self.centre.start()
         wait_until(lambda: self.centre.item("peers", "site")["state"] == "up", "the site", 60)
         self.line.poll(*sign_poll())
+
+    @isolated
+    def test_a_name_is_still_looked_up_while_a_radio_stands_in(self):
+        names, modems = self.serve_names(), (self.wire("modem-1"), self.wire("modem-2"))
+        self.background(Modems(*modems))
+        self.make_line("127.0.0.2", "0.0.0.0", "centre.test")
+        for relay, peer, modem in zip((self.centre, self.site), ("site", "centre"), modems):
+            relay.set("link air", radio=modem.path, framing="stream", serial="115200 8N1")
+            relay.set(f"peer {peer}", link="wan, air")
+        self.start()
+        self.line.poll(*sign_poll())
+        names.addresses = ["127.0.0.2"]
+        wait_until(lambda: self.centre.item("links", "wan")["packets_in"], "the site to use UDP")
+
+    @isolated
+    def test_a_udp_slave_that_stops_answering_is_looked_up_again(self):
+        names = self.serve_names()
+        names.addresses = ["127.0.0.2"]
+        self.make_line("127.0.0.1", "127.0.0.1", "127.0.0.1")
+        self.site.set("port bus", device="udp:converter.test:4001")
+        self.start()
+        names.addresses = ["127.0.0.3"]
+        slave = self.end(server(self, socket.SOCK_DGRAM, "127.0.0.3", 4001).detach())
+        request = sign_poll()[0]
+        wait_until(lambda: self.line.master.send(request) or slave.listen(0.2), "a request")
+        slave.expect(request)
 
     @isolated
     def test_a_name_on_ipv6_needs_an_ipv6_socket_and_says_so(self):

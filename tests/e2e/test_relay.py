@@ -2,9 +2,9 @@
 
 import random
 
-from equipment import accept, server
+from equipment import Modems, accept, server
 from frames import mdu, sign_poll
-from rig import LOOPBACK, Background, RigTest, free_port, new_key, poll
+from rig import LOOPBACK, RigTest, free_port, new_key, poll
 
 
 class OverUdp(RigTest):
@@ -67,13 +67,6 @@ class OverRadio(RigTest):
         self.master = self.port(centre, "mdu", "master", route="* site")
         self.slave = self.port(site, "mdu", "slave")
 
-    def join(self, one, other):
-        """Modems that hand on all that they get, in pieces of seven bytes."""
-        def carry(source, sink):
-            return lambda: source.listen(0.02) and sink.dribble(source.take(patience_s=0), 7, 0)
-
-        return self.background(Background(carry(one, other), carry(other, one)))
-
     def polls_cross(self):
         self.start()
         poll(self.master, self.slave, mdu(1, bytes(range(256))), mdu(1, b"\xc0\xdb\0" * 50))
@@ -83,13 +76,13 @@ class OverRadio(RigTest):
     def test_stream_modems_with_the_least_mtu_and_one_that_is_plugged_in_again(self):
         modems = self.wire("modem-1"), self.wire("modem-2")
         self.pair_by_radio("stream", [modem.path for modem in modems], mtu=50, serial="115200 8N1")
-        air = self.join(*modems)
+        air = self.background(Modems(*modems))
         self.polls_cross()
         air.stop()
         modems[1].unplug()
         self.relays[1].wait_for("links", "down")
         modems[1].plug()
-        self.join(*modems)
+        self.background(Modems(*modems))
         self.relays[1].wait_for("links")
         self.polls_cross()
 
@@ -98,5 +91,5 @@ class OverRadio(RigTest):
         self.pair_by_radio("kiss", [f"tcp:{LOOPBACK}:{tnc.getsockname()[1]}" for tnc in tncs])
         for relay in self.relays:
             relay.start()
-        self.join(*(accept(self, tnc) for tnc in tncs))
+        self.background(Modems(*(accept(self, tnc) for tnc in tncs)))
         self.polls_cross()
