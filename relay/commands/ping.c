@@ -90,12 +90,15 @@ static bool send_probe(struct ping *ping)
     if (!client_ask(&ping->client, &ping->request) ||
         !listen_until(ping, probe->sent_us + RELAY_WAIT_US, probe))
         return false;
-    if (!(probe->echoed & 1)) {
+    uint64_t now_us = loop_now_us(), next_us = probe->sent_us + ping->interval_us;
+    if (probe->echoed & 1) {
+        /* The echo's acknowledgements are still on the air. */
+        next_us = most(next_us, now_us + (now_us - probe->sent_us) / 2);
+    } else {
         printf("probe %" PRIu32 ": no echo\n", ping->request.sequence);
         fflush(stdout);
     }
-    return ping->request.sequence < ping->count &&
-           listen_until(ping, probe->sent_us + ping->interval_us, NULL);
+    return ping->request.sequence < ping->count && listen_until(ping, next_us, NULL);
 }
 
 static void print_tally(const char *name, const struct tally *tally, uint32_t sent)

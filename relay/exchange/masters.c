@@ -264,6 +264,7 @@ static void count_answer(const struct reply *reply, bool late)
     slave_answered(slave, port->exchange->now_us - asked->sent_us, port->exchange->now_us);
     if (asked->open) {
         slave->stats.late += late;
+        slave->stats.recent_late = (uint16_t)(slave->stats.recent_late << 1 | late);
         slave->stats.answers += !late;
         reply->arrival->peer->stats.answers += !late;
     }

@@ -46,6 +46,7 @@ struct slave_stats {
     uint64_t polls, answers; /* over the link or the bus; mirror hits are not among them */
     uint64_t timeouts;
     uint64_t late;           /* answers that came after the master's next request */
+    uint16_t recent_late;    /* a bit for each of the last answers, the newest lowest */
     uint32_t silent_polls;   /* timeouts since the last answer */
     uint32_t reply_us;       /* smoothed; on the master side it includes the link */
     uint64_t last_answer_us; /* LINK_NEVER if never */

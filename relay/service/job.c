@@ -110,6 +110,7 @@ static bool address_passes(const struct request *filter, const struct traffic *t
 static void show(struct job *job, struct record *record, uint64_t now_us)
 {
     record->time_us = minus(now_us, job->started_us);
+    job->shown_us = now_us;
     outlet_offer(job->outlet, record);
 }
 

@@ -10,7 +10,7 @@ struct job {
     struct outlet *outlet;
     struct request request;
     struct status_cursor cursor;
-    uint64_t started_us;
+    uint64_t started_us, shown_us; /* when a monitor last had a line; 0: never */
     bool monitoring;
     LIST_ENTRY(job) among_monitors;
 };

@@ -86,8 +86,11 @@ class Status(RigTest):
         path.master.send(umb_read(0x7002))
         path.slave.expect(umb_read(0x7002))
         path.slave.send(umb_reading(0x7001))
-        wait_until(lambda: "after the master's next request" in
-                   causes(path.centre, "slaves") + causes(path.site, "slaves"), "the cause")
+        self.expect_cause(path.centre, "slaves", "after the master's next request")
+        path.slave.send(umb_reading(0x7002))
+        path.master.expect(umb_reading(0x7002))
+        path.poll(umb_read(0x7001), umb_reading(0x7001))
+        self.assertEqual(causes(path.centre, "slaves"), "")
 
     def test_says_why_a_port_is_down(self):
         path = self.path("mdu")

@@ -163,7 +163,7 @@ static void finish(struct client *client, uint8_t outcome, const char *text)
 {
     if (outcome != OUTCOME_DONE)
         client_fail(client, "%s", text);
-    else if (*text)
+    else if (client->prints_success)
         puts(text);
     if (outcome == OUTCOME_MISUSED)
         client->exit_status = EXIT_USAGE;
@@ -199,6 +199,7 @@ int client_close(struct client *client)
 int client_order(struct client *client, const struct request *request)
 {
     struct record record;
+    client->prints_success = true;
     bool waiting = client_ask(client, request);
     while (waiting)
         waiting = client_next(client, CLIENT_NO_DEADLINE, &record) != CLIENT_FINISHED;

@@ -28,7 +28,7 @@ struct client {
     int fd;
     struct evbuffer *input;
     size_t consumed; /* by the latest record, which stays valid until the next */
-    bool heard;
+    bool heard, prints_success;
     int exit_status;
 };
 

@@ -25,7 +25,8 @@ struct guest {
     struct ration ration;
     size_t batch_size;
     uint64_t next_record;
-    uint64_t lease_us, leaves_us, pause_us, rests_until_us;
+    uint64_t lease_us, leaves_us;
+    uint64_t pause_us, lull_us, rests_until_us;
 };
 
 static void send_records(struct management *management, const struct peer_config *peer,
@@ -105,9 +106,8 @@ static struct guest *guest_new(const struct management *management, const struct
     guest->session = arrival->session;
     guest->outlet.limit = is_slow ? SLOW_BACKLOG : FAST_BACKLOG;
     guest->batch_size = is_slow ? SLOW_BATCH_SIZE : FAST_BATCH_SIZE;
-    guest->pause_us =
-        PAUSE_US +
-        (is_slow ? management_air_us(management, arrival->from, SLOW_BATCH_SIZE) / 16 : 0);
+    guest->lull_us = is_slow ? management_air_us(management, arrival->from, 0) / 2 : 0;
+    guest->pause_us = PAUSE_US + guest->lull_us / 4;
     guest->lease_us = SECONDS(least(lease_s, MAX_LEASE_S));
     guest->leaves_us = arrival->now_us + guest->lease_us;
     return guest;
@@ -211,9 +211,12 @@ void guest_take_close(struct management *management, const struct arrival *arriv
         guest_dismiss(place);
 }
 
+/* On a radio, a line sent at once would run into the reply to the frame that it tells of. */
 uint64_t guest_due(const struct guest *guest)
 {
-    return least(has_records(guest) ? guest->rests_until_us : LINK_NEVER, guest->leaves_us);
+    size_t queued = evbuffer_get_length(guest->outlet.queue);
+    uint64_t quiet_us = queued < guest->batch_size ? guest->job.shown_us + guest->lull_us : 0;
+    return least(queued ? most(guest->rests_until_us, quiet_us) : LINK_NEVER, guest->leaves_us);
 }
 
 void guest_run(struct management *management, struct guest **place, uint64_t now_us)

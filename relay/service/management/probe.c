@@ -7,7 +7,7 @@
 #include <sodium.h>
 #include <stdlib.h>
 
-enum { SPARE_US = 1000000, UNKNOWN_RTT_US = 1000000, REPEATED_WAIT_FACTOR = 4, SEQUENCE_SIZE = 2 };
+enum { SPARE_US = 1000000, UNKNOWN_RTT_US = 1000000, REPEATED_WAIT_FACTOR = 2, SEQUENCE_SIZE = 2 };
 
 static uint64_t wait_us_for(const struct management *management, const struct peer_config *peer,
                             size_t size)

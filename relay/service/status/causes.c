@@ -7,7 +7,6 @@
 enum {
     FEW_POLLS = 3,
     FEW_NOISE_BYTES = 8, /* a line driver that switches on makes a byte or two */
-    LATE_SHARE = 20,     /* one poll in so many */
     HIGH_LOSS_PPM = 250000,
     LITTLE_AIR_SHARE = 50,
 };
@@ -103,14 +102,16 @@ void causes_of_slave(struct row *row, const struct port_config *port,
                      const struct slave_stats *stats, const struct peer_config *peer,
                      bool peer_is_up)
 {
-    bool is_late = stats->late && stats->late >= stats->polls / LATE_SHARE;
-    if (is_late)
-        say(row, "replies arrive late, after the master's next request: lengthen the master's "
-                 "timeout, or use \"mirror\"");
+    bool is_late = stats->recent_late & 1 || __builtin_popcount(stats->recent_late) > 1;
     if (stats->answers + stats->late == 0 && (stats->timeouts || stats->polls >= FEW_POLLS))
         say_silence(row, "the slave never answers", port, peer, peer_is_up);
-    else if (stats->silent_polls >= FEW_POLLS && !is_late)
+    else if (stats->silent_polls >= FEW_POLLS)
         say_silence(row, "the slave has stopped answering", port, peer, peer_is_up);
+    else if (is_late)
+        say(row,
+            "replies arrive late, after the master's next request: lengthen the master's timeout, "
+            "or %s",
+            port->wired_to == WIRED_TO_MASTER ? "use \"mirror\"" : "\"reply-timeout\" here");
 }
 
 static bool has_open_link(const struct exchange *exchange, const struct peer_config *peer,
@@ -126,7 +127,13 @@ static void say_why_unreachable(struct row *row, const struct link_peer_status *
 {
     const struct link_peer_counters *counters = &status->counters;
     bool was_heard = status->last_heard_us != LINK_NEVER;
-    if (counters->drops[LINK_DROP_HANDSHAKE] > counters->handshakes)
+    uint64_t failures = counters->drops[LINK_DROP_HANDSHAKE];
+    if (failures && was_heard)
+        say(row,
+            "it has stopped answering, and %" PRIu64
+            " handshakes have failed: if that count grows, the keys differ",
+            failures);
+    else if (failures)
         say(row, "handshakes fail: the keys differ at the two ends");
     else if (counters->drops[LINK_DROP_VERSION] && !was_heard)
         say(row, "handshakes fail: the two ends have no version in common; upgrade the older");

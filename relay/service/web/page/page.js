@@ -98,7 +98,7 @@ function siteRow({ peer, level, causes, polls, answers }) {
   const heard = peer.last_heard_s === null ? "never" : `${duration(peer.last_heard_s)} ago`;
   return element("div", `site ${level}`,
     title(peer, level, peer.via ? `via ${peer.via}` : peer.link ?? ""),
-    figure("Last heard", heard),
+    figure("Heard", heard),
     figure("Loss", isUp ? `${peer.loss_percent.toFixed(0)}%` : "–"),
     figure("Round trip", milliseconds(isUp ? peer.rtt_ms : null),
       roundTripPlot(peer.recent_rtt_ms ?? [])),
