@@ -56,4 +56,4 @@ deb:
 	conf/tools/build-deb $(VERSION) $(BUILD)
 
 test-package: deb
-	tests/package/check $(BUILD)/farwire_$(VERSION)_$$(dpkg --print-architecture).deb
+	+tests/package/check $(BUILD)/farwire_$(VERSION)_$$(dpkg --print-architecture).deb
