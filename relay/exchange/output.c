@@ -55,7 +55,8 @@ static void enqueue(struct client *client, struct frame frame, const struct labe
     struct port *port = client->port;
     uint32_t byte_us = client->line.settings.byte_us;
     bool paced = byte_us && label->kind == PARCEL_MEASUREMENT;
-    shed_measurements(client, paced ? least(MAX_STREAM_LAG_US / byte_us, MAX_COST) : MAX_COST);
+    shed_measurements(client,
+                      paced ? (size_t)least(MAX_STREAM_LAG_US / byte_us, MAX_COST) : MAX_COST);
     if (client->output.cost > MAX_COST ||
         !queue_add(&client->output, &port->exchange->pool, frame, label))
         port_drop(port, DROP_QUEUE_FULL, label->peer_id, SAY_LINE_FULL,

@@ -61,7 +61,7 @@ static void end_chain(struct chain *chain)
 TEST(repeaters_carry_polls_over_several_lossy_hops_also_from_udp)
 {
     for (uint64_t seed = 0; seed < 12; seed++) {
-        struct chain chain = new_chain(seed, 3 + seed % 3, seed % 2);
+        struct chain chain = new_chain(seed, 3 + (size_t)(seed % 3), seed % 2);
         start_chain(&chain);
         CHECK(contact_is_up(chain.down) && contact_is_up(chain.up), "seed %" PRIu64, seed);
         CU_ASSERT(contact_poll(chain.down, 1000, 600, SECONDS(20)) != LINK_NEVER);
