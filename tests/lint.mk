@@ -29,5 +29,8 @@ lint-shell:
 
 lint-tidy: $(addprefix tidy/,$(filter %.c,$(FILES)))
 
+# The analyser's default budget for each function would take half an hour over the whole tree.
+ANALYSER_BUDGET := -Xclang -analyzer-config -Xclang max-nodes=8000
+
 tidy/%:
-	@report=$$(clang-tidy --quiet $* -- $(LANGUAGE) 2>&1) || { echo "$$report"; exit 1; }
+	@report=$$(clang-tidy --quiet $* -- $(LANGUAGE) $(ANALYSER_BUDGET) 2>&1) || { echo "$$report"; exit 1; }
