@@ -128,12 +128,15 @@ static void on_request(void *user, const struct link_address *from, const uint8_
         client = admit(device, from);
     client->address = *from;
     client->heard_us = loop_now_us();
-    device_input(device, client->id, bytes, size, true);
+    if (size) /* an empty datagram only makes its sender known */
+        device_input(device, client->id, bytes, size, true);
 }
 
 static void listener_open(struct device *device)
 {
-    open_socket(device, (struct udp_settings){.address = device->address, .receive = on_request});
+    open_socket(device, (struct udp_settings){.address = device->address,
+                                              .takes_empty = true,
+                                              .receive = on_request});
 }
 
 static bool listener_write(struct device *device, uint32_t id, const uint8_t *bytes, size_t size)

@@ -70,7 +70,8 @@ static void on_readable(evutil_socket_t fd, short what, void *user)
         const struct mmsghdr *message = &udp->messages[i];
         struct link_address from = address_from_socket(&udp->slots[i].from.any);
         read_local_address(&message->msg_hdr, from.local);
-        if (message->msg_len && from.port && !(message->msg_hdr.msg_flags & MSG_TRUNC))
+        bool wanted = message->msg_len || udp->settings.takes_empty;
+        if (wanted && from.port && !(message->msg_hdr.msg_flags & MSG_TRUNC))
             udp->settings.receive(udp->settings.user, &from, udp->slots[i].data.iov_base,
                                   message->msg_len);
         prepare_slot(udp, (size_t)i);

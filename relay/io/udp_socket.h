@@ -13,6 +13,7 @@ struct udp_settings {
     struct link_address address;
     size_t max_datagram; /* longer ones are dropped */
     int buffer_size;     /* the kernel's, each way; 0: its default */
+    bool takes_empty;    /* datagrams without a byte */
     void *user;
     /* Must not close the socket. */
     void (*receive)(void *user, const struct link_address *from, const uint8_t *bytes, size_t size);
