@@ -2,6 +2,7 @@
 #include "relay/commissioning/poll_options.h"
 #include "relay/io/loop.h"
 
+#include <errno.h>
 #include <inttypes.h>
 
 extern const struct command poll_command;
@@ -12,14 +13,23 @@ struct session {
     bool repeats, lost, broken;
 };
 
+/* A reader that has left, as `head` does, needs no complaint. */
+static void give_up_printing(struct session *session)
+{
+    if (errno != EPIPE)
+        command_failed(&poll_command, "cannot write the output: %s", strerror(errno));
+    clearerr(stdout);
+    session->broken = true;
+    loop_stop(session->loop);
+}
+
 static void on_reading(void *user, const struct reading *reading)
 {
     struct session *session = user;
     char clock[PRINTER_CLOCK_SIZE];
     int64_t unix_ms = printer_unix_ms();
     if (!printer_print(&session->printer, reading, unix_ms)) {
-        session->broken = true;
-        loop_stop(session->loop);
+        give_up_printing(session);
     } else if (reading->problem && session->repeats) {
         command_failed(&poll_command, "%s %s", printer_clock(unix_ms, clock), reading->problem);
     } else if (reading->problem) {

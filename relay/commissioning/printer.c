@@ -165,7 +165,7 @@ static bool print(struct printer *printer, const struct reading *reading, int64_
 
 bool printer_print(struct printer *printer, const struct reading *reading, int64_t unix_ms)
 {
-    return print(printer, reading, unix_ms) && fflush(printer->out) == 0;
+    return print(printer, reading, unix_ms) && fflush(printer->out) == 0 && !ferror(printer->out);
 }
 
 void printer_clear(struct printer *printer)

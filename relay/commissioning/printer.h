@@ -20,7 +20,7 @@ struct printer {
     char *csv_header; /* the latest */
 };
 
-/* Flushes. False when memory ran out or the output failed. */
+/* Flushes. False, with errno, when memory ran out or the output failed. */
 bool printer_print(struct printer *printer, const struct reading *reading, int64_t unix_ms);
 void printer_clear(struct printer *printer);
 

@@ -22,12 +22,12 @@ void story_begin(const struct story *story)
 
 void story_invite(const struct relays *relays)
 {
+    const char *quote = strpbrk(relays->folder, " \t;#&|<>()*?$\"\\") ? "'" : "";
     printf("The centre's page is at http://%s/ until you press Ctrl-C.\n"
-           "In another terminal, try:\n"
-           "  farwire status -c %s/centre.conf\n"
-           "  farwire monitor -c %s/centre.conf\n"
+           "In another terminal, try this, and then \"monitor\" in place of \"status\":\n"
+           "  farwire status -c %s%s/centre.conf%s\n"
            "\n",
-           relays->http, relays->folder, relays->folder);
+           relays->http, quote, relays->folder, quote);
 }
 
 void story_begin_polls(void)

@@ -7,7 +7,7 @@
 
 static const struct script *const scripts[] = {
     &mdu_script,         &umb_script,     &md30_script,   &flatscan_script,   &irs21_script,
-    &irs21_ascii_script, &opus200_script, &modbus_script, &modbus_tcp_script,
+    &irs21_ascii_script, &opus200_script, &modbus_script, &modbus_tcp_script, NULL,
 };
 
 static const char *const query_names[QUERY_COUNT] = {
@@ -18,7 +18,7 @@ static const char *const query_names[QUERY_COUNT] = {
 
 const struct script *script_of(const struct protocol *protocol)
 {
-    for (size_t i = 0; i < COUNT_OF(scripts); i++)
+    for (size_t i = 0; scripts[i]; i++)
         if (!strcmp(scripts[i]->protocol, protocol->name))
             return scripts[i];
     return NULL;

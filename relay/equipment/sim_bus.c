@@ -28,12 +28,12 @@ struct sim_bus {
 
 static const struct slave_model *const models[] = {
     &mdu_slave,         &umb_slave,     &md30_slave,   &flatscan_slave,   &irs21_slave,
-    &irs21_ascii_slave, &opus200_slave, &modbus_slave, &modbus_tcp_slave,
+    &irs21_ascii_slave, &opus200_slave, &modbus_slave, &modbus_tcp_slave, NULL,
 };
 
 const struct slave_model *sim_bus_model(const struct protocol *protocol)
 {
-    for (size_t i = 0; i < COUNT_OF(models); i++)
+    for (size_t i = 0; models[i]; i++)
         if (!strcmp(models[i]->protocol, protocol->name))
             return models[i];
     return NULL;

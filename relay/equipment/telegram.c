@@ -10,9 +10,9 @@ struct part {
     const char *fixed; /* or these bytes */
 };
 
-#define PART(name, bytes)                                         \
-    {                                                             \
-        .member = offsetof(struct telegram, name), .width = bytes \
+#define PART(name, bytes)                                           \
+    {                                                               \
+        .member = offsetof(struct telegram, name), .width = (bytes) \
     }
 #define PARTS(...) ((const struct part[]){__VA_ARGS__, {0}})
 
