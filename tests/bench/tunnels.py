@@ -61,7 +61,7 @@ class Detour(Background):
         self.tun = os.open("/dev/net/tun", os.O_RDWR)
         bench.callback(os.close, self.tun)
         fcntl.ioctl(self.tun, TUNSETIFF, struct.pack("16sH22x", b"detour", TUN_WITHOUT_HEADER))
-        for words in f"address add {HERE} peer {THERE} dev detour", "link set detour up":
+        for words in f"address add {HERE} peer {THERE} dev detour", "link set detour up mtu 9000":
             subprocess.run(["ip", *words.split()], check=True)
         super().__init__(self.step)
         bench.callback(self.stop)
