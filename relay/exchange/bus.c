@@ -6,8 +6,6 @@
 #include <stdlib.h>
 
 enum {
-    MAX_WAITING_COST = 256 * 1024,
-    MAX_PEER_COST = 64 * 1024, /* so that no peer can take all the room */
     HISTORY = 16,
     USUAL_REPLY_SIZE = 64,    /* assumed until a slave has answered */
     HOLD_MARGIN_US = 10000,   /* on top of a slave's slowest recent reply */
@@ -19,18 +17,6 @@ enum {
 bool same_master(const struct master *one, const struct master *other)
 {
     return one->client == other->client && remote_equal(&one->remote, &other->remote);
-}
-
-struct turn *turn_new(struct port *port, struct frame frame)
-{
-    struct turn *turn = pool_take(&port->exchange->pool, sizeof *turn + frame.size);
-    if (!turn)
-        return NULL;
-    *turn = (struct turn){.facts = port_inspect(port, frame, FROM_MASTER),
-                          .arrived_us = port->exchange->now_us,
-                          .frame = {turn->bytes, frame.size}};
-    memcpy(turn->bytes, frame.bytes, frame.size);
-    return turn;
 }
 
 /* The code only moves when it must, as each change costs bytes on the link. */
@@ -49,104 +35,6 @@ uint8_t bus_hold_code(struct port *port, const struct turn *turn)
     return slave->hold_code;
 }
 
-/* A master that pipelines waits for an answer to every request, even if it is only "none". */
-static void report_failure(struct port *port, const struct turn *turn, enum refusal_reason reason)
-{
-    struct envelope envelope = {.type = MESSAGE_REFUSAL,
-                                .client = turn->master.client,
-                                .serial = turn->master.serial,
-                                .body = {&(uint8_t){(uint8_t)reason}, 1}};
-    if (turn->is_poll)
-        watch_poll_failed(port, turn);
-    else if (turn->pipelined || reason == REFUSED_PORT_DOWN)
-        port_send_control(port, &turn->master.remote, &envelope);
-}
-
-/* Waiting. */
-
-static size_t cost_of(const struct turn *turn)
-{
-    return sizeof *turn + turn->frame.size;
-}
-
-static void leave_queue(struct bus *bus, struct turn *turn)
-{
-    TAILQ_REMOVE(&bus->waiting, turn, entry);
-    bus->waiting_cost -= cost_of(turn);
-}
-
-static void abandon(struct port *port, struct turn *turn, enum port_drop drop)
-{
-    uint16_t id = turn->master.remote.peer_id;
-    if (!turn->is_poll && drop == DROP_EXPIRED)
-        port_drop(port, drop, id, SAY_EXPIRED_WAITING, peer_name(port, id));
-    if (!turn->is_poll && drop == DROP_QUEUE_FULL)
-        port_drop(port, drop, id, SAY_LINE_FULL, peer_name(port, id));
-    if (!turn->is_poll && drop == DROP_PORT_DOWN)
-        port_drop(port, drop, id, SAY_PORT_DOWN, peer_name(port, id));
-    bool busy = drop == DROP_EXPIRED || drop == DROP_QUEUE_FULL;
-    report_failure(port, turn, busy ? REFUSED_BUSY : REFUSED_PORT_DOWN);
-    pool_give(&port->exchange->pool, turn);
-}
-
-static bool is_to_same_slave(const struct turn *one, const struct turn *other)
-{
-    return one->facts.address == other->facts.address || one->facts.broadcast ||
-           other->facts.broadcast;
-}
-
-/* A master's requests keep their order. So do those from one port to one slave, as that port's
- * mirror relies on a read that follows a write seeing its effect. */
-static bool must_follow(const struct turn *turn, const struct turn *ahead)
-{
-    return !turn->is_poll && !ahead->is_poll &&
-           remote_equal(&turn->master.remote, &ahead->master.remote) &&
-           (turn->master.client == ahead->master.client ||
-            (turn->is_watched && is_to_same_slave(turn, ahead)));
-}
-
-void bus_enqueue(struct port *port, struct turn *turn)
-{
-    struct bus *bus = port->bus;
-    struct turn *other;
-    size_t peer_cost = 0;
-    turn->round = bus->round + 1;
-    TAILQ_FOREACH (other, &bus->waiting, entry) {
-        if (other->master.remote.peer_id == turn->master.remote.peer_id)
-            peer_cost += cost_of(other);
-        if (must_follow(turn, other))
-            turn->round = most(turn->round, other->round + 1);
-    }
-    if (peer_cost > MAX_PEER_COST || bus->waiting_cost > MAX_WAITING_COST) {
-        abandon(port, turn, DROP_QUEUE_FULL);
-        return;
-    }
-    for (other = TAILQ_LAST(&bus->waiting, turns); other && other->round > turn->round;)
-        other = TAILQ_PREV(other, turns, entry);
-    if (other)
-        TAILQ_INSERT_AFTER(&bus->waiting, other, turn, entry);
-    else
-        TAILQ_INSERT_HEAD(&bus->waiting, turn, entry);
-    bus->waiting_cost += cost_of(turn);
-}
-
-/* Drops what can no longer be written, and returns when the next request expires. */
-static uint64_t expire_waiting(struct port *port)
-{
-    uint64_t due_us = LINK_NEVER;
-    bool connected = !TAILQ_EMPTY(&port->clients);
-    for (struct turn *turn = TAILQ_FIRST(&port->bus->waiting), *next; turn; turn = next) {
-        next = TAILQ_NEXT(turn, entry);
-        if (connected && turn->expires_us > port->exchange->now_us) {
-            due_us = least(due_us, turn->expires_us);
-            continue;
-        }
-        leave_queue(port->bus, turn);
-        abandon(port, turn, connected ? DROP_EXPIRED : DROP_PORT_DOWN);
-    }
-    return due_us;
-}
-
 /* Turns. */
 
 static void end_turn(struct port *port)
@@ -162,7 +50,7 @@ static void end_turn(struct port *port)
     slave_timed_out(slaves_get(&port->slaves, turn->facts.address));
     port_say(port, turn->master.remote.peer_id, SAY_NO_ANSWER, (unsigned)turn->facts.address,
              (unsigned)(waited_us / 1000));
-    report_failure(port, turn, REFUSED_NO_ANSWER);
+    turn_report_failure(port, turn, REFUSED_NO_ANSWER);
 }
 
 /* On a slow line, a reply that has begun in time is given the time to finish. */
@@ -199,7 +87,7 @@ static struct turn *find_successor(const struct bus *bus)
         turn = TAILQ_NEXT(turn, entry);
     for (const struct turn *ahead = TAILQ_FIRST(&bus->waiting); turn && ahead != turn;
          ahead = TAILQ_NEXT(ahead, entry))
-        if (must_follow(turn, ahead))
+        if (turn_must_follow(turn, ahead))
             return NULL;
     return turn;
 }
@@ -282,7 +170,7 @@ static void write_turn(struct port *port, struct turn *turn)
     if (written)
         begin_turn(port, turn);
     else
-        abandon(port, turn, DROP_WRITE_FAILED);
+        turn_abandon(port, turn, DROP_WRITE_FAILED);
 }
 
 /* Writes one request if it can, and returns when to try again. */
@@ -303,7 +191,7 @@ static uint64_t advance(struct port *port)
         return from_us;
     if (turn == TAILQ_FIRST(&bus->waiting))
         bus->round = turn->round;
-    leave_queue(bus, turn);
+    waiting_remove(bus, turn);
     end_turn(port);
     write_turn(port, turn);
     return now_us;
@@ -312,7 +200,7 @@ static uint64_t advance(struct port *port)
 static uint64_t serve(struct port *port)
 {
     struct bus *bus = port->bus;
-    uint64_t now_us = port->exchange->now_us, expiry_us = expire_waiting(port), due_us;
+    uint64_t now_us = port->exchange->now_us, expiry_us = waiting_expire(port), due_us;
     while ((due_us = advance(port)) <= now_us)
         continue;
     if (!TAILQ_EMPTY(&bus->waiting))
@@ -354,7 +242,7 @@ static uint32_t take_request(struct port *port, const struct arrival *arrival)
     /* Powering the slave up is part of delivery, however long it is set to take. */
     turn->expires_us = arrival->expires_us + port->config->power_up_us;
     uint8_t hold_code = turn->facts.answered ? bus_hold_code(port, turn) : 0;
-    bus_enqueue(port, turn);
+    waiting_add(port, turn);
     serve(port);
     return clamp_u32(wire_code_to_us(hold_code));
 }

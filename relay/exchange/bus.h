@@ -58,10 +58,18 @@ struct bus {
 /* bus.c */
 bool same_master(const struct master *one, const struct master *other);
 bool bus_serves(const struct port *port, const struct master *master); /* also after a reload */
-struct turn *turn_new(struct port *port, struct frame frame); /* NULL when memory runs out */
-void bus_enqueue(struct port *port, struct turn *turn);
 /* How long the link should hold back its acknowledgement of this request. */
 uint8_t bus_hold_code(struct port *port, const struct turn *turn);
+
+/* waiting.c */
+struct turn *turn_new(struct port *port, struct frame frame); /* NULL when memory runs out */
+bool turn_must_follow(const struct turn *turn, const struct turn *ahead);
+void turn_report_failure(struct port *port, const struct turn *turn, enum refusal_reason reason);
+void turn_abandon(struct port *port, struct turn *turn, enum port_drop drop); /* and frees it */
+void waiting_add(struct port *port, struct turn *turn);                       /* or abandons it */
+void waiting_remove(struct bus *bus, struct turn *turn);
+/* Drops what can no longer be written, and returns when the next request expires. */
+uint64_t waiting_expire(struct port *port);
 
 /* replies.c */
 void replies_take(struct client *client, struct frame frame, const struct frame_facts *facts);

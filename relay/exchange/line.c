@@ -83,7 +83,8 @@ uint64_t line_claim(struct line *line, uint64_t now_us)
 static void expect_echo(struct line *line, struct frame frame)
 {
     struct line_echo *echo = &line->echo;
-    if (echo->size + frame.size > 2 * line->settings.max_frame)
+    /* Once something else has come instead of an echo, that echo will not follow this frame's. */
+    if (echo->strangers || echo->size + frame.size > 2 * line->settings.max_frame)
         echo->size = echo->matched = echo->strangers = 0;
     if (frame.size > line->settings.max_frame)
         return;

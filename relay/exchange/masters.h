@@ -4,3 +4,6 @@
 #include "relay/exchange/port.h"
 
 extern const struct role masters_role;
+
+/* An answer, an unasked frame or a report. */
+void answers_take(struct port *port, const struct arrival *arrival);

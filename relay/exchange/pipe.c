@@ -10,6 +10,9 @@ enum {
     FIRST_PROBE_US = 500000,
     LAST_PROBE_US = 8000000,
     MAX_GATHER_US = 50000,
+    BURST_PAUSE_US = 20000,
+    BULK_SIZE = 512,
+    BULK_ALLOWANCE_US = 60000000,
 };
 
 struct pipe {
@@ -17,6 +20,7 @@ struct pipe {
     uint16_t sent, asked, credited;
     uint64_t probe_us, probe_period_us; /* while out of credit */
     uint64_t first_byte_us, last_byte_us;
+    uint64_t burst_size; /* read since the equipment last paused of its own accord */
     bool is_datagrams;
 };
 
@@ -50,7 +54,21 @@ static void greet(struct port *port)
 
 /* Sending. */
 
-static void send_piece(struct port *port, struct frame piece)
+static bool is_reachable(const struct peer *peer)
+{
+    return peer && link_peer_status(peer->link).up;
+}
+
+/* A short burst is a command, which must expire in an outage. A long one may outrun a link whose
+ * rate nobody has told us, and must be given the time to cross it. */
+static uint64_t lifetime_us(const struct port *port, const struct peer *peer, size_t size)
+{
+    bool is_bulk = port->pipe->burst_size > BULK_SIZE && !port->config->expire_given;
+    return port_lifetime_us(port, peer, size) +
+           (is_bulk && is_reachable(peer) ? BULK_ALLOWANCE_US : 0);
+}
+
+static void send_piece(struct port *port, const struct peer *peer, struct frame piece)
 {
     struct pipe *pipe = port->pipe;
     pipe->sent = (uint16_t)(pipe->sent + (parcel_cost(piece.size) + UNIT - 1) / UNIT);
@@ -61,7 +79,8 @@ static void send_piece(struct port *port, struct frame piece)
     }
     port->stats.frames_in++;
     port_observe_read(port, piece, &(struct frame_facts){0}, pipe->partner.peer_id);
-    port_send(port, &pipe->partner, &envelope, (struct link_message){0}, piece.size);
+    struct link_message message = {.lifetime_us = lifetime_us(port, peer, piece.size)};
+    port_send(port, &pipe->partner, &envelope, message, piece.size);
 }
 
 /* The next datagram, or as much of the stream as fits one message. */
@@ -89,6 +108,9 @@ void pipe_input(struct client *client, struct frame bytes)
     uint64_t now_us = port->exchange->now_us;
     if (!queue_first(&port->held))
         pipe->first_byte_us = now_us;
+    if (now_us - pipe->last_byte_us > most(port->config->idle_us, BURST_PAUSE_US))
+        pipe->burst_size = 0;
+    pipe->burst_size += bytes.size;
     pipe->last_byte_us = now_us;
     pipe->is_datagrams = client->sends_datagrams;
     port->stats.good_bytes += bytes.size;
@@ -96,15 +118,21 @@ void pipe_input(struct client *client, struct frame bytes)
     port_hold(port, bytes, &(struct label){.expires_us = now_us + port->config->expire_us});
 }
 
-static uint64_t drop_unwanted(struct port *port)
+/* With nobody to send to, input is read on and expires, rather than grow old in the driver. */
+static uint64_t expire_held(struct port *port)
 {
-    for (const struct parcel *parcel; (parcel = queue_first(&port->held));) {
-        if (parcel->label.expires_us > port->exchange->now_us)
-            return parcel->label.expires_us;
+    uint16_t id = port->pipe->partner.peer_id;
+    const struct parcel *parcel;
+    while ((parcel = queue_first(&port->held)) &&
+           parcel->label.expires_us <= port->exchange->now_us) {
         queue_trim(&port->held, &port->exchange->pool, parcel->frame.size);
-        port_drop(port, DROP_NO_MASTER, 0, SAY_NO_MASTER);
+        if (id)
+            port_drop(port, DROP_EXPIRED, id, SAY_EXPIRED_ON_LINK, peer_name(port, id));
+        else
+            port_drop(port, DROP_NO_MASTER, 0, SAY_NO_MASTER);
     }
-    return LINK_NEVER;
+    port_pause(port, port->held.cost > PORT_MAX_HELD / 2);
+    return parcel ? parcel->label.expires_us : LINK_NEVER;
 }
 
 /* A UART hands over a few bytes at a time. Gathered, a burst crosses the link in one piece. */
@@ -128,8 +156,7 @@ static uint64_t await_credit(struct port *port)
     uint64_t now_us = port->exchange->now_us;
     if (pipe->probe_period_us && pipe->probe_us > now_us)
         return pipe->probe_us;
-    if (pipe->probe_period_us)
-        probe(port);
+    probe(port);
     pipe->probe_period_us = least(most(2 * pipe->probe_period_us, FIRST_PROBE_US), LAST_PROBE_US);
     return pipe->probe_us = now_us + pipe->probe_period_us;
 }
@@ -138,15 +165,17 @@ static uint64_t run(struct port *port)
 {
     struct pipe *pipe = port->pipe;
     const struct peer *peer = exchange_find_peer(port->exchange, pipe->partner.peer_id);
-    if (!peer) {
-        port_pause(port, port->held.cost > PORT_MAX_HELD / 2);
-        return drop_unwanted(port);
-    }
+    if (!peer)
+        return expire_held(port);
     if (queue_first(&port->held) && gathered_us(port) > port->exchange->now_us)
         return gathered_us(port);
+    if (port->paused) /* it is we who are silent, not the equipment */
+        pipe->last_byte_us = port->exchange->now_us;
     while (queue_first(&port->held) && has_credit(pipe) &&
            !link_is_backed_up(peer->link, port->flow))
-        send_piece(port, take_piece(port));
+        send_piece(port, peer, take_piece(port));
+    if (queue_first(&port->held) && !is_reachable(peer))
+        return least(expire_held(port), has_credit(pipe) ? LINK_NEVER : await_credit(port));
     port_pause(port, queue_first(&port->held) != NULL);
     return port->paused && !has_credit(pipe) ? await_credit(port) : LINK_NEVER;
 }

@@ -3,7 +3,8 @@
  *   exchange.c    the run loop, and what arrives from the link
  *   configure.c   start-up and reload
  *   observe.c     notices, traffic and counters
- *   port.c        equipment, and the bytes that it sends
+ *   port.c        a port's life
+ *   client.c      equipment, and the bytes that it sends
  *   output.c      frames on their way to equipment
  *   send.c        messages on their way to other ports, and refusals
  *   masters.h     a port wired to masters; mirror.h answers for their slaves
@@ -148,13 +149,20 @@ void port_free(struct port *port);
 uint64_t port_run(struct port *port);
 void port_pause(struct port *port, bool paused);
 void port_hold(struct port *port, struct frame bytes, const struct label *label);
-struct client *port_tagged_client(const struct port *port, uint16_t tag); /* or NULL */
 enum frame_origin port_origin(const struct port *port); /* of the frames that it reads */
 struct frame_context port_context(const struct port *port, enum frame_origin origin);
 struct frame_facts port_inspect(const struct port *port, struct frame frame,
                                 enum frame_origin origin);
 uint64_t port_reply_timeout_us(const struct port *port, const struct frame_facts *request);
 uint64_t port_wire_us(const struct port *port, size_t size); /* 0 unless it is a UART */
+
+/* client.c */
+struct client *port_tagged_client(const struct port *port, uint16_t tag); /* or NULL */
+void port_remove_clients(struct port *port);
+void port_feed_held(struct port *port);
+bool client_open_wiring(struct client *client); /* its line and framer */
+void client_close_wiring(struct client *client);
+uint64_t client_run_framer(struct client *client);
 /* A master's frame without an address is for the last one named, in either direction: an IRS21
  * command follows its selector, and an IEC 101 acknowledgement the frame that it confirms. */
 void client_note_address(struct client *client, const struct frame_facts *facts);

@@ -330,7 +330,7 @@ static void poll_slave(struct port *port, struct watcher *watcher, struct watch 
     turn->watch = watch->id;
     turn->expires_us = LINK_NEVER;
     watcher->polling = true;
-    bus_enqueue(port, turn);
+    waiting_add(port, turn);
 }
 
 static void begin_sweep(struct watcher *watcher, uint64_t now_us)
