@@ -46,3 +46,4 @@ $(BUILD)/libsupport.a: $(call objects,$(wildcard tests/support/*.c tests/sim/*.c
 # Each input costs these a handshake.
 FUZZ_RUNS_link_packets := 500
 FUZZ_RUNS_link_records := 500
+FUZZ_RUNS_exchange := 1000

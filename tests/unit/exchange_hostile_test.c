@@ -1,0 +1,125 @@
+/* A paired relay that sends whatever messages it likes. */
+#include "relay/exchange/envelope.h"
+#include "tests/sim/layouts.h"
+#include "tests/support/test.h"
+
+#include <string.h>
+
+enum { FORGED_FLOW = 99 };
+
+static void forge_bytes(struct relay *from, struct relay *to, struct bytes bytes)
+{
+    struct link_message message = {bytes.data, bytes.size, .flow = FORGED_FLOW,
+                                   .lifetime_us = SECONDS(3)};
+    link_send(relay_link_to(from, to), &message, scene_now(from->scene));
+    actor_wake(from->actor);
+}
+
+static void forge(struct relay *from, struct relay *to, const char *protocol,
+                  struct envelope envelope, struct bytes frame)
+{
+    struct bytes bytes;
+    strcpy(envelope.to, "bus");
+    envelope.family = protocol_named(protocol)->family;
+    envelope.body = (struct frame){frame.data, frame.size};
+    bytes.size = envelope_write(&envelope, bytes.data);
+    forge_bytes(from, to, bytes);
+}
+
+TEST(an_envelope_is_laid_out_as_documented)
+{
+    struct bytes body = bytes_from_hex("33 31"), out;
+    struct envelope sent = {MESSAGE_REQUEST,  FLAG_STRIPPED | FLAG_ANSWER_DUE, 1, "bus", "bus",
+                            .serial = 0x1234, .body = {body.data, body.size}};
+    out.size = envelope_write(&sent, out.data);
+    struct bytes expected = bytes_from_hex("01 03 01 03 627573 00 00 3412 00 33 31");
+    CU_ASSERT(bytes_equal(expected, FRAME_OF(out)));
+
+    struct envelope read;
+    for (size_t size = 0; size <= out.size; size++)
+        CU_ASSERT(envelope_read(&read, out.data, size) == (size >= out.size - body.size));
+    CU_ASSERT(strcmp(read.from, "bus") == 0 && read.serial == 0x1234);
+    CU_ASSERT(bytes_equal(body, read.body));
+}
+
+TEST(a_later_releases_types_flags_and_fields_are_ignored)
+{
+    struct layout net = one_site("mdu", "", "");
+    forge_bytes(net.centre, net.site, bytes_from_hex("7F FF FF FF"));
+    forge_bytes(net.centre, net.site,
+                bytes_from_hex("01 E3 01 03 627573 00 00 3412 00 02AAAA 33 31"));
+    CU_ASSERT(gear_gets(net.slave, bytes_from_hex("E3010001331831D4C1"), PROMPTLY));
+    CU_ASSERT(!relay_said(net.site, "dropped"));
+    scene_free(net.scene);
+}
+
+TEST(an_empty_frame_is_refused_in_morses_words_and_control_codes_reach_no_log)
+{
+    struct layout net = one_site("mdu", "", "");
+    forge_bytes(net.centre, net.site, bytes_from_hex("01 03 01 03 627573 00 00 3412 00 33"));
+    forge_bytes(net.centre, net.site, bytes_from_hex("01 03 01 03 1B5B6D 00 00 3412 00 33 31"));
+    CU_ASSERT(gear_gets_nothing(net.slave, SECONDS(1)));
+    CU_ASSERT(relay_said(net.site, "m_user_in: INC. PACKET TOO SHORT:0"));
+    CU_ASSERT(relay_said(net.site, "its envelope is malformed") && !relay_said(net.site, "\x1B"));
+    scene_free(net.scene);
+}
+
+TEST(no_kind_of_message_and_no_serial_lets_a_site_answer_or_refuse_for_another)
+{
+    static const char *const protocols[] = {"modbus", "uni"};
+    for (size_t i = 0; i < 2; i++) {
+        const struct dialect *dialect = dialect_of(protocols[i]);
+        struct layout net =
+            two_sites(protocols[i], "route = 1 site\nroute = 2 other\nreply-timeout = 10min");
+        CU_ASSERT(polls_number(dialect, net.master, net.other_gear, 2, 1));
+        CU_ASSERT(passes(net.master, net.slave, dialect_request(dialect, 1, 2)));
+        for (unsigned serial = 0; serial <= UINT16_MAX + 40; serial++) {
+            struct envelope envelope = {.type = serial <= UINT16_MAX ? MESSAGE_ANSWER
+                                                                     : (uint8_t)(serial % 11),
+                                        .serial = (uint16_t)serial};
+            if (i == 1 || serial > UINT16_MAX - 40)
+                forge(net.other, net.centre, protocols[i], envelope, dialect_reply(dialect, 1, 2));
+            while (link_is_backed_up(relay_link_to(net.other, net.centre), FORGED_FLOW))
+                scene_run(net.scene, MILLISECONDS(1));
+        }
+        CHECK(gear_gets_nothing(net.master, SECONDS(1)), "%s", protocols[i]);
+        const uint64_t *drops = gear_stats(net.master)->drops;
+        uint64_t refused = drops[DROP_WRONG_PEER] + drops[DROP_LATE_REPLY];
+        CHECK(refused > (i ? UINT16_MAX : 40), "%u refused", (unsigned)refused);
+        CU_ASSERT(passes(net.slave, net.master, dialect_reply(dialect, 1, 2)));
+        scene_free(net.scene);
+    }
+}
+
+TEST(a_flood_of_requests_from_one_peer_leaves_room_and_turns_for_another)
+{
+    const struct dialect *umb = dialect_of("umb");
+    struct layout net = two_centres("umb", "", "");
+    for (uint16_t client = 0; client < 2000; client++) {
+        struct envelope envelope = {MESSAGE_REQUEST, FLAG_ANSWER_DUE, .client = client};
+        forge(net.other, net.site, "umb", envelope, dialect_request(umb, 9, client));
+        scene_run(net.scene, 200);
+    }
+    CU_ASSERT(gear_stats(net.slave)->drops[DROP_QUEUE_FULL] > 1000);
+    while (gear_take(net.slave, 0).size)
+        continue;
+    gear_send(net.master, dialect_request(umb, 1, 1));
+    unsigned turns = 0;
+    while (turns < 4 && !gear_gets(net.slave, dialect_request(umb, 1, 1), SECONDS(1)))
+        turns++;
+    CHECK(turns <= 3, "it waited %u turns", turns);
+    scene_free(net.scene);
+}
+
+TEST(a_site_repeats_nothing_but_reads_whatever_a_centre_asks)
+{
+    struct bytes write = request_of("modbus", "01 06 0001 002A");
+    struct layout net = one_site("modbus", "", "");
+    forge(net.centre, net.site, "modbus",
+          (struct envelope){MESSAGE_REQUEST, FLAG_ANSWER_DUE | FLAG_WATCHED, .mirror_ms = 0},
+          write);
+    CU_ASSERT(gear_gets(net.slave, write, PROMPTLY));
+    gear_send(net.slave, write);
+    CU_ASSERT(gear_gets_nothing(net.slave, SECONDS(10)));
+    scene_free(net.scene);
+}
