@@ -78,11 +78,13 @@ static bool is_late(const struct reply *reply, const struct client *client)
             awaited->target_key != reply->arrival->from.key);
 }
 
-/* With no address in it, a frame would pass for the answer of whoever is being asked. */
+/* With no address in it, a frame would pass for the answer of whoever is being asked. Only this
+ * port's own `late-replies = pass` accepts that risk: a site's word for it is not enough. */
 static bool would_usurp(const struct reply *reply, const struct client *client)
 {
     const struct asked *awaited = questions_awaited(client);
-    return !reply->facts.has_address && !reply->asked && awaited &&
+    bool may_be_late = reply->asked && !reply->port->config->drop_late_replies;
+    return !reply->facts.has_address && !may_be_late && awaited &&
            awaited->peer_id != reply->arrival->from.peer_id;
 }
 

@@ -120,6 +120,7 @@ void port_complain(struct port *port, unsigned drop, uint16_t peer_id, const cha
     FORMAT_INTO(text, format);
     bool is_new = strcmp(text, port->stats.complaint) != 0;
     memcpy(port->stats.complaint, text, strlen(text) + 1);
+    port->complaint_about = peer_id;
     port->stats.drops[drop]++;
     announce_at(port, is_new ? NOTICE_ALWAYS : NOTICE_PROBLEM, peer_id, text);
 }

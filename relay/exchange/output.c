@@ -16,7 +16,7 @@ bool client_write(struct client *client, struct frame frame, const struct label 
     }
     port->stats.frames_out++;
     port->stats.bytes_out += frame.size;
-    if (label->peer_id)
+    if (label->peer_id == port->complaint_about)
         port->stats.complaint[0] = '\0';
     port_observe(port, frame, label, true);
     return true;

@@ -107,6 +107,7 @@ struct port {
     bool is_uart;
     uint32_t flow;
     struct port_stats stats;
+    uint16_t complaint_about; /* the peer */
     struct slaves slaves;
 
     const struct role *role;

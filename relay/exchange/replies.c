@@ -62,7 +62,7 @@ static void answer(const struct sample *sample, struct turn *turn, bool is_sure)
             port_drop(port, DROP_LATE_REPLY, 0, SAY_LATE_MIRROR_REPLY);
         return;
     }
-    if (turn->facts.stream == STREAM_STOP)
+    if (is_first && turn->facts.stream == STREAM_STOP)
         port->bus->streamer = (struct master){0};
     struct envelope envelope = {.type = MESSAGE_ANSWER,
                                 .client = turn->master.client,

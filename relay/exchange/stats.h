@@ -35,7 +35,7 @@ struct port_stats {
     uint64_t drops[PORT_DROP_COUNT];
     uint64_t mirror_hits, mirror_misses; /* master side: answered here; mirrored but sent on */
     uint64_t mirror_polls;               /* slave side: requests repeated for a mirror */
-    /* The latest mismatch or refusal in words, until a frame crosses again; "" if none. */
+    /* The latest mismatch or refusal in words, until a frame comes from that peer; "" if none. */
     char complaint[160];
 };
 

@@ -214,6 +214,16 @@ TEST(both_ends_name_a_mismatch)
                    "nothing is connected");
 }
 
+TEST(one_sites_mismatch_stays_on_show_while_the_others_answer)
+{
+    struct layout net = two_sites("mdu", "route = 1 site\nroute = 2 other/none");
+    gear_send(net.master, dialect_request(dialect_of("mdu"), 2, 1));
+    scene_run(net.scene, A_WHILE);
+    CU_ASSERT(polls_number(dialect_of("mdu"), net.master, net.slave, 1, 2));
+    CU_ASSERT_STRING_EQUAL(gear_stats(net.master)->complaint, "other has no port none");
+    scene_free(net.scene);
+}
+
 TEST(keys_that_differ_are_named)
 {
     struct layout net = one_site("mdu", "", "");
