@@ -55,11 +55,12 @@ def new_key():
 
 def wait_until(condition, what, patience_s=PATIENCE_S):
     """Returns the condition's first true value."""
-    give_up = time.monotonic() + patience_s
+    began = time.monotonic()
     while not (value := condition()):
-        if time.monotonic() > give_up:
+        waited_s = time.monotonic() - began
+        if waited_s > patience_s:
             raise AssertionError(f"waited {patience_s} s in vain for {what}")
-        time.sleep(0.01)
+        time.sleep(min(0.01 + waited_s / 10, 0.1))
     return value
 
 
@@ -283,8 +284,7 @@ class Relay:
 
     def start(self, wrapper=(), **options):
         self.launch(wrapper, **options)
-        self.wait_for("ports")
-        self.wait_for("links")
+        self.wait_for("ports links")
 
     def command(self, name, *words, **options):
         return farwire(name, "-c", self.conf, *words, **options)
@@ -301,12 +301,13 @@ class Relay:
         """One of the "ports", "peers" or "links" of the status."""
         return next(item for item in self.status()[kind] if item["name"] == name)
 
-    def wait_for(self, kind, state="up", name=None):
+    def wait_for(self, kinds, state="up", name=None):
         def reached():
-            items = [item for item in self.status()[kind] if name in (None, item["name"])]
-            return all(item["state"] == state for item in items)
+            status = self.status()
+            return all(item["state"] == state for kind in kinds.split() for item in status[kind]
+                       if name in (None, item["name"]))
 
-        wait_until(reached, f"{self.name}'s {name or kind} to be {state}")
+        wait_until(reached, f"{self.name}'s {name or kinds} to be {state}")
 
     def log(self):
         return self.log_path.read_text(errors="replace")

@@ -4,7 +4,7 @@ import time
 
 from equipment import start_circuits
 from frames import POLLS, mdu, modbus, sign_poll
-from rig import RigTest, poll
+from rig import RigTest, poll, wait_until
 
 
 class LineFaults(RigTest):
@@ -61,6 +61,30 @@ class LineFaults(RigTest):
             circuit.master.send(request)
             circuit.slave.expect(request)
             self.assertGreaterEqual(time.monotonic() - replied, 0.08, circuit.name)
+
+    def test_a_late_reply_is_not_taken_for_the_next_request(self):
+        first, second = ((modbus(1, bytes([3, 0, n, 0, 1])), modbus(1, bytes([3, 2, 0, n])))
+                         for n in (1, 2))
+        for circuit in start_circuits(self, ["modbus"], reply_timeout="20s"):
+            circuit.master.send(first[0])
+            circuit.slave.expect(first[0])
+            self.proxy.loss = 1
+            circuit.slave.send(first[1])
+            circuit.master.send(second[0])
+            wait_until(lambda: self.centre.item("ports", circuit.name)["frames_in"] == 2, "both")
+            self.proxy.loss = 0
+            circuit.slave.expect(second[0])
+            circuit.slave.send(second[1])
+            circuit.master.expect(second[1])
+
+    def test_neither_a_broadcast_nor_a_dead_slave_holds_the_bus(self):
+        circuits = start_circuits(self, ["modbus"], reply_timeout="1min")
+        for circuit in circuits:
+            for unanswered in modbus(0, b"\x06\0\1\0\2"), modbus(9, b"\x03\0\0\0\1"):
+                circuit.master.send(unanswered)
+                circuit.slave.expect(unanswered)
+            poll(circuit.master, circuit.slave, *POLLS["modbus"])
+        self.expect_nothing_more(circuits)
 
     def test_all_byte_values_pass(self):
         for circuit in start_circuits(self, ["mdu"]):
