@@ -147,8 +147,7 @@ static bool must_wait(const struct framer *framer, struct scan scan)
             backlog_skip_padding(backlog, backlog->head + scan.size) < backlog->tail);
 }
 
-/* Works through the backlog up to `end`. If it stops short, returns the candidate that it awaits.
- */
+/* Works through the backlog up to `end`, or returns the candidate that it has to wait for. */
 static struct scan drain(struct framer *framer, uint64_t end, enum cutoff cutoff, uint64_t now_us)
 {
     struct scan scan = {0};
