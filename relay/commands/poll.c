@@ -4,13 +4,15 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <unistd.h>
 
 extern const struct command poll_command;
 
 struct session {
     struct loop *loop;
     struct printer printer;
-    bool repeats, lost, broken;
+    const struct device_config *device;
+    bool repeats, opened, lost, broken;
 };
 
 /* A reader that has left, as `head` does, needs no complaint. */
@@ -47,6 +49,7 @@ static void on_up(void *user)
     struct session *session = user;
     if (session->lost)
         fputs("farwire poll: the device is back\n", stderr);
+    session->opened = true;
     session->lost = false;
 }
 
@@ -59,7 +62,11 @@ static void on_lost(void *user, const char *why)
 static void on_failed(void *user, const char *why)
 {
     struct session *session = user;
+    const struct device_config *device = session->device;
     command_failed(&poll_command, "%s", why);
+    if (device->kind == DEVICE_PTY && !session->opened && access(device->path, F_OK) == 0)
+        command_failed(&poll_command,
+                       "to use a port that a sim or a relay made, leave out \"pty:\"");
     session->broken = true;
     loop_stop(session->loop);
 }
@@ -80,6 +87,7 @@ static int poll_as_told(const struct poll_options *options)
 {
     struct session session = {.loop = loop_new(),
                               .printer = {.format = options->format, .out = stdout},
+                              .device = &options->arguments.cable.device,
                               .repeats = options->polls.rounds != 1};
     if (!session.loop)
         return command_failed(&poll_command, "cannot start the event loop");

@@ -155,8 +155,10 @@ bool arguments_finish(struct arguments *arguments, char **words,
         parse_serial(arguments->cable.protocol->serial, &device->serial);
     bool listens = device->kind == DEVICE_PTY || device->kind == DEVICE_TCP_LISTEN ||
                    device->kind == DEVICE_UDP_LISTEN;
-    if (!arguments->cable.wait_us)
-        arguments->cable.wait_us = listens ? LISTENER_WAIT_US : USUAL_WAIT_US;
+    uint64_t given_us = arguments->cable.wait_us;
+    arguments->cable.open_wait_us = given_us ? given_us : USUAL_WAIT_US;
+    arguments->cable.wait_us =
+        !given_us && listens ? LISTENER_WAIT_US : arguments->cable.open_wait_us;
     if (arguments->addresses && !arguments->cable.protocol->max_address)
         return !command_misused(command, "%s has no addresses", arguments->cable.protocol->name);
     return true;

@@ -19,13 +19,12 @@ enum { OPTION_SERIAL = 256, OPTION_FLOW, OPTION_RS485, OPTION_ECHO, OPTION_WAIT,
         "wait", required_argument, NULL, OPTION_WAIT                                               \
     }
 
-#define CABLE_HELP                                                                         \
-    "  --serial SETTINGS   such as \"9600 8E1\" (the protocol's usual ones)\n"             \
-    "  --flow KIND         none or rts-cts (none)\n"                                       \
-    "  --rs485 MODE        who turns the line round: no, driver, rts or rts-low (no)\n"    \
-    "  --echo              the line echoes what is sent\n"                                 \
-    "  --wait DURATION     for the device to open and its far end to come (2s; 10s if we " \
-    "listen)\n"
+#define CABLE_HELP                                                                      \
+    "  --serial SETTINGS   such as \"9600 8E1\" (the protocol's usual ones)\n"          \
+    "  --flow KIND         none or rts-cts (none)\n"                                    \
+    "  --rs485 MODE        who turns the line round: no, driver, rts or rts-low (no)\n" \
+    "  --echo              the line echoes what is sent\n"                              \
+    "  --wait DURATION     for the device to open (2s), and a listener's first client (10s)\n"
 
 /* Start from `{.command = ...}`. */
 struct arguments {

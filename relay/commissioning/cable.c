@@ -233,7 +233,7 @@ struct cable *cable_new(struct loop *loop, const struct cable_settings *settings
                             .heard = heard,
                             .owner = *owner,
                             .watcher = *watcher,
-                            .give_up_us = loop_now_us() + settings->wait_us};
+                            .give_up_us = loop_now_us() + settings->open_wait_us};
     snprintf(cable->why_down, sizeof cable->why_down, "%.200s: it did not open in time",
              settings->device.text);
     struct device_handler handler = {.user = cable,

@@ -12,7 +12,8 @@ struct cable_settings {
     struct device_config device;
     bool echo;
     uint64_t power_up_us;
-    uint64_t wait_us; /* for the device to open, and for someone to be at its far end */
+    uint64_t open_wait_us; /* for the device to open */
+    uint64_t wait_us;      /* then, for someone to be at its far end */
 };
 
 /* Of these, only `run` may send. */
@@ -31,7 +32,7 @@ struct cable_watcher {
     void *user;
     void (*up)(void *user);
     void (*lost)(void *user, const char *why); /* it keeps trying to reopen */
-    /* It did not open within `wait_us`; the cable is of no more use. */
+    /* It did not open within `open_wait_us`; the cable is of no more use. */
     void (*failed)(void *user, const char *why);
 };
 

@@ -98,7 +98,7 @@ static bool describe_cable(struct pair *pair, unsigned relay, struct cable_setti
 {
     char path[DEMO_PATH_SIZE];
     cable->protocol = protocol_named(pair->station->protocol);
-    cable->wait_us = START_PATIENCE_US;
+    cable->open_wait_us = cable->wait_us = START_PATIENCE_US;
     relays_cable_path(&pair->show->relays, relay, pair->station, path);
     return !parse_device(path, NULL, &cable->device) &&
            !parse_serial(cable->protocol->serial, &cable->device.serial);

@@ -4,10 +4,12 @@ import csv
 import io
 import json
 import os
+import shutil
 import signal
 import socket
 import struct
 import subprocess
+import unittest
 from concurrent.futures import ThreadPoolExecutor
 
 import frames
@@ -234,6 +236,11 @@ class PollAlone(CommissioningTest):
             self.assertEqual((result.returncode, result.stdout), (1, ""))
             self.assertEqual(result.stderr.count(f"farwire {command}: {device}: "), 1)
 
+    def test_a_virtual_port_that_is_there_already_gets_a_hint(self):
+        result = farwire("poll", "umb", f"pty:{self.sim_on_pty('umb')}", "--wait", "300ms")
+        self.assertEqual(result.returncode, 1)
+        self.assertIn('leave out "pty:"', result.stderr)
+
     def test_a_closed_pipe_ends_endless_polling(self):
         poll = self.launch("poll", "mdu", self.sim_on_pty("mdu"), "--interval", 0)
         poll.stdout.readline()
@@ -320,6 +327,14 @@ class SimAlone(CommissioningTest):
         master.send(frames.mdu(1, b"\x40cut")[:-3])
         master.send(frames.mdu(2, b"\x41whole"))
         master.expect(frames.mdu(2, b"\xc1whole"))
+
+    @unittest.skipUnless(shutil.which("mbpoll"), "mbpoll is not installed")
+    def test_mbpoll_writes_a_register_that_poll_then_reads(self):
+        path = self.sim_on_pty("modbus")
+        words = [*"mbpoll -1 -0 -m rtu -P none -o 10 -r 20".split(), path, "4711", "815"]
+        subprocess.run(words, check=True, capture_output=True, timeout=PATIENCE_S)
+        reading = self.readings("modbus", path, "--holding-registers", "19-21")[0]
+        self.assertEqual(reading["registers"], [0, 4711, 815])
 
     def test_its_virtual_port_goes_away_with_it(self):
         sim = self.sim("mdu", f"pty:{self.folder / 'port'}")
