@@ -11,6 +11,8 @@ enum {
     BURST_PACKETS = 12,
     FRESH_PER_STALE = 4, /* turns for new traffic, for each that goes to a silent peer */
     CONTENTION_SLOTS = 3,
+    PAIR_SLOTS = 12,  /* the widest backoff for a site that has only ever heard its own peer, */
+    CROWD_SLOTS = 24, /* and for one that has company */
     PATIENT_RESERVATIONS = 3,
     TRIES_UNTIL_KNOCKING = 3, /* for a centre that hears another's sites, but not that centre */
 };
@@ -156,7 +158,7 @@ static uint64_t backoff_us(const struct path *path, uint64_t now_us)
     const struct link_peer *peer = path->peer;
     unsigned tries = peer->call.output.path == path ? 2 * peer->call.attempts : peer->retry.tries;
     if (tries && path_is_follower(path))
-        slots = doubled(3, tries - 1, 16);
+        slots = doubled(CONTENTION_SLOTS, tries - 1, overheard_us ? CROWD_SLOTS : PAIR_SLOTS);
     else if (tries)
         slots = most(slots, doubled(1, tries - 1, slots || peer->call.output.path ? 8 : 3));
     return random_up_to(medium->node, slots * slot_us(medium));

@@ -68,6 +68,8 @@ static uint64_t interval_us(const struct path *path, const struct draft *draft)
                minus(draft->hold_us, wanted > TRIES_WORTH_HASTE ? LINK_ACK_HOLD_US : 0);
     if (estimate_is_congested(&path->estimate))
         return doubled(timeout_us, tries, most(DEAD_RETRY_US, 2 * timeout_us));
+    if (tries > 1) /* this exchange is evidence enough */
+        wanted = TRIES_UNTIL_DEAD;
     if (wanted == 1)
         return timeout_us;
     uint64_t patience_us =

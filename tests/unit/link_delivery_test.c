@@ -354,3 +354,16 @@ TEST(nothing_wrong_is_delivered_through_outages_expiry_and_restarts)
         CHECK(star_end(&star) == 0, "seed %" PRIu64, seed);
     }
 }
+
+TEST(the_first_polls_after_loss_sets_in_are_answered_too)
+{
+    unsigned answered = 0;
+    for (uint64_t seed = 0; seed < 200; seed++) {
+        struct star star = settled_pair(seed, clean);
+        count_answered(&star, 5, SECONDS(1));
+        faults_of(&star)->loss = 0.3;
+        answered += count_answered(&star, 10, MILLISECONDS(510));
+        CU_ASSERT_EQUAL(star_end(&star), 0);
+    }
+    CHECK(answered >= 1994, "%u of 2000", answered);
+}
