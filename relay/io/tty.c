@@ -70,6 +70,8 @@ static bool set_format(struct sp_port *port, struct sp_port_config *format,
     sp_set_config_bits(format, serial->data_bits);
     sp_set_config_parity(format, library_parity(serial->parity));
     sp_set_config_stopbits(format, serial->stop_bits);
+    /* libserialport 0.1.1 leaves this one uninitialised in a new configuration. */
+    sp_set_config_xon_xoff(format, SP_XONXOFF_DISABLED);
     return sp_set_config(port, format) == SP_OK;
 }
 

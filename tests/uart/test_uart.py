@@ -45,6 +45,8 @@ class Uart(unittest.TestCase):
         text = CONFIGURATION.format(name=name, id=number, other=number % 2 + 1, key=KEY)
         text = (text + "\n".join(port_lines)).replace("\n", "\\n")
         self.pc.run(f"umask 077; printf '{text}\\n' > /{name}.conf; : > /{name}.log")
+        # Fresh memory is never zero, so that what a library leaves uninitialised shows.
+        self.pc.run("export GLIBC_TUNABLES=glibc.malloc.tcache_count=0:glibc.malloc.perturb=165")
         self.pc.run(f"farwire run -c /{name}.conf 2>> /{name}.log & {name}=$!")
         self.addCleanup(self.stop, name)
 
