@@ -80,7 +80,8 @@ static void ask(struct lookup *lookup, struct loop *loop, const char *host)
         return;
     }
     evdns_base_set_option(lookup->resolver, "timeout:", "3");
-    /* Some routers' forwarders do not keep a question's case, and evdns would refuse the answer. */
+    /* Some routers' forwarders never answer for IPv6, or do not keep a question's case. */
+    evdns_base_set_option(lookup->resolver, "getaddrinfo-allow-skew:", "1");
     evdns_base_set_option(lookup->resolver, "randomize-case:", "0");
     evdns_base_resolv_conf_parse(lookup->resolver, DNS_OPTIONS_ALL, "/etc/resolv.conf");
     evdns_base_set_option(lookup->resolver, "initial-probe-timeout:", "3600");

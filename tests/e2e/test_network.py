@@ -17,7 +17,7 @@ class NameServer(Background):
     """Gives `addresses` for any name; with none, denies it; while `mute`, only counts questions."""
 
     def __init__(self, test):
-        self.addresses, self.mute, self.questions = [], False, 0
+        self.addresses, self.mute, self.ignores_ipv6, self.questions = [], False, False, 0
         self.socket = server(test, socket.SOCK_DGRAM, NAME_SERVER, 53)
         self.socket.settimeout(0.02)
         super().__init__(self.step)
@@ -33,7 +33,7 @@ class NameServer(Background):
         records = [struct.pack(">HHHIH", 0xC00C, 1, 1, 60, 4) + socket.inet_aton(address)
                    for address in addresses if wants_ipv4]
         header = struct.pack(">5H", 0x8180 if addresses else 0x8183, 1, len(records), 0, 0)
-        if not self.mute:
+        if not self.mute and (wants_ipv4 or not self.ignores_ipv6):
             self.socket.sendto(query[:2] + header + query[12:] + b"".join(records), asker)
 
 
@@ -62,6 +62,15 @@ class Names(NetworkTest):
         self.site.start()
         self.site.wait_for_log("cannot resolve centre.test")
         self.resolv_conf.write_text(f"nameserver {NAME_SERVER}\n")
+        self.start()
+        self.line.poll(*sign_poll())
+
+    @isolated
+    def test_a_name_server_that_ignores_ipv6_will_do(self):
+        names = self.serve_names()
+        names.addresses, names.ignores_ipv6 = ["127.0.0.2"], True
+        self.resolv_conf.write_text(f"nameserver {NAME_SERVER}\noptions timeout:600\n")
+        self.make_line("127.0.0.2", "0.0.0.0", "centre.test")
         self.start()
         self.line.poll(*sign_poll())
 
