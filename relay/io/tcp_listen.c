@@ -13,9 +13,10 @@
 #include <unistd.h>
 
 enum {
-    LINGER_US = 10000000, /* how long a half-closed client may wait for its next answer */
-    BUSY_US = 10000000,   /* a client that spoke this recently does not give way to a newcomer */
-    REST_US = 1000000,    /* without descriptors, accepting would spin */
+    LINGER_US = 10000000,  /* how long a half-closed client may wait for its next answer, */
+    FAREWELL_US = 1000000, /* unless it had been answered before it closed */
+    BUSY_US = 10000000,    /* a client that spoke this recently does not give way to a newcomer */
+    REST_US = 1000000,     /* without descriptors, accepting would spin */
 };
 
 struct client {
@@ -24,6 +25,7 @@ struct client {
     int fd;
     struct stream stream;
     uint64_t heard_us; /* 0: never */
+    bool answered;     /* since then */
     struct loop_timer *linger;
     TAILQ_ENTRY(client) others;
 };
@@ -60,6 +62,7 @@ static void on_input(void *user, const uint8_t *bytes, size_t size)
 {
     struct client *client = user;
     client->heard_us = loop_now_us();
+    client->answered = false;
     device_input(client->device, client->id, bytes, size, false);
 }
 
@@ -73,7 +76,8 @@ static void on_ended(void *user, int error)
     if (!error && client->heard_us)
         client->linger = loop_timer_new(client->device->loop, dismiss, client);
     if (!error && client->linger)
-        loop_timer_set(client->linger, loop_now_us() + LINGER_US);
+        loop_timer_set(client->linger,
+                       loop_now_us() + (client->answered ? FAREWELL_US : LINGER_US));
     else
         dismiss(client);
 }
@@ -183,6 +187,7 @@ static bool listener_write(struct device *device, uint32_t id, const uint8_t *by
         if (id != client->id && id != DEVICE_ALL_CLIENTS)
             continue;
         taken |= stream_write(&client->stream, bytes, size);
+        client->answered = true;
         if (client->linger)
             loop_timer_set(client->linger, loop_now_us() + LINGER_US);
     }

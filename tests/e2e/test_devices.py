@@ -183,16 +183,17 @@ class Listeners(DeviceTest):
 
     def test_idle_clients_do_not_lock_out_a_master_or_displace_one(self):
         self.listen("tcp-listen")
-        first, before = self.connect(self.number), self.descriptors()
+        before, first = self.descriptors(), self.connect(self.number)
         poll(first, self.line.slave, *sign_poll(1))
         idle = [self.connect(self.number) for _ in range(2 * MAX_CLIENTS)]
-        poll(self.connect(self.number), self.line.slave, *sign_poll(2))
+        last = self.connect(self.number)
+        poll(last, self.line.slave, *sign_poll(2))
         poll(first, self.line.slave, *sign_poll(3))
         self.assertLessEqual(self.descriptors(), before + MAX_CLIENTS + 1)
         self.centre.wait_for_log(f"the limit is {MAX_CLIENTS} clients")
-        for client in idle:
+        for client in first, last, *idle:
             client.close()
-        wait_until(lambda: self.descriptors() <= before + 2, "the places to be freed")
+        wait_until(lambda: self.descriptors() <= before, "the places to be freed")
 
     def test_a_client_beyond_the_limit_is_refused_while_all_are_busy(self):
         self.listen("tcp-listen")
@@ -212,6 +213,16 @@ class Listeners(DeviceTest):
         successor = self.connect(self.number)
         self.line.slave.send(reply)
         poll(successor, self.line.slave, *sign_poll(2))
+
+    def test_a_slave_that_reconnects_gets_the_next_request(self):
+        number = free_port()
+        self.site.set("port bus", device=f"tcp-listen:{LOOPBACK}:{number}")
+        self.start()
+        for turn in range(3):
+            slave = self.connect(number)
+            self.site.status()
+            poll(self.line.master, slave, *sign_poll(turn))
+            slave.close()
 
     def test_running_out_of_descriptors_neither_spins_nor_lasts(self):
         self.number = free_port()
