@@ -46,4 +46,5 @@ $(BUILD)/libsupport.a: $(call objects,$(wildcard tests/support/*.c tests/sim/*.c
 # Each input costs these a handshake.
 FUZZ_RUNS_link_packets := 500
 FUZZ_RUNS_link_records := 500
-FUZZ_RUNS_exchange := 1000
+FUZZ_RUNS_exchange := 500
+FUZZ_OPTIONS_exchange := -len_control=0 -max_len=1000

@@ -115,8 +115,9 @@ static void write_reply(const struct reply *reply, struct client *client)
         .address = reply->facts.has_address || !reply->asked ? reply->facts.address
                                                              : reply->asked->address,
     };
+    bool gives_way = reply->facts.measurement && !(reply->arrival->envelope.flags & FLAG_CAN_PAUSE);
     if (reply->arrival->envelope.type != MESSAGE_ANSWER)
-        label.kind = reply->facts.measurement ? PARCEL_MEASUREMENT : PARCEL_PLAIN;
+        label.kind = gives_way ? PARCEL_MEASUREMENT : PARCEL_PLAIN;
     else if (drops_late(reply) && !reply->port->protocol->pipelined)
         label.kind = PARCEL_PERISHABLE;
     client_note_address(client, &reply->facts);

@@ -77,18 +77,12 @@ static void on_trouble(void *user, const struct frame_problem *problem, const ch
         port_say(port, 0, "%s", text);
 }
 
-/* A pause that we asked for is no silence on the line, and must not cut a frame in two. */
-static uint64_t framer_clock_us(const struct port *port)
-{
-    return (port->paused ? port->paused_at_us : port->exchange->now_us) - port->paused_for_us;
-}
-
 /* Feeds the framer until the link has had enough, and returns what is left. */
 static struct frame feed_gently(struct client *client, struct frame bytes)
 {
     while (bytes.size && !client->port->blocked_by) {
         size_t size = bytes.size < FEED_SLICE ? bytes.size : FEED_SLICE;
-        framer_feed(client->framer, bytes.bytes, size, framer_clock_us(client->port));
+        framer_feed(client->framer, bytes.bytes, size, port_clock_us(client->port));
         bytes = (struct frame){bytes.bytes + size, bytes.size - size};
     }
     return bytes;
@@ -105,7 +99,7 @@ static void on_heard(void *user, const uint8_t *bytes, size_t size, uint64_t now
     if (!client->framer) {
         pipe_input(client, input);
     } else if (!port->config->device.rts_cts || client->sends_datagrams) {
-        framer_feed(client->framer, bytes, size, framer_clock_us(port));
+        framer_feed(client->framer, bytes, size, port_clock_us(port));
     } else {
         if (!queue_first(&port->held))
             input = feed_gently(client, input);
@@ -256,7 +250,7 @@ void exchange_input(struct port *port, client_id id, const uint8_t *bytes, size_
     client->sends_datagrams = is_datagram;
     line_input(&client->line, bytes, size, now_us);
     if (is_datagram && client->framer)
-        framer_flush(client->framer, framer_clock_us(port));
+        framer_flush(client->framer, port_clock_us(port));
 }
 
 void exchange_client_joined(struct port *port, client_id id, uint64_t now_us)
@@ -272,7 +266,7 @@ void exchange_client_left(struct port *port, client_id id, uint64_t now_us)
     if (!client)
         return;
     if (client->framer)
-        framer_flush(client->framer, framer_clock_us(port));
+        framer_flush(client->framer, port_clock_us(port));
     remove_client(client);
     if (id == 0)
         add_client(port, 0);
@@ -283,7 +277,8 @@ void exchange_client_left(struct port *port, client_id id, uint64_t now_us)
 void port_feed_held(struct port *port)
 {
     const struct peer *peer = exchange_find_peer(port->exchange, port->blocked_by);
-    if (!peer || !link_is_backed_up(peer->link, port->flow))
+    if (!peer || (!link_is_backed_up(peer->link, port->flow) &&
+                  port->throttled_until_us <= port->exchange->now_us))
         port->blocked_by = 0;
     for (struct parcel *parcel; !port->blocked_by && (parcel = queue_first(&port->held));) {
         struct client *client = find_client(port, parcel->label.client);
@@ -298,8 +293,8 @@ uint64_t client_run_framer(struct client *client)
     struct port *port = client->port;
     if (!client->framer || port->paused)
         return LINK_NEVER;
-    if (framer_deadline(client->framer) <= framer_clock_us(port))
-        framer_run(client->framer, framer_clock_us(port));
+    if (framer_deadline(client->framer) <= port_clock_us(port))
+        framer_run(client->framer, port_clock_us(port));
     uint64_t due_us = framer_deadline(client->framer);
     return due_us == FRAMER_NEVER ? LINK_NEVER : due_us + port->paused_for_us;
 }

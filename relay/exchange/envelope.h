@@ -17,6 +17,7 @@ enum message_type {
     MESSAGE_UNWATCH, /* stop repeating a mirrored request */
     MESSAGE_BYTES,   /* of a byte pipe */
     MESSAGE_CREDIT,  /* the pipe's bytes up to this serial have been written */
+    MESSAGE_PAUSE,   /* hold the equipment back for this time */
     MESSAGE_TYPE_END
 };
 
@@ -26,6 +27,7 @@ enum envelope_flag {
     FLAG_PIPELINED = 0x04,  /* its master still wants the answers to its earlier requests */
     FLAG_DROP_LATE = 0x08,  /* the sending port's `late-replies` */
     FLAG_WATCHED = 0x10,    /* the mirror's fields are present */
+    FLAG_CAN_PAUSE = 0x20,  /* the sending port has flow control */
     FLAG_EXTENDED = 0x40,   /* a block of fields from a later release is present */
 };
 

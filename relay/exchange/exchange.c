@@ -1,5 +1,5 @@
 /* The run loop, and what arrives from the link. */
-#include "relay/exchange/port.h"
+#include "relay/exchange/throttle.h"
 
 #include <stdlib.h>
 
@@ -64,11 +64,12 @@ static uint32_t dispatch(struct exchange *exchange, const struct arrival *arriva
     struct port *port = exchange_find_port(exchange, envelope->to);
     if (port)
         port_wake(port);
-    if (envelope->type == MESSAGE_REFUSAL) {
-        if (port)
-            port_hear_refusal(port, arrival);
+    if (port && envelope->type == MESSAGE_REFUSAL)
+        port_hear_refusal(port, arrival);
+    if (port && envelope->type == MESSAGE_PAUSE)
+        throttle_obey(port, arrival);
+    if (envelope->type == MESSAGE_REFUSAL || envelope->type == MESSAGE_PAUSE)
         return 0;
-    }
     if (!port) {
         const char *sender = arrival->peer->config->name;
         exchange_say(exchange, NOTICE_PROBLEM, sender, arrival->peer, SAY_NO_SUCH_PORT, sender,
@@ -76,8 +77,11 @@ static uint32_t dispatch(struct exchange *exchange, const struct arrival *arriva
         return refuse_arrival(exchange, NULL, arrival, REFUSED_NO_PORT);
     }
     enum refusal_reason reason = objection(port, arrival);
-    return reason ? refuse_arrival(exchange, port, arrival, reason)
-                  : port->role->deliver(port, arrival);
+    if (reason)
+        return refuse_arrival(exchange, port, arrival, reason);
+    uint32_t hold_us = port->role->deliver(port, arrival);
+    throttle_consider(port, arrival);
+    return hold_us;
 }
 
 static uint32_t on_deliver(void *user, const struct link_delivery *delivery, uint64_t now_us)

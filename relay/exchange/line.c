@@ -8,7 +8,7 @@ enum {
     ECHO_PATIENCE_US = 500000, /* converters and USB adapters hand an echo back late */
     LEAD_US = 10000,           /* where no gap is due, write this far ahead of the UART */
     MAX_BACKLOG = 4096,        /* in a socket or pseudo-terminal, where it can no longer expire */
-    BACKLOG_POLL_US = 10000,
+    BACKLOG_POLL_US = 5000,
 };
 
 static bool drives_rts(const struct line *line)

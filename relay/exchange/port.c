@@ -2,6 +2,7 @@
 #include "relay/exchange/bus.h"
 #include "relay/exchange/masters.h"
 #include "relay/exchange/pipe.h"
+#include "relay/exchange/throttle.h"
 
 #include <stdlib.h>
 
@@ -44,6 +45,11 @@ uint64_t port_wire_us(const struct port *port, size_t size)
     return port->is_uart ? (uint64_t)size * serial_byte_us(&port->config->device.serial) : 0;
 }
 
+uint64_t port_clock_us(const struct port *port)
+{
+    return (port->paused ? port->paused_at_us : port->exchange->now_us) - port->paused_for_us;
+}
+
 void port_pause(struct port *port, bool paused)
 {
     if (paused == port->paused)
@@ -79,7 +85,9 @@ uint64_t port_run(struct port *port)
         due_us = least(due_us, output_run(client));
         due_us = least(due_us, line_run(&client->line, now_us));
     }
-    return due_us;
+    if (port->throttled_until_us > now_us)
+        due_us = least(due_us, port->throttled_until_us);
+    return least(due_us, throttle_run(port));
 }
 
 static const struct role *role_of(const struct port_config *config)

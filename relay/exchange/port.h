@@ -7,6 +7,7 @@
  *   client.c      equipment, and the bytes that it sends
  *   output.c      frames on their way to equipment
  *   send.c        messages on their way to other ports, and refusals
+ *   throttle.h    flow control from end to end
  *   masters.h     a port wired to masters; mirror.h answers for their slaves
  *   bus.h         a port wired to slaves; watch.h polls them for a mirror
  *   pipe.h        a port that carries plain bytes */
@@ -123,7 +124,11 @@ struct port {
     struct parcel_queue held; /* read, but not yet passed on */
     uint16_t blocked_by;      /* the peer whose queue is full; 0: none */
     bool paused;
-    uint64_t paused_at_us, paused_for_us; /* the framers' clock stands still meanwhile */
+    uint64_t paused_at_us, paused_for_us;
+    uint16_t last_sent_to;
+    uint64_t throttled_until_us; /* at that peer's request */
+    struct remote throttled;     /* the far port that we have asked to pause */
+    uint64_t throttle_renew_us;
 
     LIST_ENTRY(port) awake_entry;
     bool is_awake;
@@ -149,6 +154,9 @@ bool port_reconfigure(struct port *port, const struct port_config *config);
 void port_free(struct port *port);
 uint64_t port_run(struct port *port);
 void port_pause(struct port *port, bool paused);
+/* The time less the pauses that we asked for, which are no silence of the equipment's: they must
+ * neither cut a frame in two nor count as a master's waiting. */
+uint64_t port_clock_us(const struct port *port);
 void port_hold(struct port *port, struct frame bytes, const struct label *label);
 enum frame_origin port_origin(const struct port *port); /* of the frames that it reads */
 struct frame_context port_context(const struct port *port, enum frame_origin origin);

@@ -52,6 +52,7 @@ struct asked *questions_add(struct client *client, const struct asked *asked)
     questions_give_up(client, slot, REFUSAL_NO_ANSWER);
     *slot = *asked;
     slot->open = true;
+    slot->read_us = port_clock_us(client->port);
     slot->question = questions->question;
     questions->due_us =
         questions->open_count++ ? least(questions->due_us, slot->give_up_us) : slot->give_up_us;
@@ -87,7 +88,7 @@ uint64_t questions_waited_us(const struct client *client, const struct remote *s
     for (size_t nth = 0; questions->open_count && nth < MAX_ASKED; nth++) {
         const struct asked *asked = &questions->ring[nth_latest(questions, nth)];
         if (went_to(asked, site))
-            return asked->open ? client->port->exchange->now_us - asked->sent_us : 0;
+            return asked->open ? port_clock_us(client->port) - asked->read_us : 0;
     }
     return 0;
 }

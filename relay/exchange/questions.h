@@ -8,6 +8,7 @@ enum { MAX_ASKED = 128 };
 /* One request to one site. */
 struct asked {
     uint64_t sent_us, give_up_us;
+    uint64_t read_us;       /* by the port's clock */
     struct parcel *request; /* kept where the protocol has an error reply for it */
     uint32_t question;      /* equal for a run of identical requests */
     uint32_t address, target_key;

@@ -78,6 +78,9 @@ bool port_send(struct port *port, const struct remote *to, struct envelope *enve
 {
     bool holds_back = port->config->device.rts_cts;
     message.flow = port->flow;
+    port->last_sent_to = to->peer_id;
+    if (holds_back)
+        envelope->flags |= FLAG_CAN_PAUSE;
     if (holds_back && message.kind == LINK_MEASUREMENT)
         message.kind = LINK_PLAIN;
     struct peer *peer = prepare(port, to, envelope, &message);

@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { SITES = 50, HOURS_A_DAY = 24, TOLERATED_GROWTH_PERCENT = 10 };
+enum { SITES = 50, HOURS_A_DAY = 24, TOLERATED_GROWTH_PERCENT = 1 };
 
 /* The most that was allocated at any hour of the day, since relays that are off hold nothing. */
 static size_t run_day(struct district *district, const struct district_tally **tally)

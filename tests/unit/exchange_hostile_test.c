@@ -47,7 +47,7 @@ TEST(a_later_releases_types_flags_and_fields_are_ignored)
     struct layout net = one_site("mdu", "", "");
     forge_bytes(net.centre, net.site, bytes_from_hex("7F FF FF FF"));
     forge_bytes(net.centre, net.site,
-                bytes_from_hex("01 E3 01 03 627573 00 00 3412 00 02AAAA 33 31"));
+                bytes_from_hex("01 C3 01 03 627573 00 00 3412 00 02AAAA 33 31"));
     CU_ASSERT(gear_gets(net.slave, bytes_from_hex("E3010001331831D4C1"), PROMPTLY));
     CU_ASSERT(!relay_said(net.site, "dropped"));
     scene_free(net.scene);
@@ -108,6 +108,17 @@ TEST(a_flood_of_requests_from_one_peer_leaves_room_and_turns_for_another)
     while (turns < 4 && !gear_gets(net.slave, dialect_request(umb, 1, 1), SECONDS(1)))
         turns++;
     CHECK(turns <= 3, "it waited %u turns", turns);
+    scene_free(net.scene);
+}
+
+TEST(one_site_cannot_pause_a_master_that_serves_others)
+{
+    struct layout net = two_sites("mdu", "route = 1 site\nroute = 2 other\nflow = rts-cts");
+    CU_ASSERT(polls_number(dialect_of("mdu"), net.master, net.other_gear, 2, 1));
+    forge(net.other, net.centre, "mdu", (struct envelope){MESSAGE_PAUSE, .time_code = 255},
+          (struct bytes){0});
+    scene_run(net.scene, PROMPTLY);
+    CU_ASSERT(!net.master->jack->paused);
     scene_free(net.scene);
 }
 

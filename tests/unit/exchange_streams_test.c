@@ -183,6 +183,31 @@ TEST(with_flow_control_a_full_relay_holds_the_scanner_back_and_drops_nothing)
     scene_free(test.net.scene);
 }
 
+TEST(with_flow_control_a_slower_far_line_holds_the_scanner_back_too)
+{
+    struct scanning test;
+    start_scanning(&test, "serial = 115200 8N1", FAST "report-to = centre\nflow = rts-cts", 0);
+    scene_run(test.net.scene, SECONDS(75));
+    CHECK(test.received == 500 && test.others == 10 && !test.disordered, "%u scans", test.received);
+    scene_free(test.net.scene);
+}
+
+TEST(with_flow_control_a_master_is_held_to_the_pace_of_the_far_line)
+{
+    const struct dialect *mdu = dialect_of("mdu");
+    struct layout net = one_site("mdu", "flow = rts-cts", "serial = 9600 8N1");
+    make_uart(net.slave);
+    for (uint16_t sent = 0; sent < 2000; scene_run(net.scene, MILLISECONDS(1)))
+        if (!net.master->jack->paused)
+            gear_send(net.master, dialect_request(mdu, 1, sent++));
+    uint16_t number = 0;
+    while (number < 2000 && gear_gets(net.slave, dialect_request(mdu, 1, number), SECONDS(1)))
+        number++;
+    CHECK(number == 2000, "%u arrived", number);
+    CU_ASSERT(gear_gets_nothing(net.slave, SECONDS(1)) && !net.master->jack->paused);
+    scene_free(net.scene);
+}
+
 TEST(being_held_back_for_longer_than_join_timeout_cuts_no_frame)
 {
     const struct dialect *mdu = dialect_of("mdu");
