@@ -206,6 +206,12 @@ static void put_control(struct path *path, bool pings, struct draft *draft, uint
     }
 }
 
+/* A SKIP has its count where a DATA that is not last has its length. */
+static size_t room_for(const struct segment *segment)
+{
+    return segment->message ? segment->size + RECORD_DATA_OVERHEAD : SIZED_DATA_OVERHEAD;
+}
+
 static void put_full(struct path *path, struct segment *segment, struct draft *draft,
                      uint64_t now_us)
 {
@@ -214,8 +220,7 @@ static void put_full(struct path *path, struct segment *segment, struct draft *d
         path->ping_due = false; /* it asks just as well */
     put_control(path, path->ping_due && (!segment || segment->passive), draft, now_us);
 
-    size_t needed = segment ? segment->size + RECORD_DATA_OVERHEAD : 0;
-    bool together = put_full_ack(path, draft, needed, now_us);
+    bool together = put_full_ack(path, draft, segment ? room_for(segment) : 0, now_us);
     bool acks = together || (path->ack_us != LINK_NEVER && put_full_ack(path, draft, 0, now_us));
     if (segment)
         segment->passive = together && rides_with_ack(peer, segment);
