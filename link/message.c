@@ -16,6 +16,7 @@ enum {
 };
 #define FORWARDED_FLOW UINT32_C(0x80000000)
 #define GREETING_LIFE_US SECONDS(3)
+#define MAX_UPTIME_US (UINT64_C(1) << 52) /* so that no claim overflows the clock */
 #define DISTANT_SILENCE_US SECONDS(20)
 
 struct header {
@@ -198,7 +199,7 @@ uint64_t message_watch_distant(struct link_peer *peer, uint64_t now_us)
 
 void message_set_clock(struct link_peer *neighbour, uint64_t uptime_ms, uint64_t now_us)
 {
-    uint64_t uptime_us = least(uptime_ms, UINT64_C(1) << 42) * 1000;
+    uint64_t uptime_us = least(uptime_ms, MAX_UPTIME_US / 1000) * 1000;
     neighbour->clock_zero_us = (int64_t)now_us - (int64_t)uptime_us;
     neighbour->clock_set_us = now_us;
 }
@@ -214,7 +215,7 @@ static uint64_t age_us(struct link_peer *neighbour, uint16_t stamp, uint64_t now
     uint64_t expected = uptime_us > 0 ? (uint64_t)uptime_us / SECONDS(1) : 0;
     uint64_t seconds = wire_widen(stamp, STAMP_BITS, minus(expected, 3U << (STAMP_BITS - 2)));
     int64_t lag_us = uptime_us - (int64_t)SECONDS(seconds);
-    if (lag_us < 0)
+    if (lag_us < 0 && uptime_us < (int64_t)MAX_UPTIME_US)
         neighbour->clock_zero_us += lag_us;
     return lag_us < 0 ? 0 : minus((uint64_t)lag_us, SECONDS(1));
 }
