@@ -11,6 +11,7 @@ enum {
     CALLS_AT_ONCE = 8,
 };
 #define CALL_COST_US MILLISECONDS(100)
+#define UNDISTURBED_US SECONDS(10)
 
 static void begin(struct noise *noise, const struct link_peer *peer, bool as_initiator)
 {
@@ -61,19 +62,35 @@ void keying_write_call(struct link_peer *peer)
     write_message(&peer->call.noise, peer, peer->call.output.bytes);
 }
 
-void keying_spend_call(struct link_peer *peer)
+static bool is_logged(const struct call_log *log, const uint8_t *call_key)
 {
-    struct response *response = &peer->response;
-    memcpy(response->spent[response->next_spent++ % SPENT_CALLS], response->call_key,
-           sizeof *response->spent);
-}
-
-static bool is_spent(const struct response *response, const uint8_t *call_key)
-{
-    for (size_t i = 0; i < SPENT_CALLS; i++)
-        if (memcmp(response->spent[i], call_key, sizeof *response->spent) == 0)
+    for (size_t i = 0; i < LOGGED_CALLS; i++)
+        if (memcmp(log->keys[i], call_key, sizeof *log->keys) == 0)
             return true;
     return false;
+}
+
+static void log_call(struct call_log *log, const uint8_t *call_key)
+{
+    if (!is_logged(log, call_key))
+        memcpy(log->keys[log->next++ % LOGGED_CALLS], call_key, sizeof *log->keys);
+}
+
+void keying_spend_call(struct link_peer *peer)
+{
+    log_call(&peer->response.spent, peer->response.call_key);
+}
+
+/* A call that was seen before may be a recording. So its repeats leave half the budget to other
+ * calls, and it does not displace a handshake that may be about to finish. */
+static bool may_answer(const struct response *response, const uint8_t *call_key, bool is_repeat,
+                       uint64_t now_us)
+{
+    uint64_t budget_us = CALLS_AT_ONCE * CALL_COST_US / (is_repeat ? 2 : 1);
+    bool must_wait = !is_repeat && is_logged(&response->seen, call_key) &&
+                     now_us < response->written_us + UNDISTURBED_US;
+    return !must_wait && !is_logged(&response->spent, call_key) &&
+           response->busy_until_us <= now_us + budget_us;
 }
 
 static enum keying_result respond(struct link_peer *peer, struct noise *noise,
@@ -81,15 +98,17 @@ static enum keying_result respond(struct link_peer *peer, struct noise *noise,
 {
     struct response *response = &peer->response;
     uint8_t message[HANDSHAKE_SIZE];
-    if (is_spent(response, noise->remote) ||
-        response->busy_until_us > now_us + CALLS_AT_ONCE * CALL_COST_US)
+    bool is_repeat = memcmp(noise->remote, response->call_key, NOISE_KEY_SIZE) == 0;
+    if (!may_answer(response, noise->remote, is_repeat, now_us))
         return KEYING_TOO_OFTEN;
     response->busy_until_us = most(response->busy_until_us, now_us) + CALL_COST_US;
-    if (memcmp(noise->remote, response->call_key, NOISE_KEY_SIZE) == 0)
+    if (is_repeat)
         return KEYING_DONE;
     if (!write_message(noise, peer, message))
         return KEYING_WRONG_KEY;
     memcpy(response->call_key, noise->remote, NOISE_KEY_SIZE);
+    log_call(&response->seen, noise->remote);
+    response->written_us = now_us;
     memcpy(response->output.bytes, message, sizeof message);
     session_derive(session, noise, false);
     peer->sessions[SESSION_ANSWERED] = *session;

@@ -14,7 +14,7 @@ enum {
     MESSAGE_MAX_HEADER = 16,
     HANDSHAKE_SIZE = NOISE_OVERHEAD + 14,
     HANDSHAKE_MAX_SIZE = 160, /* later releases may say more */
-    SPENT_CALLS = 16,
+    LOGGED_CALLS = 16,
     SENT_LOG_SIZE = 64,
 };
 
@@ -72,13 +72,19 @@ struct call {
     struct handshake_output output;
 };
 
+/* The latest calls, each known by the start of its key. */
+struct call_log {
+    uint8_t keys[LOGGED_CALLS][8];
+    uint8_t next;
+};
+
 /* The handshake that the peer starts. */
 struct response {
     uint8_t call_key[NOISE_KEY_SIZE]; /* of the call that `output` answers */
     struct handshake_output output;
-    uint64_t busy_until_us;        /* limits the work that replayed calls can cause */
-    uint8_t spent[SPENT_CALLS][8]; /* the start of the keys of calls that were completed */
-    uint8_t next_spent;
+    uint64_t written_us, sent_us;
+    uint64_t busy_until_us;      /* limits the work that replayed calls can cause */
+    struct call_log seen, spent; /* calls that were answered; that were completed */
     uint8_t parts[HANDSHAKE_MAX_SIZE];
     uint8_t parts_size, next_part;
     enum packet_form parts_form;
@@ -117,7 +123,8 @@ struct link_peer {
 
     /* A neighbour. */
     uint8_t key[LINK_KEY_SIZE];
-    uint64_t incarnation, born_us; /* ours, as this peer knows us */
+    uint64_t incarnation, born_us;       /* ours, as this peer knows us */
+    uint64_t former_incarnation, met_us; /* the peer's last, and when the present one took over */
     struct session sessions[SESSIONS];
     uint64_t keyed_us, keyed_counter;
     struct call call;
