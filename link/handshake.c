@@ -43,6 +43,18 @@ static void stop_calling(struct link_peer *peer)
     sodium_memzero(&peer->call, sizeof peer->call);
 }
 
+void handshake_reincarnate(struct link_peer *peer, uint64_t now_us)
+{
+    peer->incarnation = random_up_to(peer->node, (UINT64_C(1) << 48) - 1);
+    peer->born_us = now_us;
+    for (size_t i = 0; i < SESSIONS; i++)
+        session_wipe(&peer->sessions[i]);
+    stop_calling(peer);
+    sodium_memzero(peer->response.call_key, sizeof peer->response.call_key);
+    peer->response.output.path = NULL;
+    handshake_start(peer, false, now_us);
+}
+
 void handshake_not_needed(struct link_peer *peer)
 {
     if (peer->call.stage != CALL_NONE && peer->call.stage != CALL_GREETING && !peer->call.renews)
@@ -227,8 +239,10 @@ bool handshake_compose(struct path *path, struct draft *draft, uint64_t now_us)
 {
     struct link_peer *peer = path->peer;
     struct call *call = &peer->call;
-    if (peer->response.output.path == path)
+    if (peer->response.output.path == path) {
+        peer->response.sent_us = now_us;
         return compose_part(&peer->response.output, PACKET_RESPONSE, draft);
+    }
     bool greeting = call->stage == CALL_GREETING;
     if (!(greeting ? compose_greeting(path, draft, now_us)
                    : compose_part(&call->output, PACKET_CALL, draft)))
@@ -257,7 +271,7 @@ static struct wire_reader join_parts(struct response *response, const struct pac
         return (struct wire_reader){0};
     memcpy(response->parts + response->parts_size, part.at, part.left);
     response->parts_size = (uint8_t)(response->parts_size + part.left);
-    response->next_part++;
+    response->next_part = header->last_part ? 0 : header->part + 1;
     return (struct wire_reader){.at = response->parts,
                                 .left = header->last_part ? response->parts_size : 0};
 }

@@ -3,6 +3,8 @@
 
 #include "link/state.h"
 
+/* Takes a new incarnation, drops all keys and calls. */
+void handshake_reincarnate(struct link_peer *peer, uint64_t now_us);
 /* Starts calling, if we are not already. A renewal goes on even when the old keys are answered. */
 void handshake_start(struct link_peer *peer, bool renews, uint64_t now_us);
 /* Cuts a long wait short, because there is traffic or a new way to the peer. */

@@ -183,6 +183,12 @@ struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lea
     return NULL;
 }
 
+void outbox_drop_all(struct outbox *outbox, enum link_drop why, uint64_t now_us)
+{
+    for (struct message *message; (message = outbox_take(outbox, SIZE_MAX, 0, now_us));)
+        drop(outbox, message, why, now_us);
+}
+
 uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us)
 {
     uint64_t next_us = LINK_NEVER;

@@ -46,6 +46,7 @@ void outbox_put_back(struct outbox *outbox, struct message *message, uint64_t no
 struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,
                             uint64_t now_us);
 
+void outbox_drop_all(struct outbox *outbox, enum link_drop why, uint64_t now_us);
 /* Drops what has expired, and returns when to look again. */
 uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us);
 size_t outbox_backlog(const struct outbox *outbox, uint32_t flow); /* bytes */

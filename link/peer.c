@@ -69,8 +69,6 @@ static void become_neighbour(struct link_peer *peer, const struct link_peer_sett
 {
     struct message_sink sink = {peer, report_unsent};
     memcpy(peer->key, settings->key, sizeof peer->key);
-    peer->incarnation = random_up_to(peer->node, (UINT64_C(1) << 48) - 1);
-    peer->born_us = now_us;
     peer->retry.due_us = LINK_NEVER;
     outbox_init(&peer->outbox, &peer->node->pool, sink);
     flight_init(&peer->flight, &peer->node->pool, sink);
@@ -86,7 +84,7 @@ static void become_neighbour(struct link_peer *peer, const struct link_peer_sett
         path_attach(&peer->paths[i], peer, medium);
     }
     peer->active = peer->paths;
-    handshake_start(peer, false, now_us);
+    handshake_reincarnate(peer, now_us);
 }
 
 static struct peer_list *list_of(const struct link_peer *peer)

@@ -71,13 +71,51 @@ static struct path *authenticate(struct link_medium *medium, struct packet *pack
 }
 
 /* What we sent after this time cannot have reached the old process. The greeting's way here and the
- * message's way there add up to a round trip; counting three quarters of it leaves a margin. */
-static uint64_t restart_time_us(const struct link_peer *peer, uint64_t uptime_ms, uint64_t now_us)
+ * message's way there add up to a round trip; counting three quarters of it leaves a margin. The
+ * handshake's own round trip counts too, since the estimates may be of a slower time. */
+static uint64_t restart_time_us(const struct link_peer *peer, enum session_slot slot,
+                                uint64_t born_us, uint64_t now_us)
 {
-    uint64_t shortest_us = LINK_NEVER;
+    uint64_t shortest_us =
+        now_us - (slot == SESSION_CALLED ? peer->call.sent_us : peer->response.sent_us);
     for (size_t i = 0; i < peer->path_count; i++)
         shortest_us = least(shortest_us, peer->paths[i].estimate.lowest_us);
-    return minus(now_us, least(uptime_ms, now_us / 1000 + 1) * 1000 + shortest_us / 4 * 3);
+    return minus(born_us, shortest_us / 4 * 3);
+}
+
+/* A process that ran beside the present one, as its twin, may hold numbers and references of ours
+ * that we have since dropped. */
+static bool may_remember_us(const struct link_peer *peer, enum session_slot slot, uint64_t born_us)
+{
+    return has_keys(peer) &&
+           (born_us < peer->met_us || peer->sessions[slot].incarnation == peer->former_incarnation);
+}
+
+static void forget_old_process(struct link_peer *peer, uint64_t restart_us, uint64_t now_us)
+{
+    flight_restart(&peer->flight, &peer->outbox, restart_us, now_us);
+    inbox_clear(&peer->inbox);
+    peer->ack_written = 0;
+    peer->ack_awaited = peer->forget_due = false;
+    for (size_t i = 0; i < peer->path_count; i++) {
+        peer->paths[i].heard_us = peer->paths[i].ack_us = LINK_NEVER;
+        peer->paths[i].sent_us = peer->paths[i].probe_us = 0;
+    }
+    peer->former_incarnation = peer->sessions[SESSION_CURRENT].incarnation;
+    peer->met_us = now_us;
+}
+
+/* Becomes a new process to this peer. What is queued goes, being stamped with the old uptime. */
+static void start_afresh(struct path *path, const struct packet *packet, uint64_t now_us)
+{
+    struct link_peer *peer = path->peer;
+    report_state(peer, false, now_us);
+    forget_old_process(peer, LINK_NEVER, now_us);
+    outbox_drop_all(&peer->outbox, LINK_DROP_RESTART, now_us);
+    if (packet->from)
+        path_set_address(path, packet->from);
+    peer->retry = (struct retry){.due_us = LINK_NEVER};
+    handshake_reincarnate(peer, now_us);
 }
 
 /* The first packet from a new process must say how long that has been running. */
@@ -91,18 +129,16 @@ static bool meet_new_process(struct path *path, const struct packet *packet, uin
     if (records.failed || (first.type != RECORD_HELLO && first.type != RECORD_WELCOME) ||
         packet->counter < peer->sessions[packet->slot].first_counter)
         return false;
-    uint64_t restart_us = restart_time_us(peer, first.uptime_ms, now_us);
+    uint64_t born_us = minus(now_us, least(first.uptime_ms, now_us / 1000 + 1) * 1000);
+    if (may_remember_us(peer, packet->slot, born_us)) {
+        start_afresh(path, packet, now_us);
+        return false;
+    }
+    uint64_t restart_us = restart_time_us(peer, packet->slot, born_us, now_us);
     if (has_keys(peer))
         report_peer(peer, LINK_PEER_RESTARTED, path->medium, now_us);
-    flight_restart(&peer->flight, &peer->outbox, restart_us, now_us);
-    inbox_clear(&peer->inbox);
+    forget_old_process(peer, restart_us, now_us);
     peer->window = replay_window_from(packet->counter);
-    peer->ack_written = 0;
-    peer->ack_awaited = peer->forget_due = false;
-    for (size_t i = 0; i < peer->path_count; i++) {
-        peer->paths[i].heard_us = peer->paths[i].ack_us = LINK_NEVER;
-        peer->paths[i].sent_us = peer->paths[i].probe_us = 0;
-    }
     peer->heard_us = now_us;
     if (first.type == RECORD_HELLO)
         handshake_notice_newcomer(path, restart_us, now_us);
