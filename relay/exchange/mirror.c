@@ -2,6 +2,7 @@
 
 #include "link/wire.h"
 #include "relay/exchange/questions.h"
+#include "relay/exchange/transit.h"
 
 #include <stdlib.h>
 
@@ -9,10 +10,8 @@ enum {
     SLOTS = 4096, /* a watch's number ends in its slot */
     BUCKETS = 1024,
     MAX_PER_SLAVE = 256,
-    FORGET_AFTER = 10,         /* of the master's own intervals, and of periods */
-    MAX_VOID_SERIALS = 16384,  /* beyond this, serials could wrap */
-    DRIFT_US_PER_MS = 5000000, /* two clocks part by up to 200 ppm */
-    MAX_DELAY_MS = 600000,     /* a report that seems slower was faster, or the clock is new */
+    FORGET_AFTER = 10,        /* of the master's own intervals, and of periods */
+    MAX_VOID_SERIALS = 16384, /* beyond this, serials could wrap */
 };
 
 struct entry {
@@ -27,8 +26,7 @@ struct entry {
     struct parcel *reply; /* NULL while there is none to trust */
     uint16_t version;
     uint64_t confirmed_us;
-    uint32_t least_offset_ms; /* between our clock and the stamp of a report */
-    uint64_t offset_set_us;
+    struct transit transit;
     bool is_void; /* only a reply that was read after request `void_serial` counts */
     uint16_t void_serial;
 };
@@ -249,6 +247,9 @@ enum mirror_verdict mirror_ask(struct client *client, struct frame request,
         answer(client, entry, request);
         return MIRROR_ANSWERED;
     }
+    if (entry->reply)
+        port_say(port, entry->site.peer_id, SAY_MIRROR_STALE, (unsigned)entry->address,
+                 (unsigned)least((now_us - entry->confirmed_us) / 1000, UINT32_MAX));
     if ((uint16_t)(target->serial - entry->void_serial) > MAX_VOID_SERIALS)
         entry->void_serial = (uint16_t)(target->serial + 1);
     port->stats.mirror_misses++;
@@ -297,22 +298,16 @@ static struct entry *watched_entry(struct port *port, const struct arrival *arri
     return NULL;
 }
 
-/* When a report left the site. The fastest one so far took half a round trip, and the site's clock
- * shows how much longer this one took. An answer cannot be older than its request, which gives a
- * fresh start whatever has happened to that clock. */
+/* When a report left the site. Of an answer we know only that it left after its request got there.
+ */
 static uint64_t sent_us_of(struct entry *entry, const struct arrival *arrival, uint64_t asked_us,
                            uint64_t now_us)
 {
-    uint64_t rtt_us = link_peer_status(arrival->peer->link).rtt_us;
-    uint32_t offset_ms = (uint32_t)(now_us / 1000) - arrival->envelope.mirror_ms;
-    uint64_t drift_ms = (now_us - entry->offset_set_us) / DRIFT_US_PER_MS;
-    entry->offset_set_us += drift_ms * DRIFT_US_PER_MS;
-    entry->least_offset_ms += (uint32_t)drift_ms;
-    if (asked_us)
-        entry->least_offset_ms = offset_ms - (uint32_t)(minus(now_us - asked_us, rtt_us) / 1000);
-    if (offset_ms - entry->least_offset_ms > MAX_DELAY_MS)
-        entry->least_offset_ms = offset_ms;
-    return minus(now_us, rtt_us / 2 + MILLISECONDS(offset_ms - entry->least_offset_ms));
+    uint64_t path_us = link_peer_status(arrival->peer->link).rtt_us / 2;
+    uint64_t delay_us =
+        transit_delay_us(&entry->transit, arrival->envelope.mirror_ms, now_us - asked_us, now_us);
+    uint64_t sent_us = minus(now_us, path_us + delay_us);
+    return asked_us ? least(sent_us, asked_us + path_us) : sent_us;
 }
 
 static bool answers(const struct port *port, struct frame request, struct frame reply)

@@ -49,4 +49,5 @@
 
 /* Slaves. */
 #define SAY_NO_ANSWER "no answer from address 0x%02X in %u ms"
+#define SAY_MIRROR_STALE "mirrored reply of address 0x%02X not used: %u ms is over mirror-max-age"
 #define SAY_MIRROR_FULL "request to address 0x%02X not mirrored: the limit of %d is reached"

@@ -165,6 +165,32 @@ TEST(no_answer_is_older_than_the_maximum_age_however_the_link_behaves)
     scene_free(test.net.scene);
 }
 
+TEST(a_first_request_that_was_held_up_does_not_make_later_replies_look_old)
+{
+    struct mirrored test;
+    begin(&test, "umb", "mirror = 500ms", MILLISECONDS(100));
+    ask_times(&test, 1);
+    scene_run(test.net.scene, SECONDS(1));
+    test.net.centre->tap->faults.loss = 1;
+    ask_times(&test, 1);
+    scene_run(test.net.scene, MILLISECONDS(1500));
+    test.net.centre->tap->faults.loss = 0;
+    scene_run(test.net.scene, SECONDS(3));
+    CU_ASSERT(ask_times(&test, 50) == 50);
+    scene_free(test.net.scene);
+}
+
+TEST(a_link_that_is_slower_than_the_maximum_age_is_pointed_out)
+{
+    struct mirrored test;
+    begin(&test, "umb", "mirror = 100ms", MILLISECONDS(400));
+    ask_times(&test, 100);
+    uint64_t before = hits(&test);
+    ask_times(&test, 20);
+    CU_ASSERT(hits(&test) == before && relay_said(test.net.centre, "over mirror-max-age"));
+    scene_free(test.net.scene);
+}
+
 TEST(a_slave_that_falls_silent_is_not_answered_for_while_the_others_are)
 {
     struct mirrored test;
