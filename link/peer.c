@@ -76,7 +76,7 @@ static void become_neighbour(struct link_peer *peer, const struct link_peer_sett
 
     /* A segment must fit every path, since it may be sent again on another. */
     peer->segment_size = LINK_MAX_MTU;
-    for (size_t i = 0; i < peer->path_count; i++) {
+    for (size_t i = 0; i < LINK_MAX_PATHS && settings->media[i]; i++) {
         struct link_medium *medium = settings->media[i];
         size_t overhead = packet_header_size(PACKET_LONG, is_radio(medium)) + RECORD_DATA_OVERHEAD +
                           SESSION_TAG_SIZE;
