@@ -197,7 +197,7 @@ static uint64_t pass(struct tap *tap, int way, size_t size, uint64_t at_us)
     if (at_us == LINK_NEVER || (faults->max_queue_us && start_us - at_us > faults->max_queue_us))
         return LINK_NEVER;
     if (faults->rate_bps) {
-        at_us = start_us + (size + IP_AND_UDP_HEADERS) * 8 * MILLION / faults->rate_bps;
+        at_us = start_us + SECONDS((size + IP_AND_UDP_HEADERS) * 8) / faults->rate_bps;
         tap->busy_until_us[way] = at_us;
     } else if (way == OUT) {
         at_us = tap->busy_until_us[way] = start_us + 1;
