@@ -9,7 +9,6 @@ enum {
     HISTORY = 16,
     USUAL_REPLY_SIZE = 64,    /* assumed until a slave has answered */
     HOLD_MARGIN_US = 10000,   /* on top of a slave's slowest recent reply */
-    BATCH_PAUSE_US = 20000,   /* USB adapters deliver a frame in batches 16 ms apart */
     MAX_OVERTIME_BYTES = 512, /* of a reply that began in time */
     DEAD_AFTER = 2,           /* timeouts in a row */
 };
@@ -60,7 +59,7 @@ static uint64_t turn_ends_us(const struct port *port)
     const struct client *client = TAILQ_FIRST(&port->clients);
     if (!client || !bus->current->facts.answered || client->line.heard_us <= bus->current->sent_us)
         return bus->ends_us;
-    uint64_t quiet_us = client->line.heard_us + most(port->config->idle_us, BATCH_PAUSE_US);
+    uint64_t quiet_us = client->line.heard_us + port_burst_pause_us(port);
     return most(bus->ends_us,
                 least(quiet_us, bus->ends_us + port_wire_us(port, MAX_OVERTIME_BYTES)));
 }
@@ -92,8 +91,15 @@ static struct turn *find_successor(const struct bus *bus)
     return turn;
 }
 
-/* The request to write next, and from when; NULL if there is none. A master that has given up on
- * its own request goes ahead of the others, but only until they have waited for a whole turn. */
+/* A master that has given up on its own request goes ahead of the others, but only until they have
+ * waited for a whole turn. */
+static bool may_overtake(const struct port *port, const struct turn *first, uint64_t at_us)
+{
+    uint64_t turn_us = port_reply_timeout_us(port, &port->bus->current->facts);
+    return most(at_us, port->exchange->now_us) < first->arrived_us + turn_us;
+}
+
+/* The request to write next, and from when; NULL if there is none. */
 static struct turn *choose(struct port *port, uint64_t *from_us)
 {
     struct bus *bus = port->bus;
@@ -101,21 +107,15 @@ static struct turn *choose(struct port *port, uint64_t *from_us)
     *from_us = 0;
     if (!first || !bus->current)
         return first;
-    /* A broadcast's pause is a matter of the wire, like the gap. */
+    /* For other masters, a broadcast's pause is a matter of the wire, like the gap. */
     if (bus->current->facts.answered || port->is_uart)
         *from_us = turn_ends_us(port);
     struct turn *own = find_successor(bus);
-    if (!own)
+    uint64_t own_us = own ? successor_due_us(port, own) : LINK_NEVER;
+    if (own_us == LINK_NEVER ||
+        (own != first && (own_us >= *from_us || !may_overtake(port, first, own_us))))
         return first;
-    uint64_t own_us = successor_due_us(port, own);
-    uint64_t starved_us = first->arrived_us + port_reply_timeout_us(port, &bus->current->facts);
-    if (own == first && !bus->current->facts.answered && own_us != LINK_NEVER)
-        *from_us = own_us;
-    else if (own_us < *from_us &&
-             (own == first || most(own_us, port->exchange->now_us) < starved_us))
-        *from_us = own_us;
-    else
-        return first;
+    *from_us = own_us;
     return own;
 }
 

@@ -1,4 +1,5 @@
 /* Frames on their way to equipment. They wait here while the line is busy, within bounds. */
+#include "protocols/framer.h"
 #include "relay/exchange/pipe.h"
 
 enum {
@@ -63,10 +64,19 @@ static void enqueue(struct client *client, struct frame frame, const struct labe
                   peer_name(port, label->peer_id));
 }
 
+/* While a master is in the middle of a request, nobody knows yet whether it has moved on. */
+static uint64_t ready_us_for(struct client *client, const struct label *label)
+{
+    uint64_t ready_us = line_claim(&client->line, client->port->exchange->now_us);
+    if (label->kind != PARCEL_PERISHABLE || framer_deadline(client->framer) == FRAMER_NEVER)
+        return ready_us;
+    return most(ready_us, client->line.heard_us + port_burst_pause_us(client->port));
+}
+
 void output_send(struct client *client, struct frame frame, const struct label *label)
 {
     uint64_t now_us = client->port->exchange->now_us;
-    if (!queue_first(&client->output) && line_claim(&client->line, now_us) <= now_us)
+    if (!queue_first(&client->output) && ready_us_for(client, label) <= now_us)
         pass_on(client, frame, label);
     else
         enqueue(client, frame, label);
@@ -104,7 +114,7 @@ uint64_t output_run(struct client *client)
                       peer_name(port, label->peer_id));
             continue;
         }
-        uint64_t ready_us = line_claim(&client->line, now_us);
+        uint64_t ready_us = ready_us_for(client, label);
         if (ready_us > now_us)
             return least(ready_us, label->expires_us);
         pass_on(client, parcel->frame, label);

@@ -10,7 +10,6 @@ enum {
     FIRST_PROBE_US = 500000,
     LAST_PROBE_US = 8000000,
     MAX_GATHER_US = 50000,
-    BURST_PAUSE_US = 20000,
     BULK_SIZE = 512,
     BULK_ALLOWANCE_US = 60000000,
 };
@@ -108,7 +107,7 @@ void pipe_input(struct client *client, struct frame bytes)
     uint64_t now_us = port->exchange->now_us;
     if (!queue_first(&port->held))
         pipe->first_byte_us = now_us;
-    if (now_us - pipe->last_byte_us > most(port->config->idle_us, BURST_PAUSE_US))
+    if (now_us - pipe->last_byte_us > port_burst_pause_us(port))
         pipe->burst_size = 0;
     pipe->burst_size += bytes.size;
     pipe->last_byte_us = now_us;

@@ -9,6 +9,7 @@
 enum {
     MAX_SLAVES_ON_BUS = 1024,
     MAX_SLAVES_ROUTED = 32768,
+    BATCH_PAUSE_US = 20000, /* USB adapters deliver a frame in batches 16 ms apart */
     DEFAULT_REPLY_TIMEOUT_US = 1000000,
 };
 
@@ -38,6 +39,11 @@ uint64_t port_reply_timeout_us(const struct port *port, const struct frame_facts
     if (port->config->reply_timeout_us)
         return port->config->reply_timeout_us;
     return request->reply_timeout_us ? request->reply_timeout_us : DEFAULT_REPLY_TIMEOUT_US;
+}
+
+uint64_t port_burst_pause_us(const struct port *port)
+{
+    return most(port->config->idle_us, BATCH_PAUSE_US);
 }
 
 uint64_t port_wire_us(const struct port *port, size_t size)

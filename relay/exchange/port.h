@@ -163,6 +163,7 @@ struct frame_context port_context(const struct port *port, enum frame_origin ori
 struct frame_facts port_inspect(const struct port *port, struct frame frame,
                                 enum frame_origin origin);
 uint64_t port_reply_timeout_us(const struct port *port, const struct frame_facts *request);
+uint64_t port_burst_pause_us(const struct port *port); /* longer, and the sender has stopped */
 uint64_t port_wire_us(const struct port *port, size_t size); /* 0 unless it is a UART */
 
 /* client.c */

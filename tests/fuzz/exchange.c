@@ -123,7 +123,7 @@ static void set_up(struct play *play)
     static const char *const lines[] = {"", "echo = yes\ngap = 2ms", "flow = rts-cts",
                                         "rs485 = rts\npower-up = 20ms\nreport-to = centre"};
     uint8_t options = wire_get_u8(&play->input);
-    size_t count = 0;
+    size_t count = 1;
     while (protocol_at(count))
         count++;
     const struct protocol *protocol = protocol_at(wire_get_u8(&play->input) % count);

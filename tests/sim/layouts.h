@@ -7,7 +7,7 @@
 #define PROMPTLY MILLISECONDS(20) /* one way takes 10 ms */
 #define LISTENER "device = tcp-listen:127.0.0.1:5000\n"
 #define FOR_EACH_DIALECT(dialect) \
-    for (const struct dialect *dialect = dialects; (dialect)->protocol; (dialect)++)
+    for (const struct dialect *(dialect) = dialects; (dialect)->protocol; (dialect)++)
 
 struct layout {
     struct scene *scene;

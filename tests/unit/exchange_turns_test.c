@@ -95,6 +95,30 @@ TEST(two_requests_that_the_link_delivers_together_keep_the_masters_spacing)
     }
 }
 
+TEST(a_broadcast_keeps_its_pause_from_other_masters_on_a_uart_and_its_own_masters_spacing)
+{
+    const struct dialect *modbus = dialect_of("modbus");
+    struct bytes broadcast = request_of("modbus", "00 06 0001 002A");
+    struct layout net = two_centres("modbus", "", "");
+    net.centre->tap->faults.loss = 1;
+    gear_send(net.master, broadcast);
+    scene_run(net.scene, MILLISECONDS(64));
+    net.centre->tap->faults.loss = 0;
+    gear_send(net.master, dialect_request(modbus, 1, 1));
+    CU_ASSERT(gear_gets(net.slave, broadcast, SECONDS(1)));
+    uint64_t first_us = net.slave->received_us;
+    CU_ASSERT(gear_gets(net.slave, dialect_request(modbus, 1, 1), SECONDS(1)));
+    CU_ASSERT(net.slave->received_us == first_us + MILLISECONDS(64));
+    CU_ASSERT(passes(net.slave, net.master, dialect_reply(modbus, 1, 1)));
+
+    make_uart(net.slave);
+    CU_ASSERT(passes(net.master, net.slave, broadcast));
+    gear_send(net.other_gear, dialect_request(modbus, 1, 2));
+    CU_ASSERT(gear_gets_nothing(net.slave, MILLISECONDS(100)));
+    CU_ASSERT(gear_gets(net.slave, dialect_request(modbus, 1, 2), PROMPTLY));
+    scene_free(net.scene);
+}
+
 TEST(a_master_that_never_waits_gets_all_its_frames_through_in_order)
 {
     const struct dialect *mdu = dialect_of("mdu");
@@ -160,6 +184,24 @@ TEST(repeating_a_request_is_not_asking_something_else)
 {
     FOR_EACH_DIALECT (dialect)
         CHECK(late_reply_arrives(dialect, "late-replies = drop", "", 1), "%s", dialect->protocol);
+}
+
+TEST(a_reply_that_arrives_in_the_midst_of_the_next_request_waits_to_see_what_that_is)
+{
+    FOR_EACH_DIALECT (dialect) {
+        for (uint16_t next = 1; next <= 2; next++) {
+            struct layout net = one_site(dialect->protocol, "late-replies = drop", "");
+            struct bytes request = dialect_request(dialect, 1, next);
+            CU_ASSERT(passes(net.master, net.slave, dialect_request(dialect, 1, 1)));
+            gear_send(net.slave, dialect_reply(dialect, 1, 1));
+            scene_run(net.scene, dialect->reply_has_address ? 9000 : 11600);
+            gear_write(net.master, request.data, 2);
+            CHECK(gear_gets_nothing(net.master, MILLISECONDS(2)), "%s", dialect->protocol);
+            gear_write(net.master, request.data + 2, request.size - 2);
+            CU_ASSERT(gear_gets(net.master, dialect_reply(dialect, 1, 1), PROMPTLY) == (next == 1));
+            scene_free(net.scene);
+        }
+    }
 }
 
 TEST(a_slave_that_answers_after_the_next_request_is_not_taken_for_that_ones)
@@ -298,7 +340,8 @@ TEST(each_slave_has_its_polls_answers_timeouts_and_reply_time)
     CU_ASSERT(polls_number(umb, net.master, net.slave, 1, 1));
     CU_ASSERT(passes(net.master, net.slave, dialect_request(umb, 2, 1)));
     scene_run(net.scene, SECONDS(5));
-    for (struct gear *end = net.master; end; end = end == net.master ? net.slave : NULL) {
+    for (unsigned side = 0; side < 2; side++) {
+        const struct gear *end = side ? net.slave : net.master;
         const struct slave_stats *live = exchange_slave_stats(end->jack->port, 0);
         const struct slave_stats *dead = exchange_slave_stats(end->jack->port, 1);
         REQUIRE(live && dead && !exchange_slave_stats(end->jack->port, 2));
