@@ -72,14 +72,17 @@ static struct path *authenticate(struct link_medium *medium, struct packet *pack
 
 /* What we sent after this time cannot have reached the old process. The greeting's way here and the
  * message's way there add up to a round trip; counting three quarters of it leaves a margin. The
- * handshake's own round trip counts too, since the estimates may be of a slower time. */
+ * handshake's own round trip counts too, since the estimates may be of a slower time. Where delay
+ * varies, less is certain: better to drop a message than to double it. */
 static uint64_t restart_time_us(const struct link_peer *peer, enum session_slot slot,
                                 uint64_t born_us, uint64_t now_us)
 {
     uint64_t shortest_us =
         now_us - (slot == SESSION_CALLED ? peer->call.sent_us : peer->response.sent_us);
-    for (size_t i = 0; i < peer->path_count; i++)
-        shortest_us = least(shortest_us, peer->paths[i].estimate.lowest_us);
+    for (size_t i = 0; i < peer->path_count; i++) {
+        const struct estimate *estimate = &peer->paths[i].estimate;
+        shortest_us = least(shortest_us, minus(estimate->lowest_us, 2 * estimate->spread_us));
+    }
     return minus(born_us, shortest_us / 4 * 3);
 }
 

@@ -42,6 +42,26 @@ TEST(a_restart_doubles_nothing_when_the_route_has_just_become_shorter)
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 
+/* The handshake's response is slow, and the message and the greeting are not. */
+TEST(a_restart_doubles_nothing_when_the_delay_swings)
+{
+    struct star star = settled_pair(2, MILLISECONDS(100));
+    struct faults *faults = &star.sites[0]->taps[0]->faults;
+    faults->jitter_us = MILLISECONDS(800);
+    CU_ASSERT(count_answered(star.down[0], 20) > 10);
+    network_run_for(star.network, SECONDS(5));
+    *faults = (struct faults){.delay_us = MILLISECONDS(10)};
+    contact_send(star.down[0], LINK_PLAIN, 1, SMALL);
+    network_run_for(star.network, MILLISECONDS(11));
+    restart(star.sites[0]);
+    network_run_for(star.network, MILLISECONDS(1));
+    faults->delay_us = MILLISECONDS(90);
+    network_run_for(star.network, MILLISECONDS(20));
+    faults->delay_us = MILLISECONDS(10);
+    CU_ASSERT_EQUAL(count_answered(star.down[0], 5), 5);
+    CU_ASSERT_EQUAL(star_end(&star), 0);
+}
+
 /* A spare with the site's id and key, as a technician might switch on at the workbench. */
 static struct station *twin_of_site(struct star *star)
 {
