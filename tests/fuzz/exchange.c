@@ -31,7 +31,8 @@ static void check_frame(void *user, struct gear *gear, struct frame frame)
         abort();
     uint8_t address;
     uint16_t number;
-    if (at_site && play->answering && dialect_read(play->dialect, frame, &address, &number))
+    if (at_site && play->answering && protocol == protocol_named(play->dialect->protocol) &&
+        dialect_read(play->dialect, frame, &address, &number))
         gear_send(gear, dialect_reply(play->dialect, address, number));
 }
 

@@ -86,8 +86,7 @@ bool dialect_read(const struct dialect *dialect, struct frame request, uint8_t *
         return false;
     *address = body.bytes[place_of(dialect->request, 1, 0)];
     *number = (uint16_t)(body.bytes[number_at] | body.bytes[number_at + 1] << 8);
-    struct bytes expected = dialect_request(dialect, *address, *number);
-    return bytes_equal(expected, request);
+    return *address && bytes_equal(dialect_request(dialect, *address, *number), request);
 }
 
 struct bytes request_of(const char *protocol, const char *stripped_hex)

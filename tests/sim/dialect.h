@@ -17,7 +17,7 @@ const struct dialect *dialect_of(const char *protocol);
 
 struct bytes dialect_request(const struct dialect *dialect, uint8_t address, uint16_t number);
 struct bytes dialect_reply(const struct dialect *dialect, uint8_t address, uint16_t number);
-/* Which request this is; false if it is none. */
+/* Which request this is; false if it is none, or is to address 0. */
 bool dialect_read(const struct dialect *dialect, struct frame request, uint8_t *address,
                   uint16_t *number);
 
