@@ -29,14 +29,14 @@ size_t envelope_write(const struct envelope *envelope, uint8_t *out)
     return writer.size;
 }
 
-/* Names end up in logs and on terminals, so nothing but visible ASCII gets in. */
+/* No port has a space or a control code in its name, which may be in any alphabet. */
 static void get_name(struct wire_reader *reader, char name[CONFIG_NAME_SIZE])
 {
     size_t length = wire_get_u8(reader);
     reader->failed |= length >= CONFIG_NAME_SIZE;
     for (size_t i = 0; i < length && !reader->failed; i++) {
         uint8_t letter = wire_get_u8(reader);
-        reader->failed |= letter <= ' ' || letter > '~';
+        reader->failed |= letter <= ' ' || letter == 0x7F;
         name[i] = (char)letter;
     }
 }

@@ -69,5 +69,5 @@ struct envelope {
 
 /* Needs ENVELOPE_MAX_HEADER bytes more than the body, and returns how many it used. */
 size_t envelope_write(const struct envelope *envelope, uint8_t *out);
-/* The body points into `bytes`. Names come out printable. False when it is malformed. */
+/* The body points into `bytes`. False when it is malformed. */
 bool envelope_read(struct envelope *envelope, const uint8_t *bytes, size_t size);

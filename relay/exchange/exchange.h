@@ -53,7 +53,7 @@ enum notice_level {
     NOTICE_PROBLEM, /* shown from `debug = 1` */
 };
 
-/* A service message. */
+/* A service message. Its text may quote names from a peer, which need not be valid UTF-8. */
 struct notice {
     enum notice_level level;
     const char *source;             /* the name of a port, peer or link */

@@ -32,6 +32,19 @@ TEST(a_route_may_name_another_port_in_any_case)
     scene_free(net.scene);
 }
 
+TEST(a_ports_name_may_be_in_any_alphabet_and_of_the_greatest_length)
+{
+    static const char name[] = "počasí-na-mostě-přes-údolí";
+    _Static_assert(sizeof name == CONFIG_NAME_SIZE, "the longest");
+    struct layout net = one_site("mdu", "", "");
+    struct gear *master =
+        relay_port(net.centre, name, "protocol = mdu\nwired-to = master\nroute = * site");
+    struct gear *slave = relay_port(net.site, name, "protocol = mdu\nwired-to = slave");
+    scene_start(net.scene);
+    CU_ASSERT(polls_number(dialect_of("mdu"), master, slave, 1, 1));
+    scene_free(net.scene);
+}
+
 TEST(mdu_drops_address_0_and_frames_with_no_master_in_morses_words)
 {
     struct layout net = one_site("mdu", "", "");
