@@ -151,7 +151,7 @@ const char *parse_address_range(const char *text, struct address_range *range)
 const char *check_name(const char *text)
 {
     size_t size = strlen(text);
-    if (size == 0 || size >= CONFIG_NAME_SIZE || strpbrk(text, " ,/;#[]"))
+    if (size == 0 || size >= CONFIG_NAME_SIZE || strpbrk(text, " \t,/;#[]"))
         return "a name of at most 32 bytes, without spaces or any of , / ; # [ ]";
     return NULL;
 }

@@ -36,7 +36,6 @@ static void set_partner(struct pipe *pipe, const struct remote *partner)
     pipe->partner = *partner;
 }
 
-/* It also tells a slave's port where its bytes go, before the master has sent any. */
 static void probe(struct port *port)
 {
     struct envelope envelope = {
@@ -44,6 +43,7 @@ static void probe(struct port *port)
     port_send(port, &port->pipe->partner, &envelope, (struct link_message){0}, 0);
 }
 
+/* Tells a slave's port where its bytes go, before the master has sent any. */
 static void greet(struct port *port)
 {
     struct envelope envelope = {.type = MESSAGE_BYTES, .serial = port->pipe->sent};
