@@ -6,7 +6,6 @@ enum {
     CREDIT_PER_BYTE = 16,
     LOOK_BACK_PER_BYTE = 16,
     CREDIT_FRAMES = 4, /* of the longest size can be saved up */
-
 };
 
 static size_t least(size_t one, size_t other)

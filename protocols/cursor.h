@@ -91,11 +91,6 @@ static inline uint32_t read_u32le(struct reader *reader)
     return (uint32_t)read_le(reader, 4);
 }
 
-static inline uint32_t read_u32be(struct reader *reader)
-{
-    return (uint32_t)read_be(reader, 4);
-}
-
 /* IEEE 754, little-endian. */
 static inline float read_f32le(struct reader *reader)
 {
@@ -167,21 +162,9 @@ static inline void write_u32le(struct writer *writer, uint32_t value)
     write_le(writer, value, 4);
 }
 
-static inline void write_u32be(struct writer *writer, uint32_t value)
-{
-    write_be(writer, value, 4);
-}
-
 static inline void write_f32le(struct writer *writer, float value)
 {
     uint32_t bits;
     memcpy(&bits, &value, sizeof bits);
     write_u32le(writer, bits);
-}
-
-static inline void write_f64le(struct writer *writer, double value)
-{
-    uint64_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    write_le(writer, bits, 8);
 }

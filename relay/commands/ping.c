@@ -139,7 +139,6 @@ static bool take_number(const char *option, uint32_t lowest, uint32_t highest, u
 
 static bool take_duration(const char *option, uint64_t least_us, uint64_t *duration_us)
 {
-
     if (!parse_duration(optarg, duration_us) && least_us <= *duration_us &&
         *duration_us <= MINUTES(60))
         return true;

@@ -48,7 +48,7 @@ const char *file_read(const char *path, size_t limit, struct text *content, stru
     return why_not;
 }
 
-bool file_is_in_service_group(const struct stat *status)
+static bool is_in_service_group(const struct stat *status)
 {
     const struct group *group = getgrgid(status->st_gid);
     return group && !strcmp(group->gr_name, SERVICE_GROUP);
@@ -56,8 +56,7 @@ bool file_is_in_service_group(const struct stat *status)
 
 bool file_is_exposed(const struct stat *status)
 {
-    return status->st_mode & S_IROTH ||
-           (status->st_mode & S_IRGRP && !file_is_in_service_group(status));
+    return status->st_mode & S_IROTH || (status->st_mode & S_IRGRP && !is_in_service_group(status));
 }
 
 static bool write_whole(int descriptor, struct text content)
@@ -79,7 +78,7 @@ static bool set_access(int descriptor, const char *model_path)
         return false;
     if (S_ISREG(model.st_mode) && fchown(descriptor, model.st_uid, (gid_t)-1) != 0)
         return false;
-    if (!(model.st_mode & S_IRGRP) || !file_is_in_service_group(&model))
+    if (!(model.st_mode & S_IRGRP) || !is_in_service_group(&model))
         return true;
     return fchown(descriptor, (uid_t)-1, model.st_gid) == 0 &&
            fchmod(descriptor, S_IRUSR | S_IWUSR | S_IRGRP) == 0;

@@ -12,7 +12,6 @@
  * only if there is no such file. */
 const char *file_read(const char *path, size_t limit, struct text *content, struct stat *status);
 
-bool file_is_in_service_group(const struct stat *status);
 /* Whether anyone but its owner and the service can read it. */
 bool file_is_exposed(const struct stat *status);
 

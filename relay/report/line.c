@@ -82,13 +82,3 @@ void report_line(const struct description *description, char *line, size_t capac
     add_members(&text, description, NULL, &separator);
     finish(&text, capacity);
 }
-
-void report_measured_line(const struct description *description, char *line, size_t capacity)
-{
-    struct text text = begin(line, capacity);
-    const char *separator = "";
-    for (size_t i = 0; i < description->count; i++)
-        if (description->fields[i].column)
-            add_field(&text, &description->fields[i], &separator);
-    finish(&text, capacity);
-}

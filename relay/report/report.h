@@ -12,8 +12,6 @@ enum { REPORT_LINE_SIZE = 1024 };
 /* A summary without protocol, direction or newline; a long one is cut and ends in "...":
  *     7001h online data: channel_100=-12.75 °C */
 void report_line(const struct description *description, char *line, size_t capacity);
-/* The same, of the measured values alone. */
-void report_measured_line(const struct description *description, char *line, size_t capacity);
 
 /* A heading and then every field, a line each. */
 void report_text(const struct description *description, FILE *out);

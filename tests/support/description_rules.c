@@ -84,7 +84,7 @@ static bool text_is_sound(const struct description *description)
 {
     char line[REPORT_LINE_SIZE], short_line[24], *text = description_as_text(description);
     report_line(description, line, sizeof line);
-    report_measured_line(description, short_line, sizeof short_line);
+    report_line(description, short_line, sizeof short_line);
     bool sound =
         is_harmless(text, true) && is_harmless(line, false) && is_harmless(short_line, false);
     free(text);

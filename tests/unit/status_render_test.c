@@ -147,9 +147,12 @@ TEST(packed_rows_have_the_documented_bytes_and_foreign_text_is_made_safe)
     struct row row;
     REQUIRE(row_unpack((struct frame){packed, sizeof packed}, &row));
     CU_ASSERT(row.kind == ROW_PEER);
-    CU_ASSERT_STRING_EQUAL(row_text(&row, "name"), "\\x1B");
-    CU_ASSERT_STRING_EQUAL(row_text(&row, "state"), "up");
-    CU_ASSERT(row_count(&row, "rtt_ms") == -21 && row_find(&row, "rtt_ms")->decimals == 3);
+    const struct cell *name = row_find(&row, "name"), *state = row_find(&row, "state");
+    const struct cell *rtt = row_find(&row, "rtt_ms");
+    REQUIRE(name && state && rtt);
+    CU_ASSERT_STRING_EQUAL(name->text, "\\x1B");
+    CU_ASSERT_STRING_EQUAL(state->text, "up");
+    CU_ASSERT(rtt->number == -21 && rtt->decimals == 3);
     const struct cell *drop = row_next_member(&row, row_find(&row, "drops"));
     CU_ASSERT(drop && strcmp(drop->key, "expired") == 0 && drop->number == 2);
 }

@@ -82,18 +82,6 @@ const struct cell *row_next_member(const struct row *row, const struct cell *cel
     return cell && cell + 1 < row->cells + row->count && cell[1].member ? cell + 1 : NULL;
 }
 
-const char *row_text(const struct row *row, const char *key)
-{
-    const struct cell *cell = row_find(row, key);
-    return cell ? cell->text : "";
-}
-
-int64_t row_count(const struct row *row, const char *key)
-{
-    const struct cell *cell = row_find(row, key);
-    return cell ? cell->number : 0;
-}
-
 double cell_value(const struct cell *cell)
 {
     double scale = 1;

@@ -52,8 +52,6 @@ void row_close(struct row *row);
 const struct cell *row_find(const struct row *row, const char *key);
 /* The member after `cell`, which is a group, a member or NULL. NULL after the last. */
 const struct cell *row_next_member(const struct row *row, const struct cell *cell);
-const char *row_text(const struct row *row, const char *key); /* "" without one */
-int64_t row_count(const struct row *row, const char *key);    /* 0 without one */
 double cell_value(const struct cell *cell);
 
 /* The compact form, in which a dictionary's words are numbers. The dictionary only ever grows, and
