@@ -1,4 +1,5 @@
 #include "relay/config/values.h"
+#include "relay/io/wall_clock.h"
 #include "relay/service/client/capture.h"
 #include "relay/service/client/client.h"
 #include "relay/service/client/viewer.h"
@@ -7,7 +8,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
-#include <time.h>
 #include <unistd.h>
 
 extern const struct command monitor_command;
@@ -67,13 +67,6 @@ static bool open_capture(struct monitor *monitor)
     monitor->viewer.capture_fd = fd;
     return (fd >= 0 && capture_begin(fd)) ||
            client_fail(&monitor->client, "cannot write %s: %s", path, strerror(errno));
-}
-
-static uint64_t wall_clock_us(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
 }
 
 static bool show(struct monitor *monitor, const struct record *record)

@@ -1,6 +1,7 @@
 #include "relay/commissioning/master.h"
 #include "relay/commissioning/poll_options.h"
 #include "relay/io/loop.h"
+#include "relay/io/wall_clock.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -28,12 +29,12 @@ static void give_up_printing(struct session *session)
 static void on_reading(void *user, const struct reading *reading)
 {
     struct session *session = user;
-    char clock[PRINTER_CLOCK_SIZE];
-    int64_t unix_ms = printer_unix_ms();
-    if (!printer_print(&session->printer, reading, unix_ms)) {
+    char clock[WALL_CLOCK_TEXT_SIZE];
+    uint64_t wall_us = wall_clock_us();
+    if (!printer_print(&session->printer, reading, wall_us)) {
         give_up_printing(session);
     } else if (reading->problem && session->repeats) {
-        command_failed(&poll_command, "%s %s", printer_clock(unix_ms, clock), reading->problem);
+        command_failed(&poll_command, "%s %s", wall_clock_local(wall_us, clock), reading->problem);
     } else if (reading->problem) {
         command_failed(&poll_command, "%s", reading->problem);
     }

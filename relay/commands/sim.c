@@ -1,11 +1,11 @@
 #include "relay/commissioning/arguments.h"
-#include "relay/commissioning/printer.h"
 #include "relay/commissioning/simulation.h"
 #include "relay/equipment/slaves/slave.h"
 #include "relay/io/loop.h"
+#include "relay/io/wall_clock.h"
 #include "relay/report/report.h"
 
-#include <time.h>
+#include <stdio.h>
 
 extern const struct command sim_command;
 
@@ -22,8 +22,8 @@ struct sim {
 
 static void show(const char *label, const char *text)
 {
-    char clock[PRINTER_CLOCK_SIZE];
-    printf("%s %-7s %s\n", printer_clock(printer_unix_ms(), clock), label, text);
+    char clock[WALL_CLOCK_TEXT_SIZE];
+    printf("%s %-7s %s\n", wall_clock_local(wall_clock_us(), clock), label, text);
     fflush(stdout);
 }
 

@@ -1,5 +1,6 @@
 #include "relay/commissioning/printer.h"
 
+#include "relay/io/wall_clock.h"
 #include "relay/report/report.h"
 #include "relay/report/safe_text.h"
 #include "relay/report/value.h"
@@ -7,45 +8,17 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 /* Enough for every channel of a UMB device. */
 enum { LINE_SIZE = 65536, CELL_SIZE = SAFE_TEXT_SIZE(2048) };
 
-int64_t printer_unix_ms(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
-}
-
-const char *printer_clock(int64_t unix_ms, char text[PRINTER_CLOCK_SIZE])
-{
-    time_t seconds = (time_t)(unix_ms / 1000);
-    struct tm local = {0};
-    localtime_r(&seconds, &local);
-    size_t size = strftime(text, PRINTER_CLOCK_SIZE, "%H:%M:%S", &local);
-    snprintf(text + size, PRINTER_CLOCK_SIZE - size, ".%03u", (unsigned)(unix_ms % 1000));
-    return text;
-}
-
-/* ISO 8601, in UTC, always with milliseconds so that the texts sort. */
-static void spell_time(int64_t unix_ms, char text[VALUE_SIZE])
-{
-    time_t seconds = (time_t)(unix_ms / 1000);
-    struct tm utc = {0};
-    gmtime_r(&seconds, &utc);
-    size_t size = strftime(text, VALUE_SIZE, "%Y-%m-%dT%H:%M:%S", &utc);
-    snprintf(text + size, VALUE_SIZE - size, ".%03uZ", (unsigned)(unix_ms % 1000));
-}
-
 static void print_line(const struct printer *printer, const struct reading *reading,
-                       int64_t unix_ms)
+                       uint64_t wall_us)
 {
-    char clock[PRINTER_CLOCK_SIZE], line[LINE_SIZE];
+    char clock[WALL_CLOCK_TEXT_SIZE], line[LINE_SIZE];
     report_line(reading->values, line, sizeof line);
     if (printer->format == PRINT_TIMED_LINES)
-        fprintf(printer->out, "%s  ", printer_clock(unix_ms, clock));
+        fprintf(printer->out, "%s  ", wall_clock_local(wall_us, clock));
     fputs(line, printer->out);
     if (printer->format == PRINT_TIMED_LINES && reading->reply_us)
         fprintf(printer->out, "  [%.0f ms]", (double)reading->reply_us / 1e3);
@@ -146,10 +119,10 @@ static bool print_csv(struct printer *printer, const struct description *values,
     return true;
 }
 
-static bool print(struct printer *printer, const struct reading *reading, int64_t unix_ms)
+static bool print(struct printer *printer, const struct reading *reading, uint64_t wall_us)
 {
-    char time[VALUE_SIZE];
-    spell_time(unix_ms, time);
+    char time[WALL_CLOCK_TEXT_SIZE];
+    wall_clock_utc(wall_us, time);
     if (printer->format == PRINT_JSON)
         return print_json(printer->out, reading, time);
     if (reading->problem && !reading->values->count)
@@ -159,13 +132,13 @@ static bool print(struct printer *printer, const struct reading *reading, int64_
     if (printer->format == PRINT_PAGES)
         report_text(reading->values, printer->out);
     else
-        print_line(printer, reading, unix_ms);
+        print_line(printer, reading, wall_us);
     return true;
 }
 
-bool printer_print(struct printer *printer, const struct reading *reading, int64_t unix_ms)
+bool printer_print(struct printer *printer, const struct reading *reading, uint64_t wall_us)
 {
-    return print(printer, reading, unix_ms) && fflush(printer->out) == 0 && !ferror(printer->out);
+    return print(printer, reading, wall_us) && fflush(printer->out) == 0 && !ferror(printer->out);
 }
 
 void printer_clear(struct printer *printer)

@@ -21,10 +21,5 @@ struct printer {
 };
 
 /* Flushes. False, with errno, when memory ran out or the output failed. */
-bool printer_print(struct printer *printer, const struct reading *reading, int64_t unix_ms);
+bool printer_print(struct printer *printer, const struct reading *reading, uint64_t wall_us);
 void printer_clear(struct printer *printer);
-
-/* The local time of day, as 14:03:27.512. Returns `text`. */
-enum { PRINTER_CLOCK_SIZE = 16 };
-const char *printer_clock(int64_t unix_ms, char text[PRINTER_CLOCK_SIZE]);
-int64_t printer_unix_ms(void);

@@ -4,6 +4,7 @@
 #include "relay/daemon/fold.h"
 #include "relay/io/device.h"
 #include "relay/io/loop.h"
+#include "relay/io/wall_clock.h"
 #include "relay/report/report.h"
 #include "relay/report/safe_text.h"
 
@@ -11,10 +12,9 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <time.h>
 #include <unistd.h>
 
-enum { HEX_BYTES = 64, TIME_SIZE = sizeof "2026-01-31T23:59:59.999Z " };
+enum { HEX_BYTES = 64 };
 
 struct journal {
     struct loop *loop;
@@ -28,21 +28,12 @@ struct journal {
     struct fold log_fold, console_fold;
 };
 
-static size_t write_time(char text[TIME_SIZE])
-{
-    struct timespec now;
-    struct tm parts = {0};
-    clock_gettime(CLOCK_REALTIME, &now);
-    gmtime_r(&now.tv_sec, &parts);
-    size_t size = strftime(text, TIME_SIZE, "%Y-%m-%dT%H:%M:%S", &parts);
-    snprintf(text + size, TIME_SIZE - size, ".%03uZ ", (unsigned)(now.tv_nsec / 1000000));
-    return strlen(text);
-}
-
 /* Returns the length, which leaves room for a line's end. */
 static size_t compose(char line[LOG_MAX_LINE], bool timed, const char *source, const char *text)
 {
-    size_t size = timed ? write_time(line) : 0;
+    size_t size = timed ? strlen(wall_clock_utc(wall_clock_us(), line)) : 0;
+    if (timed)
+        line[size++] = ' ';
     size += (size_t)snprintf(line + size, CONFIG_NAME_SIZE + 2, "%.32s: ", source);
     return size + safe_text_from_utf8(text, strlen(text), line + size, LOG_MAX_LINE - 2 - size);
 }

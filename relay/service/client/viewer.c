@@ -1,11 +1,11 @@
 #include "relay/service/client/viewer.h"
 
+#include "relay/io/wall_clock.h"
 #include "relay/report/report.h"
 #include "relay/service/client/capture.h"
 #include "relay/service/style.h"
 
 #include <inttypes.h>
-#include <time.h>
 
 enum { HEX_PER_LINE = 32 };
 
@@ -23,11 +23,8 @@ static void print_styled(const struct viewer *viewer, enum style style, const ch
 
 static void print_time(const struct viewer *viewer, uint64_t wall_us)
 {
-    char text[32];
-    struct tm parts = {0};
-    localtime_r(&(time_t){(time_t)(wall_us / 1000000)}, &parts);
-    snprintf(text, sizeof text, "%02d:%02d:%02d.%03u ", parts.tm_hour, parts.tm_min, parts.tm_sec,
-             (unsigned)(wall_us / 1000 % 1000));
+    char clock[WALL_CLOCK_TEXT_SIZE], text[WALL_CLOCK_TEXT_SIZE + 1];
+    snprintf(text, sizeof text, "%s ", wall_clock_local(wall_us, clock));
     print_styled(viewer, STYLE_FAINT, text);
 }
 
