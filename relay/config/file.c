@@ -97,7 +97,7 @@ static bool rename_if_absent(const char *draft, const char *path)
     return false;
 }
 
-static void sync_folder(const char *folder)
+void file_sync_folder(const char *folder)
 {
     int descriptor = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (descriptor < 0)
@@ -118,7 +118,7 @@ static bool write_through(char *draft, const char *folder, const char *path, str
     int cause = errno;
     close(descriptor);
     unlink(draft);
-    sync_folder(folder);
+    file_sync_folder(folder);
     errno = cause;
     return done;
 }

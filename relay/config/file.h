@@ -19,3 +19,6 @@ bool file_is_exposed(const struct stat *status);
  * and, where the old file or the folder is in its group, by the service. False with errno set. */
 bool file_create(const char *path, struct text content);  /* EEXIST rather than overwrite */
 bool file_replace(const char *path, struct text content); /* keeps the owner */
+
+/* Makes a rename within the folder last through a power cut. */
+void file_sync_folder(const char *folder);

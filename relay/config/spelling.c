@@ -1,5 +1,7 @@
 #include "relay/config/spelling.h"
 
+#include "link/units.h"
+
 #include <ctype.h>
 #include <stdbool.h>
 #include <string.h>
@@ -12,11 +14,6 @@ static bool alike(char one, char other)
     return tolower((unsigned char)one) == tolower((unsigned char)other);
 }
 
-static unsigned least(unsigned one, unsigned other)
-{
-    return one < other ? one : other;
-}
-
 /* Insertions, deletions, replacements and swaps of neighbours. */
 static unsigned edit_distance(const char *one, unsigned rows, const char *other, unsigned columns)
 {
@@ -27,11 +24,11 @@ static unsigned edit_distance(const char *one, unsigned rows, const char *other,
                 edits[i][j] = i + j;
                 continue;
             }
-            edits[i][j] = least(least(edits[i - 1][j], edits[i][j - 1]) + 1,
-                                edits[i - 1][j - 1] + !alike(one[i - 1], other[j - 1]));
+            edits[i][j] = (unsigned)least(least(edits[i - 1][j], edits[i][j - 1]) + 1,
+                                          edits[i - 1][j - 1] + !alike(one[i - 1], other[j - 1]));
             if (i > 1 && j > 1 && alike(one[i - 1], other[j - 2]) &&
                 alike(one[i - 2], other[j - 1]))
-                edits[i][j] = least(edits[i][j], edits[i - 2][j - 2] + 1);
+                edits[i][j] = (unsigned)least(edits[i][j], edits[i - 2][j - 2] + 1);
         }
     }
     return edits[rows][columns];

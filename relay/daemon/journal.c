@@ -88,7 +88,7 @@ void journal_traffic(struct journal *journal, const struct traffic *traffic,
     struct frame frame = traffic->frame;
     description_make(&description, traffic->port->protocol, frame, &traffic->context, dialogue);
     report_line(&description, meaning, sizeof meaning);
-    sodium_bin2hex(hex, sizeof hex, frame.bytes, frame.size < HEX_BYTES ? frame.size : HEX_BYTES);
+    sodium_bin2hex(hex, sizeof hex, frame.bytes, (size_t)least(frame.size, HEX_BYTES));
     const char *preposition = traffic->written ? " from " : " for ";
     snprintf(text, sizeof text, "%s%s%s: %s [%s%s]", traffic->written ? "wrote" : "read",
              traffic->peer ? preposition : "", traffic->peer ? traffic->peer->name : "", meaning,

@@ -63,7 +63,7 @@ static void survey_path(const struct state *state, const struct peer_config *pee
 static struct sightings survey(const struct state *state)
 {
     const struct config *config = exchange_config(state->exchange);
-    size_t paths = config->link_count < LINK_MAX_PATHS ? config->link_count : LINK_MAX_PATHS;
+    size_t paths = (size_t)least(config->link_count, LINK_MAX_PATHS);
     struct sightings sightings = {calloc(1 + config->peer_count * paths, sizeof(struct sighting)),
                                   0};
     for (size_t i = 0; sightings.items && i < config->peer_count; i++) {

@@ -1,10 +1,10 @@
 #include "relay/daemon/state_file.h"
 
+#include "relay/config/file.h"
 #include "relay/config/values.h"
 #include "relay/io/address.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
 #include <limits.h>
@@ -146,15 +146,6 @@ static int write_draft(const char *path, const struct sightings *sightings)
     return fclose(file) != 0 && !error ? errno : error;
 }
 
-static void sync_folder_of(char *path)
-{
-    int folder = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (folder < 0)
-        return;
-    fsync(folder);
-    close(folder);
-}
-
 int state_file_write(const char *path, const struct sightings *sightings)
 {
     char target[PATH_MAX], draft[PATH_MAX];
@@ -171,6 +162,6 @@ int state_file_write(const char *path, const struct sightings *sightings)
     if (error)
         unlink(draft);
     else
-        sync_folder_of(draft);
+        file_sync_folder(dirname(draft));
     return error;
 }

@@ -3,6 +3,8 @@
  * ring early now and then instead. */
 #include "relay/io/loop.h"
 
+#include "link/units.h"
+
 #include <event2/event.h>
 #include <signal.h>
 #include <stdbool.h>
@@ -37,7 +39,7 @@ uint64_t loop_now_us(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
+    return SECONDS((uint64_t)now.tv_sec) + (uint64_t)now.tv_nsec / 1000;
 }
 
 /* Setting a timerfd also clears it, so it is never read. */
@@ -45,11 +47,9 @@ static void set_alarm(struct loop *loop, uint64_t at_us)
 {
     struct itimerspec setting = {0};
     if (at_us != NEVER) {
-        uint64_t now_us = loop_now_us();
-        uint64_t wait_us = at_us > now_us ? at_us - now_us : 0;
-        uint64_t wait_s = wait_us / 1000000;
-        setting.it_value.tv_sec = (time_t)(wait_s < LONGEST_SLEEP_S ? wait_s : LONGEST_SLEEP_S);
-        setting.it_value.tv_nsec = (long)(wait_us % 1000000 * 1000 + 1); /* zero would disarm */
+        uint64_t wait_us = minus(at_us, loop_now_us());
+        setting.it_value.tv_sec = (time_t)least(wait_us / SECONDS(1), LONGEST_SLEEP_S);
+        setting.it_value.tv_nsec = (long)(wait_us % SECONDS(1) * 1000 + 1); /* zero would disarm */
     }
     loop->alarm_us = at_us;
     timerfd_settime(loop->alarm_fd, 0, &setting, NULL);
