@@ -90,7 +90,7 @@ static void refuse_size(struct complaints *complaints)
 }
 
 /* False after a complaint. */
-static bool fetch(struct text *content, struct stat *status, struct complaints *complaints)
+static bool fetch(struct file_text *content, struct stat *status, struct complaints *complaints)
 {
     *status = (struct stat){0};
     const char *why_not = file_read(complaints->path, CONFIG_MAX_FILE, content, status);
@@ -128,16 +128,16 @@ struct config *config_load(const char *path, const struct config_reporter *repor
 {
     struct complaints complaints = {.path = path};
     struct config *config = NULL;
-    struct text content;
+    struct file_text content;
     struct stat status;
     if (fetch(&content, &status, &complaints))
         config = parse(content.bytes, content.size, file_is_exposed(&status), &complaints);
-    text_free(&content);
+    file_text_free(&content);
     complaints_report(&complaints, reporter);
     return config;
 }
 
-static char *find_control_path(struct text content, struct complaints *complaints)
+static char *find_control_path(struct file_text content, struct complaints *complaints)
 {
     struct complaints ignored = {.path = complaints->path};
     struct document document;
@@ -160,11 +160,11 @@ static char *find_control_path(struct text content, struct complaints *complaint
 char *config_control_path(const char *path, const struct config_reporter *reporter)
 {
     struct complaints complaints = {.path = path};
-    struct text content;
+    struct file_text content;
     struct stat status;
     bool fetched = fetch(&content, &status, &complaints);
     char *found = fetched ? find_control_path(content, &complaints) : NULL;
-    text_free(&content);
+    file_text_free(&content);
     complaints_report(&complaints, reporter);
     return found;
 }

@@ -174,7 +174,7 @@ static size_t count_any(const char *text, const char *characters)
 void document_parse(struct document *document, const void *bytes, size_t size,
                     struct complaints *complaints)
 {
-    *document = (struct document){.text = text_decode(bytes, size)};
+    *document = (struct document){.text = file_text_decode(bytes, size)};
     char *text = complain_if_null(complaints, document->text.bytes);
     if (!text)
         return;
@@ -190,13 +190,13 @@ void document_parse(struct document *document, const void *bytes, size_t size,
     struct parser parser = {.document = document,
                             .complaints = complaints,
                             .rest = text,
-                            .has_unsaid_guess = text_needs_code_page(bytes, size)};
+                            .has_unsaid_guess = file_text_needs_code_page(bytes, size)};
     ini_parse_stream(feed_line, &parser, take_entry, &parser);
 }
 
 void document_free(struct document *document)
 {
-    text_free(&document->text);
+    file_text_free(&document->text);
     free(document->sections);
     free(document->entries);
     *document = (struct document){0};

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "relay/config/complaints.h"
-#include "relay/config/text.h"
+#include "relay/config/file_text.h"
 
 struct entry {
     const char *key;
@@ -18,7 +18,7 @@ struct section {
 };
 
 struct document {
-    struct text text; /* holds all the strings */
+    struct file_text text; /* holds all the strings */
     struct section *sections;
     size_t section_count;
     struct entry *entries;

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 /* Asks for a byte more than there should be, to notice a file that is still being written. */
-static const char *read_whole(int descriptor, size_t size, struct text *content)
+static const char *read_whole(int descriptor, size_t size, struct file_text *content)
 {
     if (!(content->bytes = calloc(size + 1, 1)))
         return strerror(ENOMEM);
@@ -26,9 +26,10 @@ static const char *read_whole(int descriptor, size_t size, struct text *content)
     return "it grew while it was being read";
 }
 
-const char *file_read(const char *path, size_t limit, struct text *content, struct stat *status)
+const char *file_read(const char *path, size_t limit, struct file_text *content,
+                      struct stat *status)
 {
-    *content = (struct text){0};
+    *content = (struct file_text){0};
     errno = 0;
     /* Look first: merely opening a serial port raises its DTR, and a FIFO would block. */
     if (stat(path, status) != 0)
@@ -44,7 +45,7 @@ const char *file_read(const char *path, size_t limit, struct text *content, stru
     const char *why_not = read_whole(descriptor, (size_t)status->st_size, content);
     close(descriptor);
     if (why_not)
-        text_free(content);
+        file_text_free(content);
     return why_not;
 }
 
@@ -59,7 +60,7 @@ bool file_is_exposed(const struct stat *status)
     return status->st_mode & S_IROTH || (status->st_mode & S_IRGRP && !is_in_service_group(status));
 }
 
-static bool write_whole(int descriptor, struct text content)
+static bool write_whole(int descriptor, struct file_text content)
 {
     for (size_t done = 0; done < content.size;) {
         ssize_t written = write(descriptor, content.bytes + done, content.size - done);
@@ -106,8 +107,8 @@ void file_sync_folder(const char *folder)
     close(descriptor);
 }
 
-static bool write_through(char *draft, const char *folder, const char *path, struct text content,
-                          bool replaces)
+static bool write_through(char *draft, const char *folder, const char *path,
+                          struct file_text content, bool replaces)
 {
     int descriptor = mkostemp(draft, O_CLOEXEC);
     if (descriptor < 0)
@@ -123,7 +124,7 @@ static bool write_through(char *draft, const char *folder, const char *path, str
     return done;
 }
 
-static bool write_file(const char *name, struct text content, bool replaces)
+static bool write_file(const char *name, struct file_text content, bool replaces)
 {
     char *absolute = path_resolve(NULL, name);
     char *path = absolute ? (replaces ? path_canonical : path_canonical_entry)(absolute) : NULL;
@@ -137,12 +138,12 @@ static bool write_file(const char *name, struct text content, bool replaces)
     return done;
 }
 
-bool file_create(const char *path, struct text content)
+bool file_create(const char *path, struct file_text content)
 {
     return write_file(path, content, false);
 }
 
-bool file_replace(const char *path, struct text content)
+bool file_replace(const char *path, struct file_text content)
 {
     return access(path, W_OK) == 0 && write_file(path, content, true);
 }

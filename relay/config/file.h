@@ -1,7 +1,7 @@
 /* Files that hold keys. */
 #pragma once
 
-#include "relay/config/text.h"
+#include "relay/config/file_text.h"
 
 #include <sys/stat.h>
 
@@ -10,15 +10,16 @@
 
 /* Reads a regular file of at most `limit` bytes. Returns NULL, or why not; errno is then ENOENT
  * only if there is no such file. */
-const char *file_read(const char *path, size_t limit, struct text *content, struct stat *status);
+const char *file_read(const char *path, size_t limit, struct file_text *content,
+                      struct stat *status);
 
 /* Whether anyone but its owner and the service can read it. */
 bool file_is_exposed(const struct stat *status);
 
 /* Both write the whole file or nothing, on disk when they return, and readable only by its owner
  * and, where the old file or the folder is in its group, by the service. False with errno set. */
-bool file_create(const char *path, struct text content);  /* EEXIST rather than overwrite */
-bool file_replace(const char *path, struct text content); /* keeps the owner */
+bool file_create(const char *path, struct file_text content);  /* EEXIST rather than overwrite */
+bool file_replace(const char *path, struct file_text content); /* keeps the owner */
 
 /* Makes a rename within the folder last through a power cut. */
 void file_sync_folder(const char *folder);

@@ -18,22 +18,22 @@ static const char *read_key(struct reading *reading, const char *value, void *fi
     return key_parse(value, field);
 }
 
-static const char *parse_key_file(struct text content, uint8_t *key)
+static const char *parse_key_file(struct file_text content, uint8_t *key)
 {
-    struct text text = text_decode(content.bytes, content.size);
+    struct file_text text = file_text_decode(content.bytes, content.size);
     if (!text.bytes)
         return "a key, but there is not enough memory to read it";
     while (text.size > 0 && strchr(" \n", text.bytes[text.size - 1]))
         text.bytes[--text.size] = '\0';
     const char *expected = key_parse(text.bytes + strspn(text.bytes, " \n"), key);
-    text_free(&text);
+    file_text_free(&text);
     return expected ? "a file that holds just a key, as \"farwire keygen\" prints it" : NULL;
 }
 
 static const char *load_key(struct reading *reading, const char *name, const char *path,
                             uint8_t *key)
 {
-    struct text content;
+    struct file_text content;
     struct stat status;
     const char *why_not = file_read(path, LONGEST_KEY_FILE, &content, &status);
     if (why_not) {
@@ -47,7 +47,7 @@ static const char *load_key(struct reading *reading, const char *name, const cha
         caution(reading->complaints, reading->line,
                 "other users can read this key; run \"chmod 600 %s\"", path);
     const char *expected = parse_key_file(content, key);
-    text_free(&content);
+    file_text_free(&content);
     return expected;
 }
 

@@ -48,10 +48,10 @@ static void parse_document(struct pairing_centre *centre)
 static void start_afresh(struct pairing_centre *centre)
 {
     char nothing[] = "";
-    struct text before = centre->text;
-    centre->text = text_insert(before.bytes ? before : (struct text){.bytes = nothing}, UINT_MAX,
-                               PAIRING_NEW_CENTRE);
-    text_free(&before);
+    struct file_text before = centre->text;
+    centre->text = file_text_insert(before.bytes ? before : (struct file_text){.bytes = nothing},
+                                    UINT_MAX, PAIRING_NEW_CENTRE);
+    file_text_free(&before);
     if (centre->text.bytes)
         parse_document(centre);
 }
@@ -85,14 +85,14 @@ void pairing_close_centre(struct pairing_centre *centre)
 {
     config_free(centre->config);
     document_free(&centre->document);
-    text_free(&centre->text);
+    file_text_free(&centre->text);
     if (centre->lock >= 0)
         close(centre->lock);
 }
 
 struct draft {
     const char *path;
-    struct text text;
+    struct file_text text;
     struct complaints *complaints;
 };
 
@@ -157,7 +157,7 @@ enum pairing_outcome pairing_write(const struct pairing_plan *plan,
     if (loads(&centre_draft) && loads(&site_draft))
         outcome =
             save_both(&centre_draft, centre->is_new, &site_draft) ? PAIRING_DONE : PAIRING_FAILED;
-    text_free(&centre_draft.text);
-    text_free(&site_draft.text);
+    file_text_free(&centre_draft.text);
+    file_text_free(&site_draft.text);
     return outcome;
 }

@@ -51,15 +51,15 @@ void pairing_plan_clear(struct pairing_plan *plan);
 extern const char PAIRING_NEW_CENTRE[];
 
 /* Both return no text when memory runs out. */
-struct text pairing_centre_text(const struct pairing_plan *plan, struct text before,
-                                const char *key);
-struct text pairing_site_text(const struct pairing_plan *plan, const char *key);
+struct file_text pairing_centre_text(const struct pairing_plan *plan, struct file_text before,
+                                     const char *key);
+struct file_text pairing_site_text(const struct pairing_plan *plan, const char *key);
 
 /* The centre's file as it is, or as it starts; locked against other pairings while it is open. */
 struct pairing_centre {
     const char *path;
     bool is_new;
-    struct text text;
+    struct file_text text;
     struct document document;
     struct config *config;
     int lock;

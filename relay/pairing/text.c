@@ -154,27 +154,27 @@ static void put_site(FILE *out, const struct pairing_plan *plan, const char *key
     fputs("; The centre may use status, monitor and debug here.\nmanage = yes\n", out);
 }
 
-static struct text compose(void (*write)(FILE *, const struct pairing_plan *, const char *),
-                           const struct pairing_plan *plan, const char *key)
+static struct file_text compose(void (*write)(FILE *, const struct pairing_plan *, const char *),
+                                const struct pairing_plan *plan, const char *key)
 {
-    struct text text = {0};
+    struct file_text text = {0};
     FILE *out = open_memstream(&text.bytes, &text.size);
     if (!out)
         return text;
     write(out, plan, key);
     bool failed = ferror(out);
     if (fclose(out) != 0 || failed)
-        text_free(&text);
+        file_text_free(&text);
     return text;
 }
 
 /* Frees `lines`. */
-static struct text insert(struct text file, unsigned after, struct text lines)
+static struct file_text insert(struct file_text file, unsigned after, struct file_text lines)
 {
-    struct text result = {0};
+    struct file_text result = {0};
     if (file.bytes && lines.bytes)
-        result = text_insert(file, after, lines.bytes);
-    text_free(&lines);
+        result = file_text_insert(file, after, lines.bytes);
+    file_text_free(&lines);
     return result;
 }
 
@@ -187,19 +187,19 @@ static unsigned line_before_route(const struct section *port)
     return port->entries[port->entry_count - 1].line;
 }
 
-struct text pairing_centre_text(const struct pairing_plan *plan, struct text before,
-                                const char *key)
+struct file_text pairing_centre_text(const struct pairing_plan *plan, struct file_text before,
+                                     const char *key)
 {
-    struct text longer = insert(before, UINT_MAX, compose(put_centre_sections, plan, key));
+    struct file_text longer = insert(before, UINT_MAX, compose(put_centre_sections, plan, key));
     if (!plan->port.existing)
         return longer;
-    struct text routed =
+    struct file_text routed =
         insert(longer, line_before_route(plan->port.existing), compose(put_route, plan, key));
-    text_free(&longer);
+    file_text_free(&longer);
     return routed;
 }
 
-struct text pairing_site_text(const struct pairing_plan *plan, const char *key)
+struct file_text pairing_site_text(const struct pairing_plan *plan, const char *key)
 {
     return compose(put_site, plan, key);
 }

@@ -17,7 +17,7 @@ static void count_errors(void *user, bool is_error, const char *line)
     *(unsigned *)user += is_error;
 }
 
-static struct config *parse(struct text file)
+static struct config *parse(struct file_text file)
 {
     unsigned errors = 0;
     struct config *config =
@@ -47,7 +47,7 @@ static void check(const struct config *config)
         check_port(&config->ports[i]);
 }
 
-static void pair(const struct config *config, struct text file)
+static void pair(const struct config *config, struct file_text file)
 {
     struct complaints complaints = {.path = PATH};
     struct document document;
@@ -58,31 +58,32 @@ static void pair(const struct config *config, struct text file)
                                 .complaints = &complaints};
     pairing_plan(&plan);
     if (!complaints.errors) {
-        struct text centre = pairing_centre_text(&plan, file, OTHER_TEST_KEY);
-        struct text site = pairing_site_text(&plan, OTHER_TEST_KEY);
+        struct file_text centre = pairing_centre_text(&plan, file, OTHER_TEST_KEY);
+        struct file_text site = pairing_site_text(&plan, OTHER_TEST_KEY);
         struct config *extended = parse(centre);
         assert(!extended || extended->peer_count == config->peer_count + 1);
         config_free(extended);
         config_free(parse(site));
-        text_free(&centre);
-        text_free(&site);
+        file_text_free(&centre);
+        file_text_free(&site);
     }
     pairing_plan_clear(&plan);
     document_free(&document);
 }
 
 /* The fuzzer is not to read whatever files it may think of. */
-static bool names_a_key_file(struct text file)
+static bool names_a_key_file(struct file_text file)
 {
-    struct text plain = text_decode(file.bytes, file.size);
+    struct file_text plain = file_text_decode(file.bytes, file.size);
     bool found = !plain.bytes || strcasestr(plain.bytes, "key-file");
-    text_free(&plain);
+    file_text_free(&plain);
     return found;
 }
 
 static void examine(const char *head, const uint8_t *bytes, size_t size)
 {
-    struct text file = {.bytes = calloc(strlen(head) + size + 1, 1), .size = strlen(head) + size};
+    struct file_text file = {.bytes = calloc(strlen(head) + size + 1, 1),
+                             .size = strlen(head) + size};
     assert(file.bytes);
     memcpy(stpcpy(file.bytes, head), bytes, size);
     struct config *config = names_a_key_file(file) ? NULL : parse(file);
@@ -91,7 +92,7 @@ static void examine(const char *head, const uint8_t *bytes, size_t size)
         pair(config, file);
     }
     config_free(config);
-    text_free(&file);
+    file_text_free(&file);
 }
 
 /* The first byte picks a good beginning, so that a run without a corpus gets past the syntax. */

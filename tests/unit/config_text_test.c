@@ -1,4 +1,4 @@
-#include "relay/config/text.h"
+#include "relay/config/file_text.h"
 #include "tests/support/configuration.h"
 #include "tests/support/test.h"
 
@@ -27,10 +27,10 @@ TEST(every_encoding_gives_the_same_text)
         {BYTES("\xC0\xAF"), "À¯"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
-        struct text text = text_decode(cases[i].bytes, cases[i].size);
+        struct file_text text = file_text_decode(cases[i].bytes, cases[i].size);
         REQUIRE(text.bytes);
         CHECK(!strcmp(text.bytes, cases[i].plain), "case %zu gave \"%s\"", i, text.bytes);
-        text_free(&text);
+        file_text_free(&text);
     }
 }
 
@@ -52,10 +52,11 @@ TEST(inserted_lines_look_like_the_rest_of_the_file)
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         char before[32];
         memcpy(before, cases[i].before, cases[i].before_size);
-        struct text text = text_insert((struct text){before, cases[i].before_size}, 1, "ß\n");
+        struct file_text text =
+            file_text_insert((struct file_text){before, cases[i].before_size}, 1, "ß\n");
         CHECK(text.size == cases[i].after_size && !memcmp(text.bytes, cases[i].after, text.size),
               "case %zu", i);
-        text_free(&text);
+        file_text_free(&text);
     }
 }
 

@@ -1,4 +1,4 @@
-#include "relay/config/text.h"
+#include "relay/config/file_text.h"
 
 #include <sodium.h>
 #include <stdlib.h>
@@ -115,12 +115,12 @@ static const char *take_line_ending(struct reader *reader, uint32_t character)
     return "\r\n";
 }
 
-static void put_byte(struct text *text, uint32_t byte)
+static void put_byte(struct file_text *text, uint32_t byte)
 {
     text->bytes[text->size++] = (char)byte;
 }
 
-static void put_utf8(struct text *text, uint32_t character)
+static void put_utf8(struct file_text *text, uint32_t character)
 {
     int following = (character >= 0x80) + (character >= 0x800) + (character >= FIRST_ASTRAL);
     put_byte(text, following ? 0xFF80u >> following | character >> 6 * following : character);
@@ -128,13 +128,13 @@ static void put_utf8(struct text *text, uint32_t character)
         put_byte(text, 0x80 | (character >> 6 * following & 0x3F));
 }
 
-static void put_utf16_unit(struct text *text, enum encoding encoding, uint32_t unit)
+static void put_utf16_unit(struct file_text *text, enum encoding encoding, uint32_t unit)
 {
     put_byte(text, encoding == UTF16LE ? unit : unit >> 8);
     put_byte(text, encoding == UTF16LE ? unit >> 8 : unit);
 }
 
-static void put_character(struct text *text, enum encoding encoding, uint32_t character)
+static void put_character(struct file_text *text, enum encoding encoding, uint32_t character)
 {
     if (encoding == CP1252 && character >= 0xA0 && character <= 0xFF) {
         put_byte(text, character);
@@ -160,9 +160,9 @@ static uint32_t plain_form(uint32_t character)
     return character < ' ' || (character >= 0x7F && character < 0xA0) ? REPLACEMENT : character;
 }
 
-struct text text_decode(const void *bytes, size_t size)
+struct file_text file_text_decode(const void *bytes, size_t size)
 {
-    struct text text = {.bytes = calloc(size + 1, 3)};
+    struct file_text text = {.bytes = calloc(size + 1, 3)};
     for (struct reader reader = reader_on(bytes, size); text.bytes && reader.at < reader.end;) {
         uint32_t character = take_character(&reader);
         put_utf8(&text, take_line_ending(&reader, character) ? '\n' : plain_form(character));
@@ -170,7 +170,7 @@ struct text text_decode(const void *bytes, size_t size)
     return text;
 }
 
-bool text_needs_code_page(const void *bytes, size_t size)
+bool file_text_needs_code_page(const void *bytes, size_t size)
 {
     struct reader reader = reader_on(bytes, size);
     while (reader.at < reader.end && reader.encoding == UTF8)
@@ -185,7 +185,7 @@ struct insertion {
     const char *line_ending;
 };
 
-static struct insertion find_insertion(struct text file, unsigned after)
+static struct insertion find_insertion(struct file_text file, unsigned after)
 {
     struct insertion place = {.starts_a_line = true, .line_ending = "\n"};
     struct reader reader = reader_on(file.bytes, file.size);
@@ -202,7 +202,7 @@ static struct insertion find_insertion(struct text file, unsigned after)
     return place;
 }
 
-static void put_lines(struct text *text, const struct insertion *place, const char *lines)
+static void put_lines(struct file_text *text, const struct insertion *place, const char *lines)
 {
     for (struct reader reader = reader_on(lines, strlen(lines)); reader.at < reader.end;) {
         uint32_t character = take_character(&reader);
@@ -213,10 +213,10 @@ static void put_lines(struct text *text, const struct insertion *place, const ch
     }
 }
 
-struct text text_insert(struct text file, unsigned after, const char *lines)
+struct file_text file_text_insert(struct file_text file, unsigned after, const char *lines)
 {
     struct insertion place = find_insertion(file, after);
-    struct text text = {.bytes = calloc(file.size + 4 * (strlen(lines) + 1) + 1, 1)};
+    struct file_text text = {.bytes = calloc(file.size + 4 * (strlen(lines) + 1) + 1, 1)};
     if (!text.bytes)
         return text;
     memcpy(text.bytes, file.bytes, place.offset);
@@ -228,10 +228,10 @@ struct text text_insert(struct text file, unsigned after, const char *lines)
     return text;
 }
 
-void text_free(struct text *text)
+void file_text_free(struct file_text *text)
 {
     if (text->bytes)
         sodium_memzero(text->bytes, text->size);
     free(text->bytes);
-    *text = (struct text){0};
+    *text = (struct file_text){0};
 }
