@@ -1,5 +1,5 @@
 /* `farwire`: finds the subcommand, and does what all of them share. */
-#include "relay/commands/command.h"
+#include "relay/cli/command.h"
 #include "relay/config/spelling.h"
 #include "relay/version.h"
 

@@ -1,4 +1,4 @@
-#include "relay/commands/command.h"
+#include "relay/cli/command.h"
 #include "relay/config/config.h"
 
 #include <getopt.h>

@@ -1,5 +1,5 @@
+#include "relay/client/client.h"
 #include "relay/config/values.h"
-#include "relay/service/client/client.h"
 
 extern const struct command debug_command;
 

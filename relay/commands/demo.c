@@ -1,4 +1,4 @@
-#include "relay/commissioning/arguments.h"
+#include "relay/cli/option.h"
 #include "relay/config/values.h"
 #include "relay/demo/show.h"
 #include "relay/io/address.h"
@@ -39,8 +39,7 @@ static int run(int argc, char **argv)
                                             {0}};
     struct show_settings settings = {.command = &demo_command, .loss = 0.2};
     for (int code; (code = command_option(&demo_command, argc, argv, "", options)) != -1;) {
-        if (code == '?' ||
-            (code == 'l' && !argument_share(&demo_command, "--loss", &settings.loss)))
+        if (code == '?' || (code == 'l' && !option_share(&demo_command, "--loss", &settings.loss)))
             return EXIT_USAGE;
         settings.serves |= code == 's' || code == 'w';
         if (code == 'w')

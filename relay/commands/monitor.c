@@ -1,9 +1,9 @@
+#include "relay/client/capture.h"
+#include "relay/client/client.h"
+#include "relay/client/viewer.h"
 #include "relay/config/values.h"
 #include "relay/io/wall_clock.h"
-#include "relay/service/client/capture.h"
-#include "relay/service/client/client.h"
-#include "relay/service/client/viewer.h"
-#include "relay/service/style.h"
+#include "relay/report/style.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,7 @@
+#include "relay/client/client.h"
 #include "relay/config/values.h"
 #include "relay/io/loop.h"
 #include "relay/report/safe_text.h"
-#include "relay/service/client/client.h"
 
 #include <inttypes.h>
 #include <stdio.h>

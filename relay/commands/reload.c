@@ -1,4 +1,4 @@
-#include "relay/service/client/client.h"
+#include "relay/client/client.h"
 
 extern const struct command reload_command;
 

@@ -1,4 +1,4 @@
-#include "relay/commands/command.h"
+#include "relay/cli/command.h"
 #include "relay/daemon/daemon.h"
 
 #include <fcntl.h>

@@ -95,13 +95,13 @@ static bool take_option(struct sim *sim, int code)
 {
     switch (code) {
     case OPTION_SEED:
-        return argument_number(&sim_command, "--seed", 0, UINT32_MAX, &sim->slaves.seed);
+        return option_number(&sim_command, "--seed", 0, UINT32_MAX, &sim->slaves.seed);
     case OPTION_DELAY:
-        return argument_duration(&sim_command, "--delay", "0", "10min", &sim->slaves.delay_us);
+        return option_duration(&sim_command, "--delay", "0", "10min", &sim->slaves.delay_us);
     case OPTION_FAULTS:
-        return argument_share(&sim_command, "--faults", &sim->slaves.fault_share);
+        return option_share(&sim_command, "--faults", &sim->slaves.fault_share);
     case OPTION_STREAM:
-        return argument_duration(&sim_command, "--stream", "25ms", "5s", &sim->slaves.stream_us);
+        return option_duration(&sim_command, "--stream", "25ms", "5s", &sim->slaves.stream_us);
     case 'v':
         sim->verbose = true;
         return true;
@@ -125,7 +125,7 @@ static bool complete_settings(struct sim *sim)
         return !command_misused(&sim_command, "--stream is not for %s", cable->protocol->name);
     if (!sim->arguments.addresses)
         list.numbers[list.count++] = model->usual_address;
-    else if (!argument_list(&sim_command, "--address", sim->arguments.addresses, possible, &list))
+    else if (!option_list(&sim_command, "--address", sim->arguments.addresses, possible, &list))
         return false;
     sim->slaves.protocol = cable->protocol;
     sim->slaves.addresses = list.numbers;

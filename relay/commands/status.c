@@ -1,6 +1,6 @@
-#include "relay/service/client/client.h"
+#include "relay/client/client.h"
+#include "relay/report/style.h"
 #include "relay/service/status/render.h"
-#include "relay/service/style.h"
 
 #include <event2/buffer.h>
 #include <stdio.h>

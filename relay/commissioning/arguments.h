@@ -1,11 +1,9 @@
-/* The part of the command line that `poll` and `sim` share, and readers of option values.
+/* The part of the command line that `poll` and `sim` share.
  * Each function that returns false has complained. */
 #pragma once
 
-#include "relay/commands/command.h"
+#include "relay/cli/option.h"
 #include "relay/commissioning/cable.h"
-
-#include <getopt.h>
 
 enum { OPTION_SERIAL = 256, OPTION_FLOW, OPTION_RS485, OPTION_ECHO, OPTION_WAIT, OPTION_FIRST_OWN };
 
@@ -40,21 +38,3 @@ bool arguments_take(struct arguments *arguments, int option);
 bool arguments_finish(struct arguments *arguments, char **words,
                       bool (*supports)(const struct protocol *protocol));
 void arguments_clear(struct arguments *arguments);
-
-/* These read `optarg`, the value of the option that is named. */
-bool argument_fits(const struct command *command, const char *option, const char *expected);
-bool argument_number(const struct command *command, const char *option, uint32_t least,
-                     uint32_t most, uint32_t *number);
-/* The limits are durations as a user would write them. */
-bool argument_duration(const struct command *command, const char *option, const char *least,
-                       const char *most, uint64_t *duration_us);
-bool argument_share(const struct command *command, const char *option, double *share);
-
-struct number_list {
-    uint32_t *numbers;
-    size_t capacity, count;
-};
-
-/* Such as "1-9,200". No number may come twice, or lie outside `allowed`. */
-bool argument_list(const struct command *command, const char *option, const char *text,
-                   struct address_range allowed, struct number_list *list);

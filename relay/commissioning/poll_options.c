@@ -105,26 +105,26 @@ static bool take_option(struct poll_options *options, int code)
     switch (code) {
     case 'i':
         options->interval_given = true;
-        return argument_duration(command, "--interval", "0", "24h", &polls->interval_us);
+        return option_duration(command, "--interval", "0", "24h", &polls->interval_us);
     case 'n':
-        return argument_number(command, "--count", 1, UINT32_MAX, &polls->rounds);
+        return option_number(command, "--count", 1, UINT32_MAX, &polls->rounds);
     case 't':
-        return argument_duration(command, "--timeout", "1ms", "10min", &polls->timeout_us);
+        return option_duration(command, "--timeout", "1ms", "10min", &polls->timeout_us);
     case OPTION_RETRIES:
-        return argument_number(command, "--retries", 0, 100, &polls->retries);
+        return option_number(command, "--retries", 0, 100, &polls->retries);
     case OPTION_JSON:
     case OPTION_CSV:
         return take_format(options, code == OPTION_JSON ? PRINT_JSON : PRINT_CSV);
     case OPTION_MASTER:
         options->master_text = optarg;
-        return argument_number(command, "--master", 0, UINT16_MAX, &polls->master);
+        return option_number(command, "--master", 0, UINT16_MAX, &polls->master);
     case OPTION_CHANNEL:
         if (options->channel_text)
             return !command_misused(command, "give --channel once, with a list such as 100,200");
         options->channel_text = optarg;
         return true;
     case OPTION_POWER_UP:
-        return argument_duration(command, "--power-up", "0", "1min", &cable->power_up_us);
+        return option_duration(command, "--power-up", "0", "1min", &cable->power_up_us);
     case OPTION_LEVEL_CONVERTER:
         cable->power_up_us = cable->power_up_us ? cable->power_up_us : CONVERTER_POWER_UP_US;
         cable->device.rs485 = RS485_RTS_LOW;
@@ -172,10 +172,10 @@ static bool take_lists(struct poll_options *options)
     struct address_range possible = {speaks(options, "mdu"), options->polls.protocol->max_address};
     struct number_list addresses = {options->addresses, POLLER_MAX_SLAVES, 0};
     struct number_list channels = {options->channels, POLLER_MAX_CHANNELS, 0};
-    if (address_text && !argument_list(command, "--address", address_text, possible, &addresses))
+    if (address_text && !option_list(command, "--address", address_text, possible, &addresses))
         return false;
-    if (options->channel_text && !argument_list(command, "--channel", options->channel_text,
-                                                (struct address_range){0, UINT16_MAX}, &channels))
+    if (options->channel_text && !option_list(command, "--channel", options->channel_text,
+                                              (struct address_range){0, UINT16_MAX}, &channels))
         return false;
     options->polls.addresses = options->addresses;
     options->polls.address_count = addresses.count;

@@ -1,7 +1,7 @@
 /* The demo itself: it brings up the network, polls across it, and takes it down again. */
 #pragma once
 
-#include "relay/commands/command.h"
+#include "relay/cli/command.h"
 
 #include <stdbool.h>
 

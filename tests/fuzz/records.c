@@ -1,6 +1,6 @@
 /* The records that a hostile relay might send to `status` or `monitor`, each behind a length byte.
  * Whatever they hold, the output must be free of control codes, and JSON must parse. */
-#include "relay/service/client/viewer.h"
+#include "relay/client/viewer.h"
 #include "relay/service/status/render.h"
 
 #include <event2/buffer.h>

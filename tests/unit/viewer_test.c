@@ -1,4 +1,4 @@
-#include "relay/service/client/viewer.h"
+#include "relay/client/viewer.h"
 #include "tests/support/test.h"
 
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* The report for people. The lines of each kind of row are templates: {key} is a cell's value,
  * {key:x} picks a form for it, and a part between [ and ] appears only if its cells are known and
  * not zero. A form that ends in 0 lets a zero through. */
+#include "relay/report/style.h"
 #include "relay/service/status/render.h"
-#include "relay/service/style.h"
 
 #include <event2/buffer.h>
 #include <inttypes.h>

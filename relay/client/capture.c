@@ -1,4 +1,4 @@
-#include "relay/service/client/capture.h"
+#include "relay/client/capture.h"
 
 #include "link/wire.h"
 

@@ -1,4 +1,4 @@
-/* A subcommand of `farwire`. Each lives in a file of its name and has a row in relay/main.c. */
+/* A subcommand of `farwire`. Each is a file in relay/commands/ and a row in relay/main.c. */
 #pragma once
 
 enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_USAGE = 2 };

@@ -1,9 +1,9 @@
-#include "relay/service/client/viewer.h"
+#include "relay/client/viewer.h"
 
+#include "relay/client/capture.h"
 #include "relay/io/wall_clock.h"
 #include "relay/report/report.h"
-#include "relay/service/client/capture.h"
-#include "relay/service/style.h"
+#include "relay/report/style.h"
 
 #include <inttypes.h>
 

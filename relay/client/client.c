@@ -1,4 +1,4 @@
-#include "relay/service/client/client.h"
+#include "relay/client/client.h"
 
 #include "relay/io/loop.h"
 #include "relay/report/safe_text.h"

@@ -1,4 +1,4 @@
-#include "relay/service/style.h"
+#include "relay/report/style.h"
 
 #include <stdlib.h>
 #include <string.h>

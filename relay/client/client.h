@@ -1,7 +1,7 @@
 /* A command's connection to the running relay. It blocks, and complains on stderr. */
 #pragma once
 
-#include "relay/commands/command.h"
+#include "relay/cli/command.h"
 #include "relay/service/message.h"
 
 #include <getopt.h>
