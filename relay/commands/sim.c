@@ -6,6 +6,7 @@
 #include "relay/report/report.h"
 
 #include <stdio.h>
+#include <time.h>
 
 extern const struct command sim_command;
 
