@@ -25,6 +25,13 @@ static bool fits_lane(size_t lane, size_t size)
     return size <= (lane < FIRST_WIDE_LANE ? NARROW_SIZE : DELTA_MAX_SIZE);
 }
 
+static void settle(struct store *store)
+{
+    if (store->slot)
+        delta_remember(store->slot, store->base, store->message, store->size);
+    store->slot = NULL;
+}
+
 static void clear_lane(struct lane *lane)
 {
     free(lane->slots[0]);
@@ -90,10 +97,10 @@ static size_t most_alike_lane(const struct encoder *encoder, const uint8_t *mess
     return best;
 }
 
-static void keep(struct lane *lane, int slot, const struct reference *base, const uint8_t *message,
-                 size_t size)
+static void keep(struct encoder *encoder, struct lane *lane, int slot, const struct reference *base,
+                 const uint8_t *message, size_t size)
 {
-    delta_remember(&lane->slots[slot], base, message, size);
+    encoder->store = (struct store){&lane->slots[slot], base, message, size};
     if (lane->held == slot)
         lane->held = NO_SLOT;
     lane->pending = (int8_t)slot;
@@ -113,7 +120,7 @@ static size_t try_own_lane(struct encoder *encoder, size_t index, const uint8_t 
              1);
     delta_encode(base, message, size, &out);
     if (!out.failed && keeps)
-        keep(lane, !lane->held, base, message, size);
+        keep(encoder, lane, !lane->held, base, message, size);
     return out.failed ? 0 : out.size;
 }
 
@@ -131,7 +138,7 @@ static size_t try_borrowing(struct encoder *encoder, size_t index, const uint8_t
     wire_put(&out, keeps ? index : NO_LANE, 1);
     delta_encode(base, message, size, &out);
     if (!out.failed && keeps)
-        keep(lane, 0, NULL, message, size);
+        keep(encoder, lane, 0, NULL, message, size);
     return out.failed ? 0 : out.size;
 }
 
@@ -146,6 +153,7 @@ size_t encoder_encode(struct encoder *encoder, uint32_t topic, const uint8_t *me
                       uint8_t *out)
 {
     const struct wire_writer writer = {.bytes = out, .capacity = size + CODEC_OVERHEAD};
+    encoder_settle(encoder);
     size_t index = size <= DELTA_MAX_SIZE ? choose_lane(encoder, topic, size) : NO_LANE;
     if (index == NO_LANE)
         return put_raw(CODE_RAW, message, size, writer);
@@ -161,8 +169,13 @@ size_t encoder_encode(struct encoder *encoder, uint32_t topic, const uint8_t *me
         return coded;
     if (lane->pending != NO_SLOT)
         return put_raw(CODE_RAW, message, size, writer);
-    keep(lane, 0, NULL, message, size);
+    keep(encoder, lane, 0, NULL, message, size);
     return put_raw(index * LANE_FORMS + FORM_RAW_KEPT, message, size, writer);
+}
+
+void encoder_settle(struct encoder *encoder)
+{
+    settle(&encoder->store);
 }
 
 void encoder_sent(struct encoder *encoder, uint64_t last_seq)
@@ -215,7 +228,7 @@ static bool store(struct decoder *decoder, size_t slot, const struct reference *
 {
     if (slot >= 2 * CODEC_LANES || !message->left || !fits_lane(slot / 2, message->left))
         return false;
-    delta_remember(&decoder->slots[slot], base, message->at, message->left);
+    decoder->store = (struct store){&decoder->slots[slot], base, message->at, message->left};
     return true;
 }
 
@@ -238,6 +251,11 @@ bool decoder_decode(struct decoder *decoder, struct wire_reader *message, uint8_
         return store(decoder, slot, NULL, message);
     return expand(decoder, slot, message, scratch) &&
            (form < FORM_DELTA_KEPT || store(decoder, slot ^ 1, decoder->slots[slot], message));
+}
+
+void decoder_settle(struct decoder *decoder)
+{
+    settle(&decoder->store);
 }
 
 void decoder_reset(struct decoder *decoder)

@@ -15,12 +15,18 @@ static struct segment *newest(const struct flight *flight)
     return TAILQ_LAST(&flight->segments, segment_list);
 }
 
+static void free_message(struct flight *flight, struct message *message)
+{
+    encoder_settle(&flight->encoder);
+    pool_give(flight->pool, message);
+}
+
 /* A message's last segment owns it. */
 static void release(struct flight *flight, struct segment *segment)
 {
     TAILQ_REMOVE(&flight->segments, segment, entry);
     if (segment->last)
-        pool_give(flight->pool, segment->message);
+        free_message(flight, segment->message);
     pool_give(flight->pool, segment);
 }
 
@@ -41,6 +47,7 @@ static void report(struct flight *flight, const struct message *message, enum li
 void flight_restart(struct flight *flight, struct outbox *outbox, uint64_t restart_us,
                     uint64_t now_us)
 {
+    encoder_settle(&flight->encoder);
     for (struct segment *segment; (segment = newest(flight)); release(flight, segment)) {
         if (!segment->last)
             continue;
@@ -79,7 +86,7 @@ static void withdraw(struct flight *flight, struct message *message, uint64_t no
         release(flight, newest(flight));
     encoder_reset(&flight->encoder);
     report(flight, message, LINK_DROP_QUEUE_FULL, now_us);
-    pool_give(flight->pool, message);
+    free_message(flight, message);
 }
 
 void flight_add(struct flight *flight, struct message *message, size_t segment_size,
@@ -210,7 +217,7 @@ static struct segment *give_up(struct flight *flight, struct segment *segment)
         next->last = false;
         release(flight, next);
     }
-    pool_give(flight->pool, message);
+    free_message(flight, message);
     gap->message = NULL;
     gap->state = SEGMENT_DUE;
     gap->last = gap->passive = false;

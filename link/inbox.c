@@ -64,6 +64,7 @@ static void decode(struct inbox *inbox, const uint8_t *bytes, size_t size,
     if (!decoded)
         decoder_reset(&inbox->decoder);
     sink->message(sink->user, decoded ? &message : NULL);
+    decoder_settle(&inbox->decoder);
 }
 
 static bool join(struct inbox *inbox, const struct record *record)

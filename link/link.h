@@ -76,7 +76,9 @@ enum link_kind {
 
 struct link_message {
     const uint8_t *bytes;
-    size_t size; /* 1 to LINK_MAX_MESSAGE */
+    size_t size;           /* 1 to LINK_MAX_MESSAGE, with the prefix */
+    const uint8_t *prefix; /* optional: goes before `bytes`, and arrives in one piece with them */
+    size_t prefix_size;
     enum link_kind kind;
     uint32_t flow;  /* below 2^31. Order holds within a flow; flows share the link fairly */
     uint32_t topic; /* equal for messages that will look alike: they travel as differences */

@@ -73,8 +73,9 @@ static bool enqueue(struct link_peer *to, struct header *header, const struct li
 {
     struct link_peer *hop = message_next_hop(to);
     struct message *message = NULL;
-    if (hop && content->size <= LINK_MAX_MESSAGE)
-        message = pool_take(&to->node->pool, sizeof *message + MESSAGE_MAX_HEADER + content->size);
+    size_t size = content->prefix_size + content->size;
+    if (hop && size <= LINK_MAX_MESSAGE)
+        message = pool_take(&to->node->pool, sizeof *message + MESSAGE_MAX_HEADER + size);
     if (!message) {
         report_unsent(to, &(struct message){.to = to->id, .flow = content->flow},
                       LINK_DROP_QUEUE_FULL, now_us);
@@ -98,9 +99,9 @@ static bool enqueue(struct link_peer *to, struct header *header, const struct li
     };
     header->lifetime_us = content->lifetime_us;
     header->stamp = (uint16_t)((now_us - hop->born_us) / SECONDS(1));
-    struct wire_writer out = {.bytes = message->bytes,
-                              .capacity = MESSAGE_MAX_HEADER + content->size};
+    struct wire_writer out = {.bytes = message->bytes, .capacity = MESSAGE_MAX_HEADER + size};
     put_header(&out, header);
+    wire_put_bytes(&out, content->prefix, content->prefix_size);
     wire_put_bytes(&out, content->bytes, content->size);
     message->size = out.size;
     wake(hop);

@@ -200,6 +200,8 @@ static bool accept_packet(struct path *path, const struct packet *packet, uint64
     arrival_handle(path, packet->records, packet->header.cue, newest, now_us);
     if (!peer->up) /* it hears us too, perhaps */
         peer->active->ping_due = true;
+    if (has_keys(peer)) /* while the equipment is busy with what has just been delivered */
+        session_prepare(&peer->sessions[SESSION_CURRENT], peer->counter, peer->window.next);
     wake(peer);
     return true;
 }

@@ -16,6 +16,7 @@ static void derive_keys(struct session_keys *keys, const uint8_t *secret)
 {
     derive_key(keys->cipher, secret, "farwire cipher");
     derive_key(keys->tag, secret, "farwire tag");
+    keys->stream_end = 0;
 }
 
 void session_derive(struct session *session, struct noise *noise, bool as_initiator)
@@ -33,31 +34,61 @@ void session_wipe(struct session *session)
     sodium_memzero(session, sizeof *session);
 }
 
-static void put_nonce(uint8_t *nonce, uint64_t counter)
+struct nonce {
+    uint8_t bytes[NONCE_SIZE];
+};
+
+static struct nonce nonce_of(uint64_t counter)
 {
-    wire_put(&(struct wire_writer){.bytes = nonce, .capacity = NONCE_SIZE}, counter, NONCE_SIZE);
+    struct nonce nonce = {0};
+    wire_put(&(struct wire_writer){.bytes = nonce.bytes, .capacity = NONCE_SIZE}, counter,
+             NONCE_SIZE);
+    return nonce;
 }
 
-static void compute_tag(const struct session_keys *keys, const uint8_t *nonce,
-                        const uint8_t *packet, size_t size, uint8_t *tag)
+static void prepare_stream(struct session_keys *keys, uint64_t counter)
 {
-    crypto_generichash_state state;
-    uint8_t hash[crypto_generichash_BYTES_MIN];
-    crypto_generichash_init(&state, keys->tag, sizeof keys->tag, sizeof hash);
-    crypto_generichash_update(&state, nonce, NONCE_SIZE);
-    crypto_generichash_update(&state, packet, size);
-    crypto_generichash_final(&state, hash, sizeof hash);
+    if (keys->stream_end != counter + 1)
+        crypto_stream_chacha20(keys->stream, sizeof keys->stream, nonce_of(counter).bytes,
+                               keys->cipher);
+    keys->stream_end = counter + 1;
+}
+
+void session_prepare(struct session *session, uint64_t sending, uint64_t receiving)
+{
+    prepare_stream(&session->sending, sending);
+    prepare_stream(&session->receiving, receiving);
+}
+
+static void apply_stream(const struct session_keys *keys, uint64_t counter, const uint8_t *in,
+                         size_t size, uint8_t *out)
+{
+    if (keys->stream_end != counter + 1 || size > sizeof keys->stream) {
+        crypto_stream_chacha20_xor(out, in, size, nonce_of(counter).bytes, keys->cipher);
+        return;
+    }
+    for (size_t i = 0; i < size; i++)
+        out[i] = in[i] ^ keys->stream[i];
+}
+
+static void compute_tag(const struct session_keys *keys, uint64_t counter, const uint8_t *packet,
+                        size_t size, uint8_t *tag)
+{
+    crypto_generichash_blake2b_state state;
+    uint8_t hash[crypto_generichash_blake2b_BYTES_MIN];
+    crypto_generichash_blake2b_init(&state, keys->tag, sizeof keys->tag, sizeof hash);
+    crypto_generichash_blake2b_update(&state, nonce_of(counter).bytes, NONCE_SIZE);
+    crypto_generichash_blake2b_update(&state, packet, size);
+    crypto_generichash_blake2b_final(&state, hash, sizeof hash);
     memcpy(tag, hash, SESSION_TAG_SIZE);
 }
 
 void session_seal(const struct session *session, uint64_t counter, uint8_t *packet,
                   size_t header_size, size_t size)
 {
-    uint8_t nonce[NONCE_SIZE] = {0};
-    put_nonce(nonce, counter);
-    crypto_stream_chacha20_xor(packet + header_size, packet + header_size, size - header_size,
-                               nonce, session->sending.cipher);
-    compute_tag(&session->sending, nonce, packet, size, packet + size);
+    uint8_t *body = packet + header_size;
+    apply_stream(&session->sending, counter, body, size - header_size, body);
+    compute_tag(&session->sending, counter, packet, size, packet + size);
 }
 
 bool session_open(const struct session *session, uint64_t counter, const uint8_t *packet,
@@ -66,14 +97,11 @@ bool session_open(const struct session *session, uint64_t counter, const uint8_t
     if (!session->valid || size < header_size + SESSION_TAG_SIZE)
         return false;
     size -= SESSION_TAG_SIZE;
-    uint8_t nonce[NONCE_SIZE] = {0};
     uint8_t tag[SESSION_TAG_SIZE];
-    put_nonce(nonce, counter);
-    compute_tag(&session->receiving, nonce, packet, size, tag);
+    compute_tag(&session->receiving, counter, packet, size, tag);
     if (sodium_memcmp(tag, packet + size, sizeof tag) != 0)
         return false;
-    crypto_stream_chacha20_xor(plaintext, packet + header_size, size - header_size, nonce,
-                               session->receiving.cipher);
+    apply_stream(&session->receiving, counter, packet + header_size, size - header_size, plaintext);
     return true;
 }
 

@@ -23,6 +23,19 @@ static inline uint32_t hash_mix(uint32_t hash, uint32_t value)
     return hash ^ hash >> 15;
 }
 
+static inline int name_letter(char letter)
+{
+    return letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : (uint8_t)letter;
+}
+
+/* strcasecmp, without the three pages of the C library that it would touch for every frame. */
+static inline int compare_names(const char *one, const char *other)
+{
+    while (*one && name_letter(*one) == name_letter(*other))
+        one++, other++;
+    return name_letter(*one) - name_letter(*other);
+}
+
 static inline bool frames_equal(struct frame one, struct frame other)
 {
     return one.size == other.size && (!one.size || memcmp(one.bytes, other.bytes, one.size) == 0);

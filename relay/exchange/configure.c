@@ -3,7 +3,6 @@
 
 #include <sodium.h>
 #include <stdlib.h>
-#include <strings.h>
 
 /* What runs for each section of one configuration; NULL where nothing does. */
 struct parts {
@@ -224,7 +223,7 @@ static bool open_links(struct exchange *exchange)
 
 static int compare_name_with_port(const void *name, const void *port)
 {
-    return strcasecmp(name, (*(struct port *const *)port)->config->name);
+    return compare_names(name, (*(struct port *const *)port)->config->name);
 }
 
 static int compare_ports(const void *one, const void *other)

@@ -1,6 +1,7 @@
 #include "relay/exchange/envelope.h"
 
 #include "link/wire.h"
+#include "relay/exchange/basics.h"
 
 static void put_name(struct wire_writer *writer, const char *name)
 {
@@ -9,14 +10,14 @@ static void put_name(struct wire_writer *writer, const char *name)
     wire_put_bytes(writer, name, length);
 }
 
-size_t envelope_write(const struct envelope *envelope, uint8_t *out)
+size_t envelope_write_header(const struct envelope *envelope, uint8_t out[ENVELOPE_MAX_HEADER])
 {
-    struct wire_writer writer = {out, ENVELOPE_MAX_HEADER + envelope->body.size, 0, false};
+    struct wire_writer writer = {out, ENVELOPE_MAX_HEADER, 0, false};
     wire_put(&writer, envelope->type, 1);
     wire_put(&writer, envelope->flags, 1);
     wire_put(&writer, envelope->family, 1);
     put_name(&writer, envelope->to);
-    put_name(&writer, strcmp(envelope->from, envelope->to) == 0 ? "" : envelope->from);
+    put_name(&writer, compare_names(envelope->from, envelope->to) == 0 ? "" : envelope->from);
     wire_put_varint(&writer, envelope->client);
     wire_put(&writer, envelope->serial, 2);
     wire_put(&writer, envelope->time_code, 1);
@@ -25,7 +26,6 @@ size_t envelope_write(const struct envelope *envelope, uint8_t *out)
         wire_put(&writer, envelope->version, 2);
         wire_put(&writer, envelope->mirror_ms, 4);
     }
-    wire_put_bytes(&writer, envelope->body.bytes, envelope->body.size);
     return writer.size;
 }
 

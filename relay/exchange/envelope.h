@@ -67,7 +67,7 @@ struct envelope {
     struct frame body;
 };
 
-/* Needs ENVELOPE_MAX_HEADER bytes more than the body, and returns how many it used. */
-size_t envelope_write(const struct envelope *envelope, uint8_t *out);
+/* All that comes before the body. Returns its size. */
+size_t envelope_write_header(const struct envelope *envelope, uint8_t out[ENVELOPE_MAX_HEADER]);
 /* The body points into `bytes`. False when it is malformed. */
 bool envelope_read(struct envelope *envelope, const uint8_t *bytes, size_t size);

@@ -196,6 +196,8 @@ uint64_t exchange_run(struct exchange *exchange, uint64_t now_us)
 {
     uint64_t due_us = LINK_NEVER;
     exchange->now_us = now_us;
+    if (exchange->node) /* a frame that has just been read leaves before the ports' housekeeping */
+        link_run(exchange->node, now_us);
     for (bool again = exchange->node != NULL; again;) {
         exchange->stirred = false;
         due_us = run_ports(exchange);

@@ -57,8 +57,8 @@ struct exchange {
     size_t sighting_count;
 
     /* Scratch space, of which only the pages that frames reach become resident. */
-    uint8_t rebuilt[PROTOCOL_MAX_FRAME], packed[PROTOCOL_MAX_FRAME], spare[PROTOCOL_MAX_FRAME];
-    uint8_t message[ENVELOPE_MAX_HEADER + PROTOCOL_MAX_FRAME];
+    uint8_t header[ENVELOPE_MAX_HEADER];
+    uint8_t rebuilt[PROTOCOL_MAX_FRAME], packed[2 * PROTOCOL_MAX_FRAME], spare[PROTOCOL_MAX_FRAME];
 };
 
 /* One piece of equipment, or the whole of a bus. */

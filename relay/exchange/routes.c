@@ -3,7 +3,6 @@
 #include "relay/exchange/basics.h"
 
 #include <stdlib.h>
-#include <strings.h>
 
 struct remote remote_make(uint16_t peer_id, const char *port)
 {
@@ -23,7 +22,7 @@ struct remote remote_of(const struct remote_port *port)
 bool remote_equal(const struct remote *one, const struct remote *other)
 {
     return one->key == other->key && one->peer_id == other->peer_id &&
-           strcasecmp(one->port, other->port) == 0;
+           compare_names(one->port, other->port) == 0;
 }
 
 static int compare_peers(const void *one, const void *other)
@@ -36,8 +35,8 @@ static int compare_remotes(const void *one, const void *other)
 {
     int order = compare_peers(one, other);
     return order ? order
-                 : strcasecmp(((const struct remote *)one)->port,
-                              ((const struct remote *)other)->port);
+                 : compare_names(((const struct remote *)one)->port,
+                                 ((const struct remote *)other)->port);
 }
 
 static struct target *search(const struct routes *routes, struct remote remote,

@@ -8,8 +8,9 @@ void port_pack(struct port *port, struct envelope *envelope, struct frame frame,
 {
     struct frame_context context = port_context(port, port_origin(port));
     context.transaction = facts->transaction;
-    struct packed_frame packed = protocol_pack(port->protocol, frame, &context,
-                                               port->exchange->packed, port->exchange->spare);
+    uint8_t *out = port->exchange->packed;
+    struct packed_frame packed =
+        protocol_pack(port->protocol, frame, &context, out, out + frame.size);
     envelope->body = packed.body;
     if (packed.stripped)
         envelope->flags |= FLAG_STRIPPED;
@@ -51,8 +52,10 @@ uint64_t port_lifetime_us(const struct port *port, const struct peer *peer, size
 static void seal(struct exchange *exchange, const struct envelope *envelope,
                  struct link_message *message)
 {
-    message->bytes = exchange->message;
-    message->size = envelope_write(envelope, exchange->message);
+    message->prefix = exchange->header;
+    message->prefix_size = envelope_write_header(envelope, exchange->header);
+    message->bytes = envelope->body.bytes;
+    message->size = envelope->body.size;
 }
 
 /* The peer that the message is ready for; NULL if a reload has removed it. */
@@ -69,7 +72,7 @@ static struct peer *prepare(struct port *port, const struct remote *to, struct e
     message->topic = hash_mix(hash_mix(message->topic, to->key),
                               port->flow << 20 ^ (uint32_t)envelope->client << 4 ^ envelope->type);
     if (!message->lifetime_us)
-        message->lifetime_us = port_lifetime_us(port, peer, message->size);
+        message->lifetime_us = port_lifetime_us(port, peer, message->prefix_size + message->size);
     return peer;
 }
 
@@ -123,7 +126,8 @@ uint32_t refuse_arrival(struct exchange *exchange, const struct port *port,
     memcpy(envelope.from, refused->to, sizeof envelope.from);
     struct link_message message = {.flow = CONTROL_FLOW, .topic = arrival->from.key};
     seal(exchange, &envelope, &message);
-    message.lifetime_us = REFUSAL_LIFETIME_US + link_air_allowance_us(peer->link, message.size);
+    message.lifetime_us =
+        REFUSAL_LIFETIME_US + link_air_allowance_us(peer->link, message.prefix_size + message.size);
     link_send(peer->link, &message, exchange->now_us);
     return 0;
 }

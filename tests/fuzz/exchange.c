@@ -82,8 +82,8 @@ static void forge(struct play *play, bool from_site)
     envelope.watch = (uint32_t)wire_get(&play->input, 4);
     envelope.mirror_ms = wire_get_u8(&play->input);
     struct bytes body = take_frame(play, from_site), message;
-    envelope.body = FRAME_OF(body);
-    message.size = envelope_write(&envelope, message.data);
+    message.size = envelope_write_header(&envelope, message.data);
+    message = bytes_joined(message, body);
     send_message(play, from_site, FRAME_OF(message));
 }
 

@@ -21,9 +21,8 @@ static void forge(struct relay *from, struct relay *to, const char *protocol,
     struct bytes bytes;
     strcpy(envelope.to, "bus");
     envelope.family = protocol_named(protocol)->family;
-    envelope.body = (struct frame){frame.data, frame.size};
-    bytes.size = envelope_write(&envelope, bytes.data);
-    forge_bytes(from, to, bytes);
+    bytes.size = envelope_write_header(&envelope, bytes.data);
+    forge_bytes(from, to, bytes_joined(bytes, frame));
 }
 
 TEST(an_envelope_is_laid_out_as_documented)
@@ -31,7 +30,8 @@ TEST(an_envelope_is_laid_out_as_documented)
     struct bytes body = bytes_from_hex("33 31"), out;
     struct envelope sent = {MESSAGE_REQUEST,  FLAG_STRIPPED | FLAG_ANSWER_DUE, 1, "bus", "bus",
                             .serial = 0x1234, .body = {body.data, body.size}};
-    out.size = envelope_write(&sent, out.data);
+    out.size = envelope_write_header(&sent, out.data);
+    out = bytes_joined(out, body);
     struct bytes expected = bytes_from_hex("01 03 01 03 627573 00 00 3412 00 33 31");
     CU_ASSERT(bytes_equal(expected, FRAME_OF(out)));
 

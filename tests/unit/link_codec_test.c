@@ -22,6 +22,7 @@ static void encode(struct pipe *pipe, uint32_t topic, struct coded *coded)
 {
     coded->coded_size =
         encoder_encode(&pipe->encoder, topic, coded->original, coded->size, coded->bytes);
+    encoder_settle(&pipe->encoder);
     coded->seq = pipe->next_seq++;
     encoder_sent(&pipe->encoder, coded->seq);
 }
@@ -30,7 +31,9 @@ static bool decodes_exactly(struct pipe *pipe, const struct coded *coded)
 {
     uint8_t scratch[DELTA_MAX_SIZE];
     struct wire_reader message = {.at = coded->bytes, .left = coded->coded_size};
-    return decoder_decode(&pipe->decoder, &message, scratch) && message.left == coded->size &&
+    bool decoded = decoder_decode(&pipe->decoder, &message, scratch);
+    decoder_settle(&pipe->decoder);
+    return decoded && message.left == coded->size &&
            !memcmp(message.at, coded->original, coded->size);
 }
 

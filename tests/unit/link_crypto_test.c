@@ -88,6 +88,26 @@ static void shake_hands(struct session *caller, struct session *responder)
     session_derive(responder, &ends[1], false);
 }
 
+TEST(key_streams_worked_out_ahead_change_no_packet)
+{
+    struct session caller = {0}, responder = {0};
+    shake_hands(&caller, &responder);
+    struct session unprepared = caller;
+    for (size_t size = 1; size <= SESSION_STREAM_AHEAD + 3; size++) {
+        for (uint64_t counter = 0; counter < 3; counter++) {
+            uint8_t packet[SESSION_STREAM_AHEAD + 3 + SESSION_TAG_SIZE] = {0};
+            uint8_t expected[sizeof packet] = {0}, plain[sizeof packet];
+            session_prepare(&caller, size % 3, 0);
+            session_prepare(&responder, 0, size / 3 % 3);
+            session_seal(&caller, counter, packet, 1, size);
+            session_seal(&unprepared, counter, expected, 1, size);
+            CU_ASSERT(!memcmp(packet, expected, sizeof packet));
+            CU_ASSERT(session_open(&responder, counter, packet, 1, size + SESSION_TAG_SIZE, plain));
+            CU_ASSERT(!memcmp(plain, (uint8_t[sizeof packet]){0}, size - 1));
+        }
+    }
+}
+
 TEST(a_packet_opens_only_unchanged_under_its_counter_and_at_the_other_end)
 {
     struct session caller = {0};
