@@ -15,11 +15,17 @@ LIBRARY_LIBS = $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) -lm -pthread
 FORTIFY = $(if $(filter-out -O0,$(filter -O%,$(CFLAGS))),$(if \
 	$(findstring FORTIFY,$(CPPFLAGS) $(CFLAGS))$(findstring -fsanitize,$(CFLAGS)),,\
 	-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2))
-HARDEN_CFLAGS ?= -fPIE -fstack-protector-strong $(FORTIFY)
+HARDEN_CFLAGS ?= -fPIE -fno-plt -fstack-protector-strong $(FORTIFY)
 HARDEN_LDFLAGS ?= -pie -Wl,-z,relro,-z,now,-z,noexecstack
 
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDEN_CFLAGS) $(CPPFLAGS) $(CFLAGS)
 LINK = $(CC) $(HARDEN_LDFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBRARY_LIBS) $(LDLIBS)
+
+define compile
+@mkdir -p $(@D)
+@echo "  CC $@"
+@$(COMPILE) $(1) -MMD -MP -c -o $@ $<
+endef
 
 SOURCES := $(sort $(shell find link protocols relay -name '*.c'))
 objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
@@ -29,17 +35,12 @@ objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
 all: $(BUILD)/farwire
 
-$(BUILD)/farwire: $(BUILD)/relay/main.o $(BUILD)/libfarwire.a
-	$(LINK)
-
 $(BUILD)/libfarwire.a: $(call objects,$(filter-out relay/main.c,$(SOURCES)))
 	@rm -f $@
 	@$(AR) rcs $@ $^
 
 $(BUILD)/%.o: %.c
-	@mkdir -p $(@D)
-	@echo "  CC $<"
-	@$(COMPILE) -MMD -MP -c -o $@ $<
+	$(call compile)
 
 demo: $(BUILD)/farwire
 	$< demo
@@ -48,4 +49,5 @@ clean:
 	rm -rf $(BUILD)
 
 include $(sort $(wildcard conf/*.mk tests/*.mk))
--include $(shell find $(BUILD)/link $(BUILD)/protocols $(BUILD)/relay $(BUILD)/tests -name '*.d' 2>/dev/null)
+-include $(shell find $(addprefix $(BUILD)/,link protocols relay tests counting guided) \
+	-name '*.d' 2>/dev/null)

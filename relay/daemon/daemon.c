@@ -39,7 +39,8 @@ static void on_notice(void *user, const struct notice *notice, uint64_t now_us)
         endpoints_review(daemon->endpoints);
 }
 
-static void on_traffic(void *user, const struct traffic *traffic, unsigned debug, uint64_t now_us)
+ON_FRAME_PATH static void on_traffic(void *user, const struct traffic *traffic, unsigned debug,
+                                     uint64_t now_us)
 {
     struct daemon *daemon = user;
     if (debug >= DEBUG_EVERY_FRAME)

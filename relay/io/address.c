@@ -1,5 +1,7 @@
 #include "relay/io/address.h"
 
+#include "relay/io/loop.h"
+
 #include <arpa/inet.h>
 #include <errno.h>
 #include <net/if.h>
@@ -74,7 +76,7 @@ bool address_is_wildcard(const struct link_address *address)
     return memcmp(address->host + skipped, &in6addr_any, sizeof address->host - skipped) == 0;
 }
 
-struct link_address address_from_socket(const struct sockaddr *socket_address)
+ON_FRAME_PATH struct link_address address_from_socket(const struct sockaddr *socket_address)
 {
     union socket_address from;
     struct link_address address = {0};
@@ -91,8 +93,8 @@ struct link_address address_from_socket(const struct sockaddr *socket_address)
     return address;
 }
 
-socklen_t address_to_socket(const struct link_address *address, int family,
-                            union socket_address *out)
+ON_FRAME_PATH socklen_t address_to_socket(const struct link_address *address, int family,
+                                          union socket_address *out)
 {
     if (family == AF_INET6) {
         out->v6 = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = htons(address->port)};

@@ -35,7 +35,7 @@ struct loop {
     LIST_HEAD(, loop_timer) pending;
 };
 
-uint64_t loop_now_us(void)
+ON_FRAME_PATH uint64_t loop_now_us(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
@@ -107,7 +107,7 @@ void loop_timer_free(struct loop_timer *timer)
     free(timer);
 }
 
-void loop_timer_set(struct loop_timer *timer, uint64_t at_us)
+ON_FRAME_PATH void loop_timer_set(struct loop_timer *timer, uint64_t at_us)
 {
     struct loop *loop = timer->loop;
     if (timer->at_us == NEVER && at_us != NEVER)
@@ -131,7 +131,8 @@ static struct event_base *new_base(void)
     struct event_config *config = event_config_new();
     if (!config)
         return NULL;
-    event_config_set_flag(config, EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_IGNORE_ENV);
+    event_config_set_flag(config, EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_IGNORE_ENV |
+                                      EVENT_BASE_FLAG_NO_CACHE_TIME);
     event_config_require_features(config, EV_FEATURE_ET);
     struct event_base *base = event_base_new_with_config(config);
     event_config_free(config);

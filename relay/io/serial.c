@@ -29,7 +29,7 @@ struct serial {
 
 static const char held[] = "another program holds it; stop that program (fuser -v names it)";
 
-static void on_input(void *device, const uint8_t *bytes, size_t size)
+ON_FRAME_PATH static void on_input(void *device, const uint8_t *bytes, size_t size)
 {
     device_input(device, 0, bytes, size, false);
 }
@@ -157,7 +157,8 @@ static void serial_close(struct device *device)
         close(serial->fd);
 }
 
-static bool serial_write(struct device *device, uint32_t client, const uint8_t *bytes, size_t size)
+ON_FRAME_PATH static bool serial_write(struct device *device, uint32_t client, const uint8_t *bytes,
+                                       size_t size)
 {
     (void)client;
     struct serial *serial = device->state;

@@ -10,16 +10,8 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { BATCH = 8 }; /* datagrams for one turn of the loop, so that a flood starves nothing */
-
 struct packet_info {
     alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo))];
-};
-
-struct slot {
-    union socket_address from;
-    struct packet_info info;
-    struct iovec data;
 };
 
 struct udp_socket {
@@ -27,25 +19,8 @@ struct udp_socket {
     int fd, family;
     bool wildcard;
     struct event *readable;
-    struct mmsghdr messages[BATCH];
-    struct slot slots[BATCH];
     uint8_t data[]; /* only the pages that datagrams reach become resident */
 };
-
-static void prepare_slot(struct udp_socket *udp, size_t index)
-{
-    struct slot *slot = &udp->slots[index];
-    size_t size = udp->settings.max_datagram;
-    slot->data = (struct iovec){udp->data + index * size, size};
-    udp->messages[index].msg_hdr = (struct msghdr){
-        .msg_name = &slot->from,
-        .msg_namelen = sizeof slot->from,
-        .msg_iov = &slot->data,
-        .msg_iovlen = 1,
-        .msg_control = &slot->info,
-        .msg_controllen = sizeof slot->info,
-    };
-}
 
 static void read_local_address(const struct msghdr *message, uint8_t local[16])
 {
@@ -61,21 +36,49 @@ static void read_local_address(const struct msghdr *message, uint8_t local[16])
     }
 }
 
-static void on_readable(evutil_socket_t fd, short what, void *user)
+/* These two return a datagram's whole size, even if it did not fit. */
+static ssize_t receive_plain(struct udp_socket *udp, struct link_address *from)
 {
-    (void)what;
-    struct udp_socket *udp = user;
-    int count = recvmmsg(fd, udp->messages, BATCH, 0, NULL);
-    for (int i = 0; i < count; i++) {
-        const struct mmsghdr *message = &udp->messages[i];
-        struct link_address from = address_from_socket(&udp->slots[i].from.any);
-        read_local_address(&message->msg_hdr, from.local);
-        bool wanted = message->msg_len || udp->settings.takes_empty;
-        if (wanted && from.port && !(message->msg_hdr.msg_flags & MSG_TRUNC))
-            udp->settings.receive(udp->settings.user, &from, udp->slots[i].data.iov_base,
-                                  message->msg_len);
-        prepare_slot(udp, (size_t)i);
+    union socket_address sender;
+    ssize_t size = recvfrom(udp->fd, udp->data, udp->settings.max_datagram, MSG_TRUNC, &sender.any,
+                            &(socklen_t){sizeof sender});
+    if (size >= 0)
+        *from = address_from_socket(&sender.any);
+    return size;
+}
+
+static ssize_t receive_with_local_address(struct udp_socket *udp, struct link_address *from)
+{
+    union socket_address sender;
+    struct packet_info info;
+    struct msghdr message = {
+        .msg_name = &sender,
+        .msg_namelen = sizeof sender,
+        .msg_iov = &(struct iovec){udp->data, udp->settings.max_datagram},
+        .msg_iovlen = 1,
+        .msg_control = &info,
+        .msg_controllen = sizeof info,
+    };
+    ssize_t size = recvmsg(udp->fd, &message, MSG_TRUNC);
+    if (size >= 0) {
+        *from = address_from_socket(&sender.any);
+        read_local_address(&message, from->local);
     }
+    return size;
+}
+
+/* One datagram for each turn of the loop: a flood starves nothing, and a lone packet does not wait
+ * while the kernel looks for a second. */
+ON_FRAME_PATH static void on_readable(evutil_socket_t fd, short what, void *user)
+{
+    (void)fd, (void)what;
+    struct udp_socket *udp = user;
+    struct link_address from = {0};
+    ssize_t size =
+        udp->wildcard ? receive_with_local_address(udp, &from) : receive_plain(udp, &from);
+    if (from.port && (size || udp->settings.takes_empty) &&
+        (size_t)size <= udp->settings.max_datagram)
+        udp->settings.receive(udp->settings.user, &from, udp->data, (size_t)size);
 }
 
 static void attach(struct msghdr *message, int level, int type, const void *data, size_t size)
@@ -110,8 +113,8 @@ static bool send_from(const struct udp_socket *udp, const uint8_t local[16],
     return sendmsg(udp->fd, &message, 0) >= 0;
 }
 
-int udp_socket_send(struct udp_socket *udp, const struct link_address *to, const uint8_t *bytes,
-                    size_t size)
+ON_FRAME_PATH int udp_socket_send(struct udp_socket *udp, const struct link_address *to,
+                                  const uint8_t *bytes, size_t size)
 {
     union socket_address far_end;
     socklen_t far_size = address_to_socket(to, udp->family, &far_end);
@@ -149,15 +152,13 @@ static int start(struct udp_socket *udp, struct loop *loop)
     if (udp->fd < 0)
         return errno;
     tune(udp);
-    for (size_t i = 0; i < BATCH; i++)
-        prepare_slot(udp, i);
     udp->readable = event_new(loop_base(loop), udp->fd, EV_READ | EV_PERSIST, on_readable, udp);
     return udp->readable && event_add(udp->readable, NULL) == 0 ? 0 : ENOMEM;
 }
 
 struct udp_socket *udp_socket_open(struct loop *loop, const struct udp_settings *settings)
 {
-    struct udp_socket *udp = malloc(sizeof *udp + BATCH * settings->max_datagram);
+    struct udp_socket *udp = malloc(sizeof *udp + settings->max_datagram);
     if (!udp)
         return NULL;
     udp->settings = *settings;

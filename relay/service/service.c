@@ -83,7 +83,8 @@ void service_configure(struct service *service, uint64_t now_us)
     schedule(service);
 }
 
-void service_traffic(struct service *service, const struct traffic *traffic, uint64_t now_us)
+ON_FRAME_PATH void service_traffic(struct service *service, const struct traffic *traffic,
+                                   uint64_t now_us)
 {
     history_note(&service->history, service->desk.exchange, traffic, now_us);
     if (LIST_EMPTY(&service->desk.monitors))

@@ -198,13 +198,14 @@ struct gear *relay_port(struct relay *relay, const char *name, const char *forma
     return &jack->gear[0];
 }
 
-static void print_peer(FILE *out, const struct relay *peer, uint32_t seed)
+static void print_peer(FILE *out, const struct relay *peer, uint32_t seed, const char *keys)
 {
     uint8_t key[LINK_KEY_SIZE];
     char text[sodium_base64_ENCODED_LEN(LINK_KEY_SIZE, sodium_base64_VARIANT_ORIGINAL)];
     random_fill(&(struct random){seed}, key, sizeof key);
     sodium_bin2base64(text, sizeof text, key, sizeof key, sodium_base64_VARIANT_ORIGINAL);
-    fprintf(out, "[peer %s]\nid = %u\nkey = %s\nlink = wan\n", peer->name, peer->id, text);
+    fprintf(out, "[peer %s]\nid = %u\nkey = %s\nlink = wan\n%s\n", peer->name, peer->id, text,
+            keys);
 }
 
 static void report(void *user, bool is_error, const char *line)
@@ -224,7 +225,7 @@ static struct config *read_config(const struct relay *relay)
     fprintf(out, "[link wan]\nudp = 127.0.0.1:8881\n%s\n", relay->link_keys);
     for (size_t i = 0; i < relay->scene->relay_count; i++)
         if (relay->key_of[i])
-            print_peer(out, relay->scene->relays[i], relay->key_of[i]);
+            print_peer(out, relay->scene->relays[i], relay->key_of[i], relay->peer_keys);
     for (const struct jack *jack = relay->jacks; jack < relay->jacks + relay->jack_count; jack++) {
         fprintf(out, "[port %s]\n%s\n", jack->name, jack->keys);
         if (!strstr(jack->keys, "device"))

@@ -58,7 +58,7 @@ struct relay {
     struct scene *scene;
     char name[CONFIG_NAME_SIZE];
     uint16_t id;
-    char link_keys[256];
+    char link_keys[256], peer_keys[256];
     struct tap *tap;
     struct actor *actor;
     uint32_t key_of[SCENE_MAX_RELAYS]; /* by index; 0: not paired */

@@ -1,5 +1,7 @@
 #include "relay/service/status/history.h"
 
+#include "relay/io/loop.h"
+
 #include "link/units.h"
 #include "relay/exchange/stats.h"
 
@@ -63,8 +65,8 @@ static void count(uint16_t *tally, uint32_t *latest, uint64_t counter)
     *latest = (uint32_t)counter;
 }
 
-void history_note(struct history *history, const struct exchange *exchange,
-                  const struct traffic *traffic, uint64_t now_us)
+ON_FRAME_PATH void history_note(struct history *history, const struct exchange *exchange,
+                                const struct traffic *traffic, uint64_t now_us)
 {
     if (!history->count || !traffic->peer)
         return;
