@@ -2,12 +2,15 @@
 
 FILES ?= $(sort $(shell find link protocols relay tests -name '*.[ch]'))
 
-.PHONY: lint lint-format lint-tidy lint-python lint-shell lint-types format
+.PHONY: lint lint-layers lint-format lint-tidy lint-python lint-shell lint-types format
 
-lint: lint-format lint-types lint-python lint-shell lint-tidy
+lint: lint-layers lint-format lint-types lint-python lint-shell lint-tidy
 
 format:
 	@clang-format -i $(FILES)
+
+lint-layers:
+	@python3 conf/tools/layers.py
 
 lint-format:
 	@clang-format --dry-run --Werror $(FILES)
