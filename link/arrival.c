@@ -5,7 +5,7 @@
 #include "link/report.h"
 #include "link/retry.h"
 
-enum { ACK_EVERY_PACKETS = 4, ACK_EVERY_BYTES = 1000, CLEAN_LINK_REPEATS = 2 };
+enum { ACK_EVERY_PACKETS = 4, ACK_EVERY_BYTES = 1000, BLIND_TRIES = 2, SHORT_REPLY_SIZE = 300 };
 
 struct arrival {
     struct path *path;
@@ -127,13 +127,16 @@ static void owe_ack(const struct arrival *arrival, enum packet_cue cue)
         path->ack_us = least(path->ack_us, arrival->now_us + ack_delay_us(arrival));
 }
 
-/* The request came again, so its reply may be lost. Where nothing else is being lost, it is more
- * likely stuck in a slow link's queue, and more copies would only lengthen that. */
-static void repeat_replies(const struct path *path)
+/* The request came again, so its reply may be lost; or it is stuck in a slow link's queue, which
+ * more copies would only lengthen. So only a short reply on a lossy link is repeated every time.
+ * Any other soon asks for an acknowledgement, which shows whether it is missing. */
+static size_t always_repeated_size(const struct path *path)
 {
-    bool is_lossy = is_radio(path->medium) || (estimate_tries_needed(&path->estimate) > 1 &&
-                                               !estimate_is_congested(&path->estimate));
-    flight_repeat_passive(&path->peer->flight, is_lossy ? UINT32_MAX : CLEAN_LINK_REPEATS);
+    if (is_radio(path->medium))
+        return SIZE_MAX;
+    if (estimate_tries_needed(&path->estimate) == 1)
+        return 0;
+    return estimate_is_congested(&path->estimate) ? SHORT_REPLY_SIZE / 2 : SHORT_REPLY_SIZE;
 }
 
 void arrival_handle(struct path *path, struct wire_reader records, enum packet_cue cue, bool newest,
@@ -150,6 +153,6 @@ void arrival_handle(struct path *path, struct wire_reader records, enum packet_c
     if (arrival.ack.type != RECORD_NOTHING && !arrival.passive_early)
         retry_acknowledged(path, &arrival.ack, now_us);
     if (arrival.repeated)
-        repeat_replies(path);
+        flight_repeat_passive(&path->peer->flight, always_repeated_size(path), BLIND_TRIES);
     owe_ack(&arrival, cue);
 }

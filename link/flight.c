@@ -248,11 +248,12 @@ size_t flight_lose(struct flight *flight, uint64_t before_counter, uint64_t befo
     return load;
 }
 
-void flight_repeat_passive(struct flight *flight, unsigned max_tries)
+void flight_repeat_passive(struct flight *flight, size_t cheap_size, unsigned max_tries)
 {
     struct segment *segment;
     TAILQ_FOREACH (segment, &flight->segments, entry) {
-        bool wanted = segment->message ? segment->passive && segment->tries < max_tries : true;
+        bool affordable = segment->size <= cheap_size || segment->tries < max_tries;
+        bool wanted = !segment->message || (segment->passive && affordable);
         if (wanted && segment->state == SEGMENT_SENT)
             segment->state = SEGMENT_DUE;
     }

@@ -72,8 +72,8 @@ struct progress flight_acknowledge(struct flight *flight, uint64_t ack, const ui
                                    size_t bitmap_size, bool complete);
 /* Makes due what went out before this packet and this time. Returns its load. */
 size_t flight_lose(struct flight *flight, uint64_t before_counter, uint64_t before_us);
-/* Makes passive segments due again, if they have had fewer tries than this. */
-void flight_repeat_passive(struct flight *flight, unsigned max_tries);
+/* Makes passive segments due again, if they are this short or have had fewer tries than this. */
+void flight_repeat_passive(struct flight *flight, size_t cheap_size, unsigned max_tries);
 /* For when the peer will no longer ask for them. True if there were any. */
 bool flight_activate_passive(struct flight *flight);
 

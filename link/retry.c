@@ -41,10 +41,26 @@ uint64_t retry_listen_us(const struct path *path, size_t packet_size, uint32_t h
     return path_timeout_us(path, packet_size, answer_size) + hold_us;
 }
 
+static struct outstanding outstanding_of(const struct link_peer *peer)
+{
+    return flight_outstanding(&peer->flight, !outbox_is_empty(&peer->outbox));
+}
+
+/* Delay that merely varies, as on mobile networks, looks like a queue. A lone short poll cannot
+ * have built one, so where packets are being lost, it does not back off. */
+static bool must_hold_back(const struct path *path)
+{
+    if (!estimate_is_congested(&path->estimate))
+        return false;
+    struct outstanding outstanding = outstanding_of(path->peer);
+    return outstanding.count > 1 || outstanding.bytes > CHEAP_BYTES / 3 ||
+           (estimate_tries_needed(&path->estimate) == 1 && path->peer->retry.tries < 2);
+}
+
 /* Spare capacity is spent only where loss has been measured and no queue is building. */
 static unsigned tries_to_fit(const struct path *path)
 {
-    if (is_radio(path->medium) || estimate_is_congested(&path->estimate))
+    if (is_radio(path->medium) || must_hold_back(path))
         return 1;
     return estimate_tries_needed(&path->estimate);
 }
@@ -66,7 +82,7 @@ static uint64_t interval_us(const struct path *path, const struct draft *draft)
     if (tries == 0)
         return timeout_us +
                minus(draft->hold_us, wanted > TRIES_WORTH_HASTE ? LINK_ACK_HOLD_US : 0);
-    if (estimate_is_congested(&path->estimate))
+    if (must_hold_back(path))
         return doubled(timeout_us, tries, most(DEAD_RETRY_US, 2 * timeout_us));
     if (tries > 1) /* this exchange is evidence enough */
         wanted = TRIES_UNTIL_DEAD;
@@ -94,11 +110,6 @@ void retry_asked(struct path *path, const struct draft *draft, uint64_t now_us)
         retry->due_us = least(retry->due_us, due_us);
     else
         retry->due_us = draft->header.cue == CUE_MORE ? due_us + SECONDS(1) : due_us;
-}
-
-static struct outstanding outstanding_of(const struct link_peer *peer)
-{
-    return flight_outstanding(&peer->flight, !outbox_is_empty(&peer->outbox));
 }
 
 static void await_the_rest(struct link_peer *peer, uint64_t echoed, uint64_t now_us)
@@ -206,7 +217,7 @@ static bool is_cheap_to_repeat(const struct link_peer *peer, struct outstanding 
 {
     if (is_radio(peer->active->medium))
         return outstanding.count <= 1;
-    if (estimate_is_congested(&peer->active->estimate))
+    if (must_hold_back(peer->active))
         return outstanding.bytes <= CHEAP_BYTES / 8;
     return outstanding.bytes <= CHEAP_BYTES ||
            (outstanding.count == 1 && tries_to_fit(peer->active) > 1);

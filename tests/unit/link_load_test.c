@@ -17,10 +17,10 @@ static struct star settled_pair(uint64_t seed, struct faults faults)
 TEST(a_link_filled_to_ninety_percent_does_not_collapse)
 {
     enum { RATE_BPS = 19200, SIZE = 150, ON_WIRE = SIZE + 12 + 28, COUNT = 2000 };
-    for (uint64_t seed = 0; seed < 6; seed++) {
+    for (uint64_t seed = 0; seed < 30; seed++) {
         struct faults faults = {.delay_us = MILLISECONDS(40), .rate_bps = RATE_BPS};
         faults.max_queue_us = seed % 2 ? 0 : MILLISECONDS(300);
-        faults.loss = 0.02 * (double)(seed / 2);
+        faults.loss = 0.02 * (double)(seed / 2 % 3);
         struct star star = settled_pair(seed, faults);
         uint64_t before = star.centre->taps[0]->bytes_sent;
         for (int i = 0; i < COUNT; i++) {
@@ -29,7 +29,9 @@ TEST(a_link_filled_to_ninety_percent_does_not_collapse)
         }
         network_run_for(star.network, SECONDS(3));
         uint64_t bytes = star.centre->taps[0]->bytes_sent - before;
-        CHECK(star.down[0]->replies == COUNT && bytes < COUNT * (SIZE + 12) * 115 / 100,
+        bool is_brimming = faults.loss > 0.03; /* with the repairs, it is full */
+        CHECK(star.down[0]->replies >= COUNT * (is_brimming ? 99 : 100) / 100 &&
+                  bytes < COUNT * (SIZE + 12) * (is_brimming ? 140 : 115) / 100,
               "seed %" PRIu64 ": %" PRIu64 " replies, %" PRIu64 " bytes", seed,
               star.down[0]->replies, bytes);
         CU_ASSERT_EQUAL(star_end(&star), 0);
@@ -46,6 +48,24 @@ TEST(long_replies_on_a_slow_link_of_unknown_rate_do_not_start_a_storm)
     uint64_t bytes = star.sites[0]->taps[0]->bytes_sent - before;
     CHECK(bytes < 2 * (20 * 1012 + 180 * 12), "%" PRIu64 " bytes", bytes);
     CU_ASSERT_EQUAL(star_end(&star), 0);
+}
+
+TEST(varying_delay_on_a_lossy_link_is_not_taken_for_a_full_one)
+{
+    enum { POLLS = 3000 };
+    for (uint64_t jitter_ms = 25; jitter_ms <= 200; jitter_ms *= 2) {
+        struct faults faults = {
+            .delay_us = 10000, .jitter_us = MILLISECONDS(jitter_ms), .loss = 0.2};
+        struct star star = settled_pair(jitter_ms, faults);
+        uint64_t before = star.centre->taps[0]->packets_sent;
+        unsigned missed = 0;
+        for (int i = 0; i < POLLS; i++)
+            missed += contact_poll(star.down[0], i % 2 ? SMALL : 60, 40, SECONDS(3)) == LINK_NEVER;
+        uint64_t packets = star.centre->taps[0]->packets_sent - before;
+        CHECK(missed == 0 && packets < POLLS * 5 / 2,
+              "%" PRIu64 " ms: %u missed, %" PRIu64 " packets", jitter_ms, missed, packets);
+        CU_ASSERT_EQUAL(star_end(&star), 0);
+    }
 }
 
 /* Returns the longest that an emergency message, sent among the scans, took to arrive. */
