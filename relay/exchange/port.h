@@ -205,7 +205,14 @@ uint32_t refuse_arrival(struct exchange *exchange, const struct port *port,
                         const struct arrival *arrival, enum refusal_reason reason);
 void port_hear_refusal(struct port *port, const struct arrival *arrival);
 
-/* observe.c. A `peer_id` of 0, or of a peer that is gone, names nobody. */
+/* observe.c */
+/* Keeps a copy for the observer, who gets it once the link has run. */
+void port_observe(struct port *port, struct frame frame, const struct label *label, bool written);
+void port_observe_read(struct port *port, struct frame frame, const struct frame_facts *facts,
+                       uint16_t peer_id);
+bool exchange_flush_sightings(struct exchange *exchange); /* whether there were any */
+
+/* notices.c. A `peer_id` of 0, or of a peer that is gone, names nobody. */
 #define PRINTF_LIKE(position) __attribute__((format(printf, position, (position) + 1)))
 PRINTF_LIKE(5)
 void exchange_say(struct exchange *exchange, enum notice_level level, const char *source,
@@ -222,9 +229,4 @@ const char *side_name(const struct port *port);
 /* Where the protocol has its own words for the problem, as MDU has MORSE's, it is dropped with
  * those, and the result is true. */
 bool port_drop_in_own_words(struct port *port, unsigned drop, struct frame_problem problem);
-/* Keeps a copy for the observer, who gets it once the link has run. */
-void port_observe(struct port *port, struct frame frame, const struct label *label, bool written);
-void port_observe_read(struct port *port, struct frame frame, const struct frame_facts *facts,
-                       uint16_t peer_id);
-bool exchange_flush_sightings(struct exchange *exchange); /* whether there were any */
 void exchange_explain_event(struct exchange *exchange, const struct link_event *event);
