@@ -130,7 +130,7 @@ static bool print(struct printer *printer, const struct reading *reading, uint64
     if (printer->format == PRINT_CSV)
         return print_csv(printer, reading->values, time);
     if (printer->format == PRINT_PAGES)
-        report_text(reading->values, printer->out);
+        report_full(reading->values, printer->out);
     else
         print_line(printer, reading, wall_us);
     return true;

@@ -41,7 +41,7 @@ static void print_frame(void *user, const struct description *description, uint3
     else if (printer->style == PRINT_BRIEFLY)
         print_summary(description);
     else
-        report_text(description, stdout);
+        report_full(description, stdout);
 }
 
 static void print_hex_line(struct frame bytes, FILE *out)

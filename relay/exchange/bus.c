@@ -13,7 +13,7 @@ enum {
     DEAD_AFTER = 2,           /* timeouts in a row */
 };
 
-bool same_master(const struct master *one, const struct master *other)
+static bool same_master(const struct master *one, const struct master *other)
 {
     return one->client == other->client && remote_equal(&one->remote, &other->remote);
 }

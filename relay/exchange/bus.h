@@ -56,7 +56,6 @@ struct bus {
 };
 
 /* bus.c */
-bool same_master(const struct master *one, const struct master *other);
 bool bus_serves(const struct port *port, const struct master *master); /* also after a reload */
 /* How long the link should hold back its acknowledgement of this request. */
 uint8_t bus_hold_code(struct port *port, const struct turn *turn);

@@ -49,8 +49,8 @@ uint64_t port_lifetime_us(const struct port *port, const struct peer *peer, size
     return config->expire_us + (config->expire_given ? 0 : link_air_allowance_us(peer->link, size));
 }
 
-static void seal(struct exchange *exchange, const struct envelope *envelope,
-                 struct link_message *message)
+static void enclose(struct exchange *exchange, const struct envelope *envelope,
+                    struct link_message *message)
 {
     message->prefix = exchange->header;
     message->prefix_size = envelope_write_header(envelope, exchange->header);
@@ -68,7 +68,7 @@ static struct peer *prepare(struct port *port, const struct remote *to, struct e
     envelope->family = port->protocol->family;
     memcpy(envelope->to, to->port, sizeof envelope->to);
     memcpy(envelope->from, port->config->name, sizeof envelope->from);
-    seal(port->exchange, envelope, message);
+    enclose(port->exchange, envelope, message);
     message->topic = hash_mix(hash_mix(message->topic, to->key),
                               port->flow << 20 ^ (uint32_t)envelope->client << 4 ^ envelope->type);
     if (!message->lifetime_us)
@@ -125,7 +125,7 @@ uint32_t refuse_arrival(struct exchange *exchange, const struct port *port,
     memcpy(envelope.to, refused->from, sizeof envelope.to);
     memcpy(envelope.from, refused->to, sizeof envelope.from);
     struct link_message message = {.flow = CONTROL_FLOW, .topic = arrival->from.key};
-    seal(exchange, &envelope, &message);
+    enclose(exchange, &envelope, &message);
     message.lifetime_us =
         REFUSAL_LIFETIME_US + link_air_allowance_us(peer->link, message.prefix_size + message.size);
     link_send(peer->link, &message, exchange->now_us);

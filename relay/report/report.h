@@ -1,5 +1,5 @@
 /* Renders a description for people and for programs. All output is valid UTF-8, and holds no
- * control character but the newlines of report_text. Only the JSON functions allocate. */
+ * control character but the newlines of report_full. Only the JSON functions allocate. */
 #pragma once
 
 #include "protocols/describe/description.h"
@@ -14,7 +14,7 @@ enum { REPORT_LINE_SIZE = 1024 };
 void report_line(const struct description *description, char *line, size_t capacity);
 
 /* A heading and then every field, a line each. */
-void report_text(const struct description *description, FILE *out);
+void report_full(const struct description *description, FILE *out);
 
 /* An object that the caller owns; NULL when memory runs out. Print it with report_json_print. */
 json_t *report_json(const struct description *description);

@@ -30,7 +30,7 @@ char *description_as_json(const struct description *description)
 
 char *description_as_text(const struct description *description)
 {
-    return render(description, report_text);
+    return render(description, report_full);
 }
 
 static bool is_harmless(const char *text, bool newlines_allowed)

@@ -55,7 +55,7 @@ static void add_heading(struct text *text, const struct description *description
     text_format(text, ": %s\n", description->message);
 }
 
-void report_text(const struct description *description, FILE *out)
+void report_full(const struct description *description, FILE *out)
 {
     struct text text = text_on(out);
     if (description->protocol)
