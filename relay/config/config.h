@@ -163,6 +163,7 @@ const struct peer_config *config_find_peer(const struct config *config, const ch
 bool peer_has_udp(const struct peer_config *peer);
 uint32_t port_highest_address(const struct port_config *port); /* 0: it has no addresses */
 
+void device_config_clear(struct device_config *device);
 bool host_port_equal(const struct host_port *one, const struct host_port *other);
 bool device_config_equal(const struct device_config *one, const struct device_config *other);
 uint32_t serial_byte_us(const struct serial_settings *serial); /* rounded up */

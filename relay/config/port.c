@@ -1,25 +1,11 @@
 /* The [port NAME] sections. */
-#include "link/units.h"
 #include "relay/config/readers.h"
 #include "relay/config/routes.h"
 #include "relay/config/values.h"
 
 #include <string.h>
 
-enum { IDLE_CHARACTERS = 5, SHORTEST_IDLE_US = 2000, MIRROR_AGE_PERIODS = 3 };
-
-uint64_t serial_default_idle_us(const struct serial_settings *serial)
-{
-    uint64_t idle_us = (uint64_t)IDLE_CHARACTERS * serial_byte_us(serial);
-    return (uint32_t)most(idle_us, SHORTEST_IDLE_US);
-}
-
-uint64_t serial_default_gap_us(const struct serial_settings *serial,
-                               const struct protocol *protocol)
-{
-    uint64_t gap_us = ((uint64_t)protocol->gap_tenths * serial_byte_us(serial) + 9) / 10;
-    return (uint32_t)most(gap_us, protocol->least_gap_us);
-}
+enum { MIRROR_AGE_PERIODS = 3 };
 
 static bool speaks(const struct port_config *port, const char *protocol)
 {

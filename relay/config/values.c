@@ -264,38 +264,3 @@ const char *parse_device(const char *text, const char *folder, struct device_con
         device->kind = kind;
     return expected;
 }
-
-void device_config_clear(struct device_config *device)
-{
-    free(device->text);
-    free(device->path);
-    free(device->address.host);
-    device->kind = DEVICE_NONE;
-    device->text = device->path = device->address.host = NULL;
-}
-
-static bool texts_equal(const char *one, const char *other)
-{
-    return one && other ? !strcmp(one, other) : one == other;
-}
-
-bool host_port_equal(const struct host_port *one, const struct host_port *other)
-{
-    return texts_equal(one->host, other->host) && (!one->host || one->port == other->port);
-}
-
-bool device_config_equal(const struct device_config *one, const struct device_config *other)
-{
-    const struct serial_settings *line = &one->serial, *other_line = &other->serial;
-    return one->kind == other->kind && texts_equal(one->path, other->path) &&
-           host_port_equal(&one->address, &other->address) && line->baud == other_line->baud &&
-           line->data_bits == other_line->data_bits && line->parity == other_line->parity &&
-           line->stop_bits == other_line->stop_bits && one->rts_cts == other->rts_cts &&
-           one->rs485 == other->rs485;
-}
-
-uint32_t serial_byte_us(const struct serial_settings *serial)
-{
-    uint32_t bits = 1u + serial->data_bits + (serial->parity != 'N') + serial->stop_bits;
-    return serial->baud ? (bits * 1000000 + serial->baud - 1) / serial->baud : 0;
-}

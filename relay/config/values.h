@@ -18,7 +18,6 @@ const char *parse_local_address(const char *text, struct host_port *address); /*
 /* Sets the kind, text, path and address. Relative paths start from `folder`, or with NULL from
  * the working directory. */
 const char *parse_device(const char *text, const char *folder, struct device_config *device);
-void device_config_clear(struct device_config *device);
 
 /* Two building blocks, which report in their own way. */
 
