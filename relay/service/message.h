@@ -4,10 +4,8 @@
 #pragma once
 
 #include "link/units.h"
-#include "link/wire.h"
 #include "relay/config/config.h"
-
-struct evbuffer;
+#include "relay/service/chunk.h"
 
 enum {
     REQUEST_MAX_SIZE = 512,
@@ -61,10 +59,6 @@ struct record {
     struct frame_context context;
 };
 
-/* Strings end in NUL. A longer one than `longest` bytes is cut; a missing one reads as "". */
-void chunk_put_text(struct wire_writer *writer, const char *text, size_t longest);
-const char *chunk_get_text(struct wire_reader *reader);
-
 void request_write(const struct request *request, struct wire_writer *writer);
 bool request_read(struct wire_reader *reader, struct request *request);
 
@@ -72,15 +66,3 @@ bool request_read(struct wire_reader *reader, struct request *request);
 bool record_append(struct evbuffer *out, const struct record *record);
 /* True also for a type that this version does not know, which callers skip. */
 bool record_read(struct frame body, struct record *record);
-
-/* A chunk is a request or a record behind its length. */
-enum chunk_state { CHUNK_PARTIAL, CHUNK_WHOLE, CHUNK_BAD };
-
-struct chunk {
-    enum chunk_state state;
-    struct frame body; /* valid until the buffer changes */
-    size_t size;       /* with the length: what to drain */
-};
-
-bool chunk_append(struct evbuffer *out, struct frame head, struct frame tail);
-struct chunk chunk_peek(struct evbuffer *in, size_t max_body);
