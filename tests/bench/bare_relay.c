@@ -1,5 +1,7 @@
 #include "tests/bench/bare_relay.h"
 
+#include "tests/support/idle_io.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -37,36 +39,11 @@ static void transmit(void *user, const struct link_address *to, const uint8_t *b
     ((struct bare_relay *)user)->transmit(user, to, bytes, size);
 }
 
-static size_t nothing_unsent(void *user, client_id client)
-{
-    (void)user, (void)client;
-    return 0;
-}
-
-static void ignore_closing(void *user)
-{
-    (void)user;
-}
-
-static void ignore_switch(void *user, bool on)
-{
-    (void)user, (void)on;
-}
-
+/* With an observer the exchange copies each frame, as it does in the daemon. */
 static void ignore_traffic(void *user, const struct traffic *traffic, unsigned debug,
                            uint64_t now_us)
 {
     (void)user, (void)traffic, (void)debug, (void)now_us;
-}
-
-static void ignore_notice(void *user, const struct notice *notice, uint64_t now_us)
-{
-    (void)user, (void)notice, (void)now_us;
-}
-
-static void ignore_move(void *user, const struct peer_config *peer)
-{
-    (void)user, (void)peer;
 }
 
 static void report_error(void *user, bool is_error, const char *line)
@@ -76,13 +53,13 @@ static void report_error(void *user, bool is_error, const char *line)
         fprintf(stderr, "%s\n", line);
 }
 
-struct text {
+struct config_text {
     FILE *file;
     char *bytes;
     size_t size;
 };
 
-static void begin_text(struct text *text, unsigned id, const char *link_keys)
+static void begin_text(struct config_text *text, unsigned id, const char *link_keys)
 {
     text->file = open_memstream(&text->bytes, &text->size);
     if (!text->file)
@@ -92,24 +69,17 @@ static void begin_text(struct text *text, unsigned id, const char *link_keys)
     fprintf(text->file, "[port bus]\ndevice = pty:bus\nprotocol = mdu\n");
 }
 
-static void start(struct bare_relay *relay, struct text *text, uint64_t now_us)
+static void start(struct bare_relay *relay, struct config_text *text, uint64_t now_us)
 {
-    struct exchange_io io = {
+    struct exchange_io io = idle_io((struct exchange_io){
         .user = relay,
         .random = fill_random,
         .open_port = open_port,
-        .close_port = ignore_closing,
         .open_link = open_link,
-        .close_link = ignore_closing,
         .write = write_frame,
-        .unsent = nothing_unsent,
-        .set_dtr = ignore_switch,
-        .set_rts = ignore_switch,
-        .pause_input = ignore_switch,
         .transmit = transmit,
-    };
-    struct exchange_observer observer = {
-        .traffic = ignore_traffic, .notice = ignore_notice, .peer_moved = ignore_move};
+    });
+    struct exchange_observer observer = {.traffic = ignore_traffic};
     fclose(text->file);
     relay->config = config_parse("/bench.conf", text->bytes, text->size,
                                  &(struct config_reporter){.report = report_error});
@@ -126,7 +96,7 @@ static void start(struct bare_relay *relay, struct text *text, uint64_t now_us)
 void bare_relay_start_centre(struct bare_relay *relay, unsigned sites, const char *link_keys,
                              uint64_t now_us)
 {
-    struct text text;
+    struct config_text text;
     begin_text(&text, 1, link_keys);
     fprintf(text.file, "wired-to = master\n");
     for (unsigned n = 1; n <= sites; n++)
@@ -139,7 +109,7 @@ void bare_relay_start_centre(struct bare_relay *relay, unsigned sites, const cha
 void bare_relay_start_site(struct bare_relay *relay, unsigned number, const char *link_keys,
                            uint64_t now_us)
 {
-    struct text text;
+    struct config_text text;
     begin_text(&text, number + 1, link_keys);
     fprintf(text.file, "wired-to = slave\n[peer centre]\nid = 1\nlink = way\n" KEY_FORMAT, number);
     start(relay, &text, now_us);

@@ -1,6 +1,7 @@
 #include "tests/sim/managed.h"
 
 #include "tests/sim/air.h"
+#include "tests/support/idle_io.h"
 
 #include <event2/buffer.h>
 #include <stdio.h>
@@ -26,22 +27,6 @@ static void *open_link(void *user, struct link_medium *medium, const struct link
     struct tap *tap = ((struct managed_relay *)user)->tap;
     tap->medium = medium;
     return tap;
-}
-
-static void close_handle(void *handle)
-{
-    (void)handle;
-}
-
-static void set_line(void *device, bool high)
-{
-    (void)device, (void)high;
-}
-
-static size_t unsent(void *device, client_id client)
-{
-    (void)device, (void)client;
-    return 0;
 }
 
 static void equipment_sends(void *user, const uint8_t *bytes, size_t size)
@@ -72,11 +57,6 @@ static void on_traffic(void *user, const struct traffic *traffic, unsigned debug
 static void on_notice(void *user, const struct notice *notice, uint64_t now_us)
 {
     jobs_show_notice(&((struct managed_relay *)user)->desk, notice, now_us);
-}
-
-static void on_moved(void *user, const struct peer_config *peer)
-{
-    (void)user, (void)peer;
 }
 
 static uint32_t on_management(void *user, const struct peer_config *from,
@@ -137,10 +117,15 @@ static struct config *configure(bool is_centre, uint32_t air_rate_bps)
 
 static void start(struct managed_relay *relay, struct tap *tap)
 {
-    struct exchange_io io = {relay,     fill_random,  open_port,   close_handle,
-                             open_link, close_handle, write_frame, unsent,
-                             set_line,  set_line,     set_line,    tap_transmit};
-    struct exchange_observer observer = {relay, on_traffic, on_notice, on_moved, on_management};
+    struct exchange_io io = idle_io((struct exchange_io){
+        .user = relay,
+        .random = fill_random,
+        .open_port = open_port,
+        .open_link = open_link,
+        .write = write_frame,
+        .transmit = tap_transmit,
+    });
+    struct exchange_observer observer = {relay, on_traffic, on_notice, NULL, on_management};
     relay->network = tap->network;
     relay->tap = tap;
     relay->actor = tap->actor = actor_new(relay->network, run, relay);
