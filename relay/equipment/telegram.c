@@ -21,11 +21,11 @@ static const struct part addressed[] = {PART(slave, 1), PART(command, 1), {0}};
 static const struct part unaddressed[] = {PART(command, 2), {0}};
 
 /* The stripped forms, as each access module states them. */
-static const struct envelope {
+static const struct stripped_form {
     const char *protocol;
     uint8_t address_digits; /* in hex; 0 for decimal */
     const struct part *request, *reply;
-} envelopes[] = {
+} forms[] = {
     {"mdu", 2, addressed, addressed},
     {"umb", 4,
      PARTS(PART(header_version, 1), PART(slave, 2), PART(master, 2), PART(command, 1),
@@ -42,17 +42,17 @@ static const struct envelope {
     {NULL, 0, none, none},
 };
 
-static const struct envelope *envelope_of(const struct protocol *protocol)
+static const struct stripped_form *form_of(const struct protocol *protocol)
 {
-    const struct envelope *envelope = envelopes;
-    while (envelope->protocol && strcmp(envelope->protocol, protocol->name) != 0)
-        envelope++;
-    return envelope;
+    const struct stripped_form *form = forms;
+    while (form->protocol && strcmp(form->protocol, protocol->name) != 0)
+        form++;
+    return form;
 }
 
 static const struct part *parts_of(const struct protocol *protocol, enum frame_origin origin)
 {
-    return origin == FROM_MASTER ? envelope_of(protocol)->request : envelope_of(protocol)->reply;
+    return origin == FROM_MASTER ? form_of(protocol)->request : form_of(protocol)->reply;
 }
 
 static uint32_t *member_of(struct telegram *telegram, const struct part *part)
@@ -106,7 +106,7 @@ bool telegram_seal(const struct protocol *protocol, enum frame_origin origin,
 
 uint8_t telegram_address_digits(const struct protocol *protocol)
 {
-    return envelope_of(protocol)->address_digits;
+    return form_of(protocol)->address_digits;
 }
 
 const char *telegram_address(const struct protocol *protocol, uint32_t address,
