@@ -7,7 +7,7 @@
 #include <string.h>
 #include <strings.h>
 
-enum { LONGEST_WORD = 40, SHORTEST_ABBREVIATION = 3 };
+enum { LONGEST_WORD = 40, SHORTEST_ABBREVIATION = 3, QUALIFIER_EDITS = 2 };
 
 static bool alike(char one, char other)
 {
@@ -44,6 +44,11 @@ void spelling_consider(struct spelling *spelling, const char *candidate)
 
     unsigned distance = edit_distance(written, size, candidate, candidate_size);
     bool abbreviates = size >= SHORTEST_ABBREVIATION && !strncasecmp(written, candidate, size);
+    /* A whole word with a qualifier, as in "modbus-rtu", is nearer than other qualifiers are. */
+    if (candidate_size >= SHORTEST_ABBREVIATION &&
+        !strncasecmp(written, candidate, candidate_size) &&
+        ispunct((unsigned char)written[candidate_size]))
+        distance = (unsigned)least(distance, QUALIFIER_EDITS);
     bool near = abbreviates || distance <= (size + 2) / 3;
     if (near && (!spelling->nearest || distance < spelling->distance)) {
         spelling->nearest = candidate;

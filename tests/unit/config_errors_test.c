@@ -14,6 +14,8 @@ static const struct mistake {
     {"", 1, "no [node] section"},
     {"id = 1\n" NODE, 1, "before any section"},
     {NODE "[port bus\ndevice = x\n", 4, "bad heading"},
+    {NODE PORT("modbus-rtu", "slave"), 6, "did you mean \"modbus\"?"},
+    {NODE PORT("modbus_tcp", "slave"), 6, "did you mean \"modbus-tcp\"?"},
     {NODE "[prot bus]\n", 4, "did you mean \"port\"?"},
     {NODE "[port]\n", 4, "needs a name"},
     {NODE "[port a/b]\n", 4, "bad name"},
