@@ -97,13 +97,23 @@ static void count_answer(const struct reply *reply, bool late)
     struct slave *slave = slaves_get(&port->slaves, asked->address);
     slave->hold_code = reply->arrival->envelope.time_code;
     slave_answered(slave, port->exchange->now_us - asked->sent_us, port->exchange->now_us);
+    if (asked->open || asked->timed_out)
+        slave_note_lateness(slave, late);
+    asked->timed_out = false;
     if (asked->open) {
-        slave->stats.late += late;
-        slave->stats.recent_late = (uint16_t)(slave->stats.recent_late << 1 | late);
         slave->stats.answers += !late;
         reply->arrival->peer->stats.answers += !late;
     }
     questions_close(reply->client, asked);
+}
+
+/* A master that hangs up at its timeout takes its requests along, but the slave did answer. */
+static void count_orphan(const struct reply *reply)
+{
+    struct slave *slave = slaves_get(&reply->port->slaves, reply->facts.address);
+    slave->stats.peer_id = reply->arrival->from.peer_id;
+    slave_note_lateness(slave, true);
+    slave_heard(slave, reply->port->exchange->now_us);
 }
 
 static void write_reply(const struct reply *reply, struct client *client)
@@ -185,6 +195,8 @@ void answers_take(struct port *port, const struct arrival *arrival)
         return;
     }
     hand_out(&reply);
+    if (envelope->type == MESSAGE_ANSWER && !reply.asked && reply.facts.has_address)
+        count_orphan(&reply);
     if (envelope->type == MESSAGE_ANSWER && envelope->flags & FLAG_WATCHED)
         mirror_update(port, arrival, reply.frame, reply.asked ? reply.asked->sent_us : 0);
 }

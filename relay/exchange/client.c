@@ -267,6 +267,7 @@ void exchange_client_left(struct port *port, client_id id, uint64_t now_us)
         return;
     if (client->framer)
         framer_flush(client->framer, port_clock_us(port));
+    questions_abandon(client);
     remove_client(client);
     if (id == 0)
         add_client(port, 0);

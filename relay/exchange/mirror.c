@@ -211,6 +211,17 @@ static void note_repeat(struct mirror *mirror, struct entry *entry, uint64_t now
 
 /* Answering. */
 
+/* While the mirror answers, no poll travels that could tell status how the slave is. */
+static void note_use(struct port *port, const struct entry *entry, bool is_fresh)
+{
+    struct slave *slave = slaves_get(&port->slaves, entry->address);
+    slave->stats.recent_stale = (uint16_t)(slave->stats.recent_stale << 1 | !is_fresh);
+    if (is_fresh) {
+        slave_note_lateness(slave, false);
+        slave_heard(slave, entry->confirmed_us);
+    }
+}
+
 static void answer(struct client *client, struct entry *entry, struct frame request)
 {
     struct port *port = client->port;
@@ -245,11 +256,14 @@ enum mirror_verdict mirror_ask(struct client *client, struct frame request,
     note_repeat(port->mirror, entry, now_us);
     if (entry->reply && now_us - entry->confirmed_us <= port->config->mirror_max_age_us) {
         answer(client, entry, request);
+        note_use(port, entry, true);
         return MIRROR_ANSWERED;
     }
-    if (entry->reply)
+    if (entry->reply) {
+        note_use(port, entry, false);
         port_say(port, entry->site.peer_id, SAY_MIRROR_STALE, (unsigned)entry->address,
                  (unsigned)least((now_us - entry->confirmed_us) / 1000, UINT32_MAX));
+    }
     if ((uint16_t)(target->serial - entry->void_serial) > MAX_VOID_SERIALS)
         entry->void_serial = (uint16_t)(target->serial + 1);
     port->stats.mirror_misses++;

@@ -118,10 +118,21 @@ void questions_give_up(struct client *client, struct asked *asked, enum refusal 
         if (peer)
             peer->stats.timeouts++;
         slave_timed_out(slaves_get(&port->slaves, asked->address));
+        asked->timed_out = true;
         if (asked->request)
             client_refuse(client, asked->request->frame, why);
     }
     questions_close(client, asked);
+}
+
+void questions_abandon(struct client *client)
+{
+    struct questions *questions = client->questions;
+    for (size_t i = 0; questions && questions->open_count && i < MAX_ASKED; i++) {
+        /* Nobody is there to take an error reply. */
+        parcel_clear(&client->port->exchange->pool, &questions->ring[i].request);
+        questions_give_up(client, &questions->ring[i], REFUSAL_NO_ANSWER);
+    }
 }
 
 uint64_t questions_run(struct client *client)

@@ -15,6 +15,7 @@ struct asked {
     uint16_t peer_id, serial, transaction;
     bool open;       /* nothing has come back, and it is too early to give up */
     bool answer_due; /* else it is open only for a broadcast's pause */
+    bool timed_out;  /* it was given up, and still nothing has come back */
     bool has_address, broadcast;
 };
 
@@ -46,6 +47,8 @@ uint64_t questions_waited_us(const struct client *client, const struct remote *s
 void questions_close(struct client *client, struct asked *asked);
 /* Counts a timeout, and gives the master the protocol's error reply if it has one. */
 void questions_give_up(struct client *client, struct asked *asked, enum refusal why);
+/* The master has left: what it was still waiting for counts as timed out. */
+void questions_abandon(struct client *client);
 void client_refuse(struct client *client, struct frame request, enum refusal why);
 /* Gives up on what is overdue, and returns when to call again. */
 uint64_t questions_run(struct client *client);

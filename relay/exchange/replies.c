@@ -40,8 +40,7 @@ static void count_answer(struct port *port, const struct turn *turn)
     struct slave *slave = slaves_get(&port->slaves, turn->facts.address);
     bool in_time = turn == port->bus->current;
     slave->stats.answers += in_time;
-    slave->stats.late += !in_time;
-    slave->stats.recent_late = (uint16_t)(slave->stats.recent_late << 1 | !in_time);
+    slave_note_lateness(slave, !in_time);
     slave_answered(slave, took_us, now_us);
     slave->peak_us = clamp_u32(most(took_us, slave->peak_us - slave->peak_us / 16));
 }

@@ -81,9 +81,22 @@ void slaves_free(struct slaves *slaves)
 void slave_answered(struct slave *slave, uint64_t took_us, uint64_t now_us)
 {
     struct slave_stats *stats = &slave->stats;
-    bool first = stats->last_answer_us == LINK_NEVER;
-    stats->reply_us = clamp_u32(first ? took_us : (7 * (uint64_t)stats->reply_us + took_us) / 8);
-    stats->last_answer_us = now_us;
+    uint64_t usual_us = stats->reply_us ? stats->reply_us : took_us;
+    stats->reply_us = clamp_u32((7 * usual_us + took_us) / 8);
+    slave_heard(slave, now_us);
+}
+
+void slave_note_lateness(struct slave *slave, bool late)
+{
+    slave->stats.late += late;
+    slave->stats.recent_late = (uint16_t)(slave->stats.recent_late << 1 | late);
+}
+
+void slave_heard(struct slave *slave, uint64_t at_us)
+{
+    struct slave_stats *stats = &slave->stats;
+    if (stats->last_answer_us == LINK_NEVER || stats->last_answer_us < at_us)
+        stats->last_answer_us = at_us;
     stats->silent_polls = 0;
 }
 

@@ -24,4 +24,7 @@ struct slave *slaves_get(struct slaves *slaves, uint32_t address);
 void slaves_free(struct slaves *slaves);
 
 void slave_answered(struct slave *slave, uint64_t took_us, uint64_t now_us);
+void slave_note_lateness(struct slave *slave, bool late);
+/* An answer whose time is not known: from the mirror, or to a request that is forgotten. */
+void slave_heard(struct slave *slave, uint64_t at_us);
 void slave_timed_out(struct slave *slave);

@@ -17,7 +17,7 @@ struct watch {
     struct parcel *reported; /* the reply that the centre holds; NULL if it may hold none */
     uint16_t version;
     uint16_t after;        /* the serial of the centre's latest request to this slave */
-    uint64_t confirmed_us; /* when this sweep found it unchanged; else LINK_NEVER */
+    uint64_t confirmed_us; /* when it was found unchanged, until that is reported; or LINK_NEVER */
     unsigned misses;
     bool due;
 };
@@ -28,7 +28,9 @@ struct watcher {
     struct master centre;
     TAILQ_HEAD(, watch) watches;
     uint64_t period_us, sweep_us;
+    uint64_t alive_us; /* of the latest sign of life */
     bool sweeping;
+    bool overran; /* the last sweep took longer than a period */
     bool polling; /* one poll at a time, so that masters get every other turn */
 };
 
@@ -134,12 +136,12 @@ static void report_change(struct port *port, const struct watcher *watcher, stru
     port_send(port, &watcher->centre.remote, &envelope, message, reply.size);
 }
 
-static void report_alive(struct port *port, const struct watcher *watcher)
+static void report_alive(struct port *port, struct watcher *watcher)
 {
     struct wire_writer list = {port->exchange->packed, MIRROR_MAX_WATCHES * ALIVE_ITEM_SIZE, 0,
                                false};
     uint64_t step_us = watcher->period_us / AGE_STEPS;
-    const struct watch *watch;
+    struct watch *watch;
     TAILQ_FOREACH (watch, &watcher->watches, entry) {
         if (watch->confirmed_us == LINK_NEVER)
             continue;
@@ -147,9 +149,11 @@ static void report_alive(struct port *port, const struct watcher *watcher)
         wire_put(&list, watch->id, 4);
         wire_put(&list, watch->version, 2);
         wire_put(&list, wire_us_to_code((age_us + step_us - 1) / step_us * step_us), 1);
+        watch->confirmed_us = LINK_NEVER;
     }
     if (!list.size)
         return;
+    watcher->alive_us = port->exchange->now_us;
     struct envelope envelope = {.type = MESSAGE_ALIVE, .body = {list.bytes, list.size}};
     struct link_message message = {.kind = LINK_PLAIN};
     stamp(port, &envelope);
@@ -336,10 +340,8 @@ static void poll_slave(struct port *port, struct watcher *watcher, struct watch 
 static void begin_sweep(struct watcher *watcher, uint64_t now_us)
 {
     struct watch *watch;
-    TAILQ_FOREACH (watch, &watcher->watches, entry) {
+    TAILQ_FOREACH (watch, &watcher->watches, entry)
         watch->due = true;
-        watch->confirmed_us = LINK_NEVER;
-    }
     watcher->sweeping = true;
     watcher->sweep_us = now_us;
 }
@@ -352,6 +354,15 @@ static bool is_wanted(const struct port *port, const struct watcher *watcher)
     struct link_peer_status status = link_peer_status(peer->link);
     uint64_t absent_us = minus(port->exchange->now_us, status.last_heard_us);
     return status.up || absent_us < ABSENT_PERIODS * watcher->period_us;
+}
+
+/* On a bus that needs more than a period for a sweep, the first replies would be too old by its
+ * end. So there the signs of life go by the clock. */
+static bool is_alive_due(const struct watcher *watcher, bool sweep_is_done, uint64_t now_us)
+{
+    if (watcher->overran)
+        return watcher->alive_us + watcher->period_us <= now_us;
+    return watcher->sweeping && sweep_is_done;
 }
 
 static uint64_t run_watcher(struct port *port, struct watcher *watcher)
@@ -368,12 +379,15 @@ static uint64_t run_watcher(struct port *port, struct watcher *watcher)
     struct watch *watch = TAILQ_FIRST(&watcher->watches);
     while (watch && !watch->due)
         watch = TAILQ_NEXT(watch, entry);
+    bool is_overdue = watcher->sweep_us + watcher->period_us < now_us;
+    if (watcher->sweeping)
+        watcher->overran = is_overdue || (watch && watcher->overran);
+    if (is_alive_due(watcher, !watch, now_us))
+        report_alive(port, watcher);
     if (watch) {
         poll_slave(port, watcher, watch);
         return now_us;
     }
-    if (watcher->sweeping)
-        report_alive(port, watcher);
     watcher->sweeping = false;
     return watcher->sweep_us + watcher->period_us;
 }

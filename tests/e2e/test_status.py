@@ -92,6 +92,30 @@ class Status(RigTest):
         path.poll(umb_read(0x7001), umb_reading(0x7001))
         self.assertEqual(causes(path.centre, "slaves"), "")
 
+    def test_points_at_a_mirror_that_is_too_old(self):
+        path = self.path("umb", delay_s=0.05)
+        path.centre.set("port bus", mirror="10ms")
+        self.respond(path.slave, {umb_read(): umb_reading()})
+        self.start()
+        for _ in range(6):
+            path.master.send(umb_read())
+            path.master.expect(umb_reading())
+        self.expect_cause(path.centre, "slaves", 'raise "mirror-max-age"')
+
+    def test_points_at_a_relay_that_is_no_repeater_and_claims_no_saving_behind_one(self):
+        centre, hill, site = (self.relay(name) for name in ("centre", "hill", "site"))
+        self.pair(centre, hill)
+        self.pair(hill, site)
+        for relay, peer in (centre, site), (site, centre):
+            relay.set(f"peer {peer.name}", id=peer.id, via="hill")
+        for relay in self.relays:
+            relay.start()
+        self.expect_cause(hill, "peers", 'set "repeater = yes"')
+        hill.set("node", repeater="yes")
+        hill.reload()
+        self.assertEqual(causes(hill, "peers"), "")
+        self.assertIsNone(centre.item("peers", "site")["bytes_saved"])
+
     def test_says_why_a_port_is_down(self):
         path = self.path("mdu")
         self.start()

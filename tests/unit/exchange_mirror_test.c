@@ -188,6 +188,7 @@ TEST(a_link_that_is_slower_than_the_maximum_age_is_pointed_out)
     uint64_t before = hits(&test);
     ask_times(&test, 20);
     CU_ASSERT(hits(&test) == before && relay_said(test.net.centre, "over mirror-max-age"));
+    CU_ASSERT(exchange_slave_stats(test.net.master->jack->port, 0)->recent_stale == UINT16_MAX);
     scene_free(test.net.scene);
 }
 
@@ -346,4 +347,41 @@ TEST(a_mirrored_md30_poll_does_not_stop_a_stream_that_a_master_starts)
     CU_ASSERT(polls(net.other_gear, net.slave, request_of("md30", "00 01 20 01 6400"), data));
     CU_ASSERT(gear_gets_nothing(net.slave, SECONDS(10)));
     scene_free(net.scene);
+}
+
+static const struct slave_stats *first_slave(const struct mirrored *test)
+{
+    return exchange_slave_stats(test->net.master->jack->port, 0);
+}
+
+TEST(a_slave_whose_mirror_answers_is_neither_late_nor_silent_in_the_status)
+{
+    struct mirrored test;
+    begin(&test, "umb", "mirror = 1s", MILLISECONDS(200));
+    for (unsigned poll = 0; poll < 4; poll++)
+        ask_at(&test, 1, (uint16_t)(poll % 2));
+    scene_run(test.net.scene, SECONDS(1));
+    CU_ASSERT(first_slave(&test)->recent_late != 0);
+    CU_ASSERT(ask_times(&test, 100) == 100);
+    const struct slave_stats *slave = first_slave(&test);
+    CU_ASSERT(!slave->recent_late && !slave->recent_stale && !slave->silent_polls);
+    CU_ASSERT(scene_now(test.net.scene) - slave->last_answer_us < SECONDS(2));
+    scene_free(test.net.scene);
+}
+
+TEST(a_sweep_that_outlasts_its_period_still_gives_a_sign_of_life_each_period)
+{
+    enum { READS = 20 };
+    struct mirrored test;
+    begin(&test, "umb", "mirror = 500ms\nmirror-max-age = 2500ms", MILLISECONDS(10));
+    test.think_us = MILLISECONDS(60); /* so a sweep takes 1.2 s */
+    for (unsigned poll = 0; poll < 10 * READS; poll++)
+        ask_at(&test, 1, (uint16_t)(poll % READS));
+    test.think_us = MILLISECONDS(80); /* and now two of them are beyond the age */
+    uint64_t hits_before = hits(&test), packets_before = test.net.site->tap->packets_sent;
+    for (unsigned poll = 0; poll < 30 * READS; poll++)
+        ask_at(&test, 1, (uint16_t)(poll % READS));
+    CU_ASSERT(hits(&test) - hits_before == 30 * READS);
+    CU_ASSERT(test.net.site->tap->packets_sent - packets_before <= 60 * 2 + 1);
+    scene_free(test.net.scene);
 }

@@ -356,6 +356,36 @@ TEST(each_slave_has_its_polls_answers_timeouts_and_reply_time)
     scene_free(net.scene);
 }
 
+TEST(a_reply_after_the_relay_has_given_up_counts_as_late)
+{
+    const struct dialect *umb = dialect_of("umb");
+    struct layout net = one_site("umb", "", "");
+    CU_ASSERT(passes(net.master, net.slave, dialect_request(umb, 1, 1)));
+    scene_run(net.scene, SECONDS(5));
+    CU_ASSERT(passes(net.master, net.slave, dialect_request(umb, 2, 1)));
+    gear_send(net.slave, dialect_reply(umb, 1, 1));
+    CU_ASSERT(gear_gets_nothing(net.master, SECONDS(1)));
+    const struct slave_stats *slave = exchange_slave_stats(net.master->jack->port, 0);
+    CU_ASSERT(slave->timeouts == 1 && slave->late == 1 && slave->recent_late == 1);
+    scene_free(net.scene);
+}
+
+TEST(a_master_that_hangs_up_leaves_a_timeout_and_then_a_late_reply)
+{
+    const struct dialect *umb = dialect_of("umb");
+    struct layout net = one_site("umb", "device = tcp-listen:127.0.0.1:4001", "");
+    struct gear *client = jack_connect(net.master->jack, 1);
+    CU_ASSERT(passes(client, net.slave, dialect_request(umb, 1, 1)));
+    gear_leave(client);
+    scene_run(net.scene, MILLISECONDS(100));
+    const struct slave_stats *slave = exchange_slave_stats(net.master->jack->port, 0);
+    CU_ASSERT(slave->timeouts == 1 && slave->last_answer_us == LINK_NEVER);
+    gear_send(net.slave, dialect_reply(umb, 1, 1));
+    scene_run(net.scene, MILLISECONDS(100));
+    CU_ASSERT(slave->late == 1 && slave->last_answer_us != LINK_NEVER && !slave->silent_polls);
+    scene_free(net.scene);
+}
+
 TEST(a_scan_over_thousands_of_addresses_keeps_the_slaves_that_exist)
 {
     const struct dialect *uni = dialect_of("uni");

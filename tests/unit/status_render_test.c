@@ -103,6 +103,21 @@ TEST(text_leaves_out_what_is_unknown_or_empty)
                      "  ! a cause\n");
 }
 
+TEST(nouns_agree_with_their_counts)
+{
+    struct evbuffer *out = evbuffer_new();
+    struct row row;
+    row_begin(&row, ROW_SLAVE);
+    row_add_text(&row, "port", "bus");
+    row_add_count(&row, "address", 1);
+    row_add_count(&row, "polls", 2);
+    row_add_count(&row, "answers", 1);
+    row_add_count(&row, "timeouts", 0);
+    row_open(&row, "likely_causes", CELL_LIST);
+    status_text_row(&(struct rendering){0}, &row, out);
+    expect_text(out, "slave 0x01 = 1 on bus: 2 polls, 1 answer, 0 timeouts\n");
+}
+
 TEST(metrics_are_in_base_units_with_escaped_labels)
 {
     struct evbuffer *out = evbuffer_new();

@@ -98,20 +98,32 @@ static void say_silence(struct row *row, const char *symptom, const struct port_
             peer->name);
 }
 
+static void say_lateness(struct row *row, const struct port_config *port)
+{
+    const char *other_remedy = port->wired_to == WIRED_TO_SLAVE ? ", or \"reply-timeout\" here"
+                               : port->mirror_us ? "; the mirror answers only reads that it repeats"
+                                                 : ", or use \"mirror\"";
+    say(row,
+        "replies arrive late, after the master's next request or its leaving: lengthen the "
+        "master's timeout%s",
+        other_remedy);
+}
+
 void causes_of_slave(struct row *row, const struct port_config *port,
                      const struct slave_stats *stats, const struct peer_config *peer,
                      bool peer_is_up)
 {
     bool is_late = stats->recent_late & 1 || __builtin_popcount(stats->recent_late) > 1;
-    if (stats->answers + stats->late == 0 && (stats->timeouts || stats->polls >= FEW_POLLS))
+    bool is_stale = port->mirror_us && __builtin_popcount(stats->recent_stale) >= FEW_POLLS;
+    if (stats->last_answer_us == LINK_NEVER && (stats->timeouts || stats->polls >= FEW_POLLS))
         say_silence(row, "the slave never answers", port, peer, peer_is_up);
     else if (stats->silent_polls >= FEW_POLLS)
         say_silence(row, "the slave has stopped answering", port, peer, peer_is_up);
+    else if (is_stale)
+        say(row, "mirrored replies are too old to use, as the link or the site's bus is slow: "
+                 "raise \"mirror-max-age\"");
     else if (is_late)
-        say(row,
-            "replies arrive late, after the master's next request: lengthen the master's timeout, "
-            "or %s",
-            port->wired_to == WIRED_TO_MASTER ? "use \"mirror\"" : "\"reply-timeout\" here");
+        say_lateness(row, port);
 }
 
 static bool has_open_link(const struct exchange *exchange, const struct peer_config *peer,
@@ -154,6 +166,9 @@ void causes_of_peer(struct row *row, const struct exchange *exchange,
             say(row, "many packets are lost: the signal is weak, or the link is congested");
         if (link && link != peer->links[0])
             say(row, "it is on its backup link: it does not answer on %s", peer->links[0]->name);
+        if (status.counters.drops[LINK_DROP_NOT_FORWARDED] && !exchange_config(exchange)->repeater)
+            say(row, "it has sent messages for other relays: set \"repeater = yes\" here, or "
+                     "correct \"via\"");
     } else if (peer->via) {
         bool repeater_is_up = link_peer_status(exchange_peer(exchange, peer->via)).up;
         say(row,

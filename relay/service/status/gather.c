@@ -42,7 +42,6 @@ static void add_seconds(struct row *row, const char *key, uint64_t duration_us)
 
 static void add_age(const struct gathering *it, const char *key, uint64_t then_us)
 {
-
     add_seconds(it->row, key, then_us == LINK_NEVER ? LINK_NEVER : minus(it->now_us, then_us));
 }
 
@@ -179,8 +178,8 @@ static bool gather_mirrored(const struct gathering *it, const struct port_config
     return true;
 }
 
-static void add_peer_counters(struct row *row, const struct link_peer_counters *link,
-                              const struct peer_stats *stats)
+static void add_peer_counters(struct row *row, const struct peer_config *peer,
+                              const struct link_peer_counters *link, const struct peer_stats *stats)
 {
     uint64_t frame_bytes = stats->frame_bytes_in + stats->frame_bytes_out;
     row_add_count(row, "retries", link->retries);
@@ -193,8 +192,12 @@ static void add_peer_counters(struct row *row, const struct link_peer_counters *
     row_add_count(row, "bytes_in", link->bytes_in);
     row_add_count(row, "bytes_out", link->bytes_out);
     row_add_count(row, "frame_bytes", frame_bytes);
-    row_add_number(row, "bytes_saved", (int64_t)(frame_bytes - link->bytes_in - link->bytes_out),
-                   0);
+    /* Packets are counted by neighbour, so behind a repeater the two figures do not compare. */
+    if (peer->via)
+        row_add_unknown(row, "bytes_saved");
+    else
+        row_add_number(row, "bytes_saved",
+                       (int64_t)(frame_bytes - link->bytes_in - link->bytes_out), 0);
     add_link_drops(row, link->drops, false);
 }
 
@@ -217,7 +220,7 @@ static void gather_peer(const struct gathering *it, const struct peer_config *pe
     add_age(it, "last_heard_s", status.last_heard_us);
     add_ms(row, "rtt_ms", status.rtt_us);
     row_add_number(row, "loss_percent", status.loss_ppm / 100, 2);
-    add_peer_counters(row, &status.counters, exchange_peer_stats(it->exchange, peer));
+    add_peer_counters(row, peer, &status.counters, exchange_peer_stats(it->exchange, peer));
     if (wants_causes(it))
         causes_of_peer(row, it->exchange, peer, link, it->now_us);
     if (it->cursor->history)

@@ -1,6 +1,7 @@
 /* The report for people. The lines of each kind of row are templates: {key} is a cell's value,
  * {key:x} picks a form for it, and a part between [ and ] appears only if its cells are known and
- * not zero. A form that ends in 0 lets a zero through. */
+ * not zero. A form that ends in 0 lets a zero through. A noun written <one|many> agrees with the
+ * cell before it. */
 #include "relay/report/style.h"
 #include "relay/service/status/render.h"
 
@@ -21,16 +22,18 @@ static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
     [ROW_PORT] = {"port {name:n}: {state:u}, {protocol}, wired to {wired_to} on {device}"
                   "[, debug {debug}]",
                   "  frames: {frames_in} in, {frames_out} out[, noise {noise_bytes:b}]",
-                  "[  mirror: {mirror_hits} hits, {mirror_misses:0} misses]",
-                  "[  mirror: {mirror_polls} polls]", "[  drops: {drops}]"},
-    [ROW_SLAVE] = {"slave {address:a} on {port}[ ({peer})]: {polls} polls, {answers} answers, "
-                   "{timeouts} timeouts[, {late} late][, reply time {reply_ms:m}]"},
-    [ROW_MIRROR] = {"mirror {address:a} on {port}: {hits} hits[, age {age_s:s0}], request "
+                  "[  mirror: {mirror_hits} <hit|hits>, {mirror_misses:0} <miss|misses>]",
+                  "[  mirror: {mirror_polls} <poll|polls>]", "[  drops: {drops}]"},
+    [ROW_SLAVE] = {"slave {address:a} on {port}[ ({peer})]: {polls} <poll|polls>, "
+                   "{answers} <answer|answers>, {timeouts} <timeout|timeouts>[, {late} late]"
+                   "[, reply time {reply_ms:m}]"},
+    [ROW_MIRROR] = {"mirror {address:a} on {port}: {hits} <hit|hits>[, age {age_s:s0}], request "
                     "{request}"},
     [ROW_PEER] = {"peer {name:n}: {state:u}, id {id}[, via {via}][, on {link}][ at {endpoint}]",
                   "  last heard: {last_heard_s:t}",
-                  "[  round trip: {rtt_ms:m}, loss {loss_percent:p0}, {retries:0} retries]",
-                  "[  slaves: {polls} polls, {answers:0} answers, {timeouts:0} timeouts]",
+                  "[  round trip: {rtt_ms:m}, loss {loss_percent:p0}, {retries:0} <retry|retries>]",
+                  "[  slaves: {polls} <poll|polls>, {answers:0} <answer|answers>, {timeouts:0} "
+                  "<timeout|timeouts>]",
                   "[  bytes saved: {bytes_saved:b0} of {frame_bytes:b}]", "[  drops: {drops}]"},
 };
 // NOLINTEND(bugprone-suspicious-missing-comma)
@@ -165,14 +168,26 @@ static bool part_appears(const struct row *row, const char *bracket)
     return true;
 }
 
+/* Returns where the choice ends. */
+static const char *put_noun(const struct pen *pen, const char *choice, const struct cell *count)
+{
+    const char *noun = count && count->number == 1 ? choice + 1 : strchr(choice, '|') + 1;
+    evbuffer_add(pen->out, noun, strcspn(noun, "|>"));
+    return strchr(choice, '>');
+}
+
 static void put_line(const struct pen *pen, const char *at)
 {
     size_t start = evbuffer_get_length(pen->out);
+    const struct cell *latest = NULL;
     for (; *at; at++) {
         if (*at == '{') {
             struct slot slot = read_slot(pen->row, at);
             put_cell(pen, slot.cell, slot.form);
+            latest = slot.cell;
             at = slot.end;
+        } else if (*at == '<') {
+            at = put_noun(pen, at, latest);
         } else if (*at == '[' && !part_appears(pen->row, at)) {
             at = strchr(at, ']');
         } else if (*at != '[' && *at != ']') {
