@@ -183,7 +183,6 @@ uint64_t link_run(struct link_node *node, uint64_t now_us);
 
 struct link_peer_counters {
     uint64_t packets_in, packets_out, bytes_in, bytes_out;
-    uint64_t messages_in, messages_out;
     uint64_t retries;
     uint64_t handshakes, handshakes_sent; /* completed; first messages sent */
     uint64_t drops[LINK_DROP_COUNT];

@@ -127,7 +127,6 @@ static bool originate(struct link_peer *peer, unsigned kind, const struct link_m
 
 bool link_send(struct link_peer *peer, const struct link_message *message, uint64_t now_us)
 {
-    peer->counters.messages_out++;
     if (peer->via && message->kind != LINK_REPLY && peer->greet_us == LINK_NEVER) {
         peer->greet_us = now_us + DISTANT_SILENCE_US + message->lifetime_us;
         wake(peer);
@@ -274,7 +273,6 @@ static uint32_t accept(struct link_peer *neighbour, struct header *header,
     } else if (header->kind == KIND_GREETING) {
         greet(origin, KIND_GREETING_BACK, now_us);
     } else if (header->kind != KIND_GREETING_BACK && delivery->size) {
-        origin->counters.messages_in++;
         uint32_t hold_us = node->hooks.deliver(node->hooks.user, delivery, now_us);
         return header->kind == LINK_REQUEST ? hold_us : 0;
     }
