@@ -1,6 +1,7 @@
 #include "relay/cli/command.h"
 #include "relay/config/spelling.h"
 #include "relay/config/values.h"
+#include "relay/decode/dump.h"
 #include "relay/decode/hex.h"
 #include "relay/decode/printer.h"
 
@@ -16,10 +17,15 @@
 extern const struct command decode_command;
 
 enum { MAX_LINE_MIB = 16, MAX_LINE = MAX_LINE_MIB << 20, PASTE_PAUSE_MS = 500 };
+enum { NO_BREAK_SPACE = 0xA0 };
+
+enum encoding { ENCODING_BYTES, ENCODING_UTF16_LE, ENCODING_UTF16_BE };
 
 struct job {
     struct decoder decoder;
     struct printer printer;
+    enum encoding encoding;
+    struct dump dump;
     uint32_t line_number;
     bool bad_hex;
     size_t length; /* of the line; MAX_LINE + 1 if it is too long */
@@ -103,6 +109,7 @@ static int decode_line(struct job *job)
     if (job->length > MAX_LINE)
         return command_failed(&decode_command, "line %" PRIu32 " is longer than %d MiB", number,
                               MAX_LINE_MIB);
+    dump_blank_margins(&job->dump, job->line, job->length);
     struct hex_result hex = hex_parse_line(job->line, job->length, job->bytes);
     if (hex.column) {
         job->bad_hex = true;
@@ -127,11 +134,39 @@ static int decode_arguments(struct job *job, char **words)
     return decode_line(job);
 }
 
+/* Notepad and PowerShell may write UTF-16, with a byte-order mark. No UTF-8 starts as that does. */
+static enum encoding read_encoding(void)
+{
+    int first = getchar();
+    if (first != 0xFF && first != 0xFE) {
+        ungetc(first, stdin);
+        return ENCODING_BYTES;
+    }
+    if (getchar() == (first ^ 1))
+        return first == 0xFF ? ENCODING_UTF16_LE : ENCODING_UTF16_BE;
+    ungetc(first, stdin); /* which is enough to have the line refused */
+    return ENCODING_BYTES;
+}
+
+/* Hex is ASCII, so the rest of UTF-16 matters only as a mistake or in a comment. */
+static int read_character(enum encoding encoding)
+{
+    int first = getchar();
+    if (encoding == ENCODING_BYTES || first == EOF)
+        return first;
+    int second = getchar();
+    if (second == EOF)
+        return '?';
+    int unit = encoding == ENCODING_UTF16_LE ? second << 8 | first : first << 8 | second;
+    return unit < 0x80 ? unit : unit == NO_BREAK_SPACE ? ' ' : '?';
+}
+
 static bool read_line(struct job *job)
 {
     int character = 0;
     job->length = 0;
-    while (character != '\n' && job->length <= MAX_LINE && (character = getchar()) != EOF)
+    while (character != '\n' && job->length <= MAX_LINE &&
+           (character = read_character(job->encoding)) != EOF)
         add_character(job, (char)character);
     return job->length > 0;
 }
@@ -150,6 +185,7 @@ static int decode_input(struct job *job)
     int status = EXIT_DONE;
     if (typed)
         fputs("Paste frames in hex; Ctrl-D ends.\n", stderr);
+    job->encoding = read_encoding();
     while (status == EXIT_DONE && read_line(job)) {
         status = decode_line(job);
         if (typed)

@@ -57,6 +57,32 @@ class Decode(unittest.TestCase):
             text = "\ufeff" + between.join(map(form.format, REPLY)) + " # a comment"
             self.assertEqual(self.found("mdu", text), [("reply", REPLY)], text)
 
+    def test_a_dump_may_be_pasted_whole(self):
+        frame = mdu(0x33, b"\xb1cafe 12  beef   00|ad" * 2)
+        rows = [(at, frame[at:at + 16]) for at in range(0, len(frame), 16)]
+        for form, end in [("{at:08x}: {pairs:39}  {text}\n", ""),
+                          ("{at:08x}  {left:23}  {right:23}  |{text}|\n", f"{len(frame):08x}\n"),
+                          ("{at:04x}   {left:23} {right:23}   {text}\r\n", "\r\n")]:
+            dump = "".join(form.format(at=at, pairs=row.hex(" ", -2), left=row[:8].hex(" "),
+                                       right=row[8:].hex(" "),
+                                       text=re.sub(rb"[^ -~]", b".", row).decode())
+                           for at, row in rows) + end
+            found = self.found("mdu", 2 * dump + lines(REPLY), "--direction", "reply")
+            self.assertEqual([data for _, data in found], [frame, frame, REPLY], dump)
+
+    def test_leading_zeros_are_no_offset(self):
+        frame = bytes.fromhex("000000000006010300000001")
+        for text in frame.hex(" ", 2), frame.hex(" ", 4), frame.hex(" ", 2).replace(" ", "  "):
+            self.assertEqual(self.found("modbus-tcp", text), [("request", frame)], text)
+
+    def test_hex_may_be_saved_as_utf_16(self):
+        text = "\ufeff# Straße \u0a0a\r\n" + REPLY.hex(" ").replace(" ", "\u00a0") + "\r\n"
+        for encoding in "utf-16-le", "utf-16-be":
+            result = farwire("decode", "mdu", "--json", encoding="latin-1",
+                             input=text.encode(encoding).decode("latin-1"))
+            self.assertEqual(bytes.fromhex(json.loads(result.stdout)["hex"]), REPLY)
+            self.assertEqual(result.returncode, 0)
+
     def test_hex_may_be_given_as_arguments(self):
         result = farwire("decode", "MDU", *REPLY.hex(" ").split(), "--brief", input="ignored")
         self.assertEqual(result.stdout, "reply   33h message: type=B1h, data=00 04 47 BA\n")

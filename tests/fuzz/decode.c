@@ -3,6 +3,7 @@
  * The input picks a protocol and its options, and then holds lines, each behind its length. */
 #include "protocols/cursor.h"
 #include "relay/decode/decoder.h"
+#include "relay/decode/dump.h"
 #include "relay/decode/hex.h"
 
 #include <stdlib.h>
@@ -40,13 +41,16 @@ static void take_damage(void *user, struct frame bytes, const struct frame_probl
     tally->reported += count(tally, bytes);
 }
 
-static void parse_as_hex(struct frame line)
+static void parse_as_hex(struct dump *dump, struct frame line)
 {
+    char *text = memcpy(malloc(line.size + !line.size), line.bytes, line.size);
+    dump_blank_margins(dump, text, line.size);
     uint8_t *bytes = malloc(line.size + 1);
-    struct hex_result hex = hex_parse_line((const char *)line.bytes, line.size, bytes);
+    struct hex_result hex = hex_parse_line(text, line.size, bytes);
     if (hex.size > line.size || hex.column > line.size)
         abort();
     free(bytes);
+    free(text);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -64,11 +68,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                                      .max_frame = PROTOCOL_MAX_FRAME,
                                                      .address_format = options % 3,
                                                      .address_offset = options >> 5};
+    struct dump dump = {0};
     for (uint32_t number = 1; input.left; number++) {
         size_t length = read_u8(&input);
         struct frame line = {input.at, length < input.left ? length : input.left};
         read_skip(&input, line.size);
-        parse_as_hex(line);
+        parse_as_hex(&dump, line);
         tally.given += count(&tally, line);
         decoder_add_line(&decoder, line, number);
     }
