@@ -189,8 +189,11 @@ static void refused(struct port *port, const struct arrival *arrival, unsigned r
     struct asked *asked =
         client ? questions_find(client, &arrival->from, arrival->envelope.serial) : NULL;
     bool reached = reason == REFUSED_NO_ANSWER || reason == REFUSED_BUSY;
-    if (asked)
-        questions_give_up(client, asked, reached ? REFUSAL_NO_ANSWER : REFUSAL_NO_ROUTE);
+    if (!asked)
+        return;
+    questions_give_up(client, asked, reached ? REFUSAL_NO_ANSWER : REFUSAL_NO_ROUTE);
+    if (asked->answer_due)
+        slaves_get(&port->slaves, asked->address)->stats.refused = !reached;
 }
 
 static uint64_t run(struct port *port)

@@ -103,5 +103,6 @@ void slave_heard(struct slave *slave, uint64_t at_us)
 void slave_timed_out(struct slave *slave)
 {
     slave->stats.timeouts++;
+    slave->stats.refused = false;
     slave->stats.silent_polls += slave->stats.silent_polls < UINT32_MAX;
 }

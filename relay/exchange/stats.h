@@ -48,6 +48,7 @@ struct slave_stats {
     uint64_t late;           /* answers that came after the master had moved on or left */
     uint16_t recent_late;    /* a bit for each of the last answers, the newest lowest */
     uint16_t recent_stale;   /* likewise for mirrored replies that were too old to use */
+    bool refused;            /* the far port turned the latest failed poll away */
     uint32_t silent_polls;   /* timeouts since the last answer */
     uint32_t reply_us;       /* smoothed; on the master side it includes the link */
     uint64_t last_answer_us; /* LINK_NEVER if never */

@@ -65,6 +65,7 @@ class Status(RigTest):
         for relay in path.centre, path.site:
             self.expect_cause(relay, "ports", "md30")
             self.assertRegex(causes(relay, "ports"), "mismatch.*umb")
+        self.expect_cause(path.centre, "slaves", "because site refuses the requests")
 
     def test_points_at_a_silent_slave(self):
         path = self.path("mdu")

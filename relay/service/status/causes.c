@@ -87,12 +87,16 @@ void causes_of_port(struct row *row, const struct port_config *port, const struc
 }
 
 static void say_silence(struct row *row, const char *symptom, const struct port_config *port,
-                        const struct peer_config *peer, bool peer_is_up)
+                        const struct slave_stats *stats, const struct peer_config *peer,
+                        bool peer_is_up)
 {
     if (port->wired_to == WIRED_TO_SLAVE || !peer)
         say(row, "%s: check its address, power, wiring and baud rate", symptom);
     else if (!peer_is_up)
         say(row, "%s, because %s is down", symptom, peer->name);
+    else if (stats->refused)
+        say(row, "%s, because %s refuses the requests: the port's status says why", symptom,
+            peer->name);
     else
         say(row, "%s, though %s is up: check its address, power, wiring and baud rate", symptom,
             peer->name);
@@ -116,9 +120,9 @@ void causes_of_slave(struct row *row, const struct port_config *port,
     bool is_late = stats->recent_late & 1 || __builtin_popcount(stats->recent_late) > 1;
     bool is_stale = port->mirror_us && __builtin_popcount(stats->recent_stale) >= FEW_POLLS;
     if (stats->last_answer_us == LINK_NEVER && (stats->timeouts || stats->polls >= FEW_POLLS))
-        say_silence(row, "the slave never answers", port, peer, peer_is_up);
+        say_silence(row, "the slave never answers", port, stats, peer, peer_is_up);
     else if (stats->silent_polls >= FEW_POLLS)
-        say_silence(row, "the slave has stopped answering", port, peer, peer_is_up);
+        say_silence(row, "the slave has stopped answering", port, stats, peer, peer_is_up);
     else if (is_stale)
         say(row, "mirrored replies are too old to use, as the link or the site's bus is slow: "
                  "raise \"mirror-max-age\"");
