@@ -131,18 +131,30 @@ static void tell_ports(struct exchange *exchange, uint16_t peer_id, const struct
     }
 }
 
+/* One return can raise two events: that it has restarted, and that it is up. */
+static void note_return(struct peer_stats *stats, uint64_t now_us)
+{
+    if (now_us == stats->returned_us)
+        return;
+    bool is_quick = stats->returned_us && now_us - stats->returned_us < PEER_STEADY_US;
+    stats->quick_returns = is_quick ? stats->quick_returns + 1 : 0;
+    stats->returned_us = now_us;
+}
+
 static void on_event(void *user, const struct link_event *event, uint64_t now_us)
 {
     struct exchange *exchange = user;
-    const struct peer *peer = event->peer ? link_peer_user(event->peer) : NULL;
+    struct peer *peer = event->peer ? link_peer_user(event->peer) : NULL;
     exchange->now_us = now_us;
     exchange_explain_event(exchange, event);
     if (!peer)
         return;
     if (event->kind == LINK_PEER_MOVED && exchange->observer.peer_moved)
         exchange->observer.peer_moved(exchange->observer.user, peer->config);
-    if (event->kind == LINK_PEER_UP || event->kind == LINK_PEER_RESTARTED ||
-        (event->kind == LINK_DROPPED && event->outgoing))
+    bool has_returned = event->kind == LINK_PEER_UP || event->kind == LINK_PEER_RESTARTED;
+    if (has_returned)
+        note_return(&peer->stats, now_us);
+    if (has_returned || (event->kind == LINK_DROPPED && event->outgoing))
         tell_ports(exchange, peer->config->id, event);
 }
 

@@ -58,8 +58,12 @@ struct peer_stats {
     uint64_t frames_in, frames_out;
     uint64_t frame_bytes_in, frame_bytes_out; /* as on a cable, to set beside the link's bytes */
     uint64_t polls, answers, timeouts;        /* of requests that we sent to it */
-    uint64_t refused; /* its messages for a port that is missing, down or not for it */
+    uint64_t refused;       /* its messages for a port that is missing, down or not for it */
+    uint64_t returned_us;   /* when it last came up or restarted */
+    uint32_t quick_returns; /* in a row, each within PEER_STEADY_US of the one before */
 };
+
+#define PEER_STEADY_US (UINT64_C(120) * 1000000)
 
 /* A request that a master's port answers from its mirror. */
 struct mirror_stats {

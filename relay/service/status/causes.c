@@ -6,6 +6,7 @@
 
 enum {
     FEW_POLLS = 3,
+    MANY_RETURNS = 4,    /* more than someone who sets a site up usually makes */
     FEW_NOISE_BYTES = 8, /* a line driver that switches on makes a byte or two */
     HIGH_LOSS_PPM = 250000,
     LITTLE_AIR_SHARE = 50,
@@ -161,10 +162,28 @@ static void say_why_unreachable(struct row *row, const struct link_peer_status *
         say(row, "it has never called: it is off or out of reach, or has no \"endpoint\" for us");
 }
 
+static void say_why_cut_off(struct row *row, const struct exchange *exchange,
+                            const struct peer_config *repeater, bool was_heard)
+{
+    if (!link_peer_status(exchange_peer(exchange, repeater)).up)
+        say(row, "its repeater %s is down", repeater->name);
+    else if (was_heard)
+        say(row,
+            "it has stopped answering through %s: check its power; \"farwire ping\" shows the last "
+            "hop that answers",
+            repeater->name);
+    else
+        say(row, "no answer through %s: check \"repeater\" and the peers there", repeater->name);
+}
+
 void causes_of_peer(struct row *row, const struct exchange *exchange,
                     const struct peer_config *peer, const struct link_config *link, uint64_t now_us)
 {
     struct link_peer_status status = link_peer_status(exchange_peer(exchange, peer));
+    const struct peer_stats *stats = exchange_peer_stats(exchange, peer);
+    if (stats->quick_returns >= MANY_RETURNS && now_us < stats->returned_us + PEER_STEADY_US)
+        say(row, "it keeps coming and going: its power or its link is unsteady, or two relays run "
+                 "with its file");
     if (status.up) {
         if (status.loss_ppm >= HIGH_LOSS_PPM)
             say(row, "many packets are lost: the signal is weak, or the link is congested");
@@ -174,11 +193,7 @@ void causes_of_peer(struct row *row, const struct exchange *exchange,
             say(row, "it has sent messages for other relays: set \"repeater = yes\" here, or "
                      "correct \"via\"");
     } else if (peer->via) {
-        bool repeater_is_up = link_peer_status(exchange_peer(exchange, peer->via)).up;
-        say(row,
-            repeater_is_up ? "no answer through %s: check \"repeater\" and the peers there"
-                           : "its repeater %s is down",
-            peer->via->name);
+        say_why_cut_off(row, exchange, peer->via, status.last_heard_us != LINK_NEVER);
     } else if (!has_open_link(exchange, peer, now_us)) {
         say(row, "link %s is down", peer->links[0]->name);
     } else {
