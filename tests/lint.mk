@@ -7,13 +7,13 @@ FILES ?= $(sort $(shell find link protocols relay tests -name '*.[ch]'))
 lint: lint-layers lint-format lint-types lint-python lint-shell lint-tidy
 
 format:
-	@clang-format -i $(FILES)
+	@clang-format -i $(filter %.c %.h,$(FILES)) </dev/null
 
 lint-layers:
 	@python3 conf/tools/layers.py
 
 lint-format:
-	@clang-format --dry-run --Werror $(FILES)
+	@clang-format --dry-run --Werror $(filter %.c %.h,$(FILES)) </dev/null
 
 # Both compilers' warnings, as errors. Some of gcc's come only from the optimiser.
 lint-types: $(addprefix gcc/,$(filter %.c,$(FILES))) $(addprefix clang/,$(filter %.c,$(FILES)))
