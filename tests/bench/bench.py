@@ -153,6 +153,8 @@ def main(wanted=""):
         sys.exit(f"no part of the benchmark has {wanted!r} in its name")
     sys.stdout.reconfigure(line_buffering=True)
     subprocess.run("ip link set lo up".split(), check=True)
+    # ser2net resolves no IPv4 address, not even loopback, on a machine that has no other.
+    subprocess.run("ip address add 198.51.100.1/32 dev lo".split(), check=True)
     for part in parts:
         print(part.__doc__)
         with Bench() as bench:

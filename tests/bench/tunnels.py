@@ -138,7 +138,8 @@ class Ser2net(Tunnel):
             f"  connector: serialdev(nouucplock),{self.slave.path},115200n81,local",
             "  options:", "    chardelay: false", ""]))
         bench.spawn("ser2net", "-n", "-u", "-c", settings)
-        bench.spawn("socat", f"{self.master.path},rawer", f"TCP:{far}:{self.port},nodelay")
+        bench.spawn("socat", f"{self.master.path},rawer",
+                    f"TCP:{far}:{self.port},nodelay,retry=50,interval=0.1")
 
 
 class Farwire(Tunnel):
