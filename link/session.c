@@ -6,6 +6,9 @@
 
 enum { NONCE_SIZE = crypto_stream_chacha20_NONCEBYTES, WINDOW_BITS = 64 };
 
+_Static_assert(SESSION_TAG_SIZE == crypto_shorthash_siphash24_BYTES, "a tag is a whole SipHash");
+_Static_assert(SESSION_TAG_KEY_SIZE == crypto_shorthash_siphash24_KEYBYTES, "under a whole key");
+
 static void derive_key(uint8_t *key, const uint8_t *secret, const char *purpose)
 {
     crypto_generichash(key, NOISE_KEY_SIZE, (const uint8_t *)purpose, strlen(purpose), secret,
@@ -15,8 +18,8 @@ static void derive_key(uint8_t *key, const uint8_t *secret, const char *purpose)
 static void derive_keys(struct session_keys *keys, const uint8_t *secret)
 {
     derive_key(keys->cipher, secret, "farwire cipher");
-    derive_key(keys->tag, secret, "farwire tag");
-    keys->stream_end = 0;
+    derive_key(keys->tagging, secret, "farwire tag");
+    keys->prepared = false;
 }
 
 void session_derive(struct session *session, struct noise *noise, bool as_initiator)
@@ -46,24 +49,37 @@ static struct nonce nonce_of(uint64_t counter)
     return nonce;
 }
 
-static void prepare_stream(struct session_keys *keys, uint64_t counter)
+static void derive_tag_key(const struct session_keys *keys, uint64_t counter, uint8_t *tag_key)
 {
-    if (keys->stream_end != counter + 1)
-        crypto_stream_chacha20(keys->stream, sizeof keys->stream, nonce_of(counter).bytes,
-                               keys->cipher);
-    keys->stream_end = counter + 1;
+    crypto_stream_chacha20(tag_key, SESSION_TAG_KEY_SIZE, nonce_of(counter).bytes, keys->tagging);
+}
+
+static bool is_prepared(const struct session_keys *keys, uint64_t counter)
+{
+    return keys->prepared && keys->counter == counter;
+}
+
+static void prepare(struct session_keys *keys, uint64_t counter)
+{
+    if (is_prepared(keys, counter))
+        return;
+    crypto_stream_chacha20(keys->stream, sizeof keys->stream, nonce_of(counter).bytes,
+                           keys->cipher);
+    derive_tag_key(keys, counter, keys->tag_key);
+    keys->counter = counter;
+    keys->prepared = true;
 }
 
 void session_prepare(struct session *session, uint64_t sending, uint64_t receiving)
 {
-    prepare_stream(&session->sending, sending);
-    prepare_stream(&session->receiving, receiving);
+    prepare(&session->sending, sending);
+    prepare(&session->receiving, receiving);
 }
 
 static void apply_stream(const struct session_keys *keys, uint64_t counter, const uint8_t *in,
                          size_t size, uint8_t *out)
 {
-    if (keys->stream_end != counter + 1 || size > sizeof keys->stream) {
+    if (!is_prepared(keys, counter) || size > sizeof keys->stream) {
         crypto_stream_chacha20_xor(out, in, size, nonce_of(counter).bytes, keys->cipher);
         return;
     }
@@ -71,16 +87,18 @@ static void apply_stream(const struct session_keys *keys, uint64_t counter, cons
         out[i] = in[i] ^ keys->stream[i];
 }
 
+/* Each packet has a tag key of its own, which is what binds the tag to the whole counter. */
 static void compute_tag(const struct session_keys *keys, uint64_t counter, const uint8_t *packet,
                         size_t size, uint8_t *tag)
 {
-    crypto_generichash_blake2b_state state;
-    uint8_t hash[crypto_generichash_blake2b_BYTES_MIN];
-    crypto_generichash_blake2b_init(&state, keys->tag, sizeof keys->tag, sizeof hash);
-    crypto_generichash_blake2b_update(&state, nonce_of(counter).bytes, NONCE_SIZE);
-    crypto_generichash_blake2b_update(&state, packet, size);
-    crypto_generichash_blake2b_final(&state, hash, sizeof hash);
-    memcpy(tag, hash, SESSION_TAG_SIZE);
+    if (is_prepared(keys, counter)) {
+        crypto_shorthash_siphash24(tag, packet, size, keys->tag_key);
+        return;
+    }
+    uint8_t tag_key[SESSION_TAG_KEY_SIZE];
+    derive_tag_key(keys, counter, tag_key);
+    crypto_shorthash_siphash24(tag, packet, size, tag_key);
+    sodium_memzero(tag_key, sizeof tag_key);
 }
 
 void session_seal(const struct session *session, uint64_t counter, uint8_t *packet,

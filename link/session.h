@@ -3,12 +3,16 @@
 
 #include "link/noise.h"
 
-enum { SESSION_TAG_SIZE = 8, SESSION_STREAM_AHEAD = 64 };
+enum { SESSION_TAG_SIZE = 8, SESSION_TAG_KEY_SIZE = 16, SESSION_STREAM_AHEAD = 64 };
 
 struct session_keys {
     uint8_t cipher[NOISE_KEY_SIZE];
-    uint8_t tag[NOISE_KEY_SIZE];
-    uint64_t stream_end; /* one more than the counter that `stream` is for; 0: none */
+    uint8_t tagging[NOISE_KEY_SIZE];
+
+    /* Worked out ahead, for one packet. */
+    bool prepared;
+    uint64_t counter;
+    uint8_t tag_key[SESSION_TAG_KEY_SIZE];
     uint8_t stream[SESSION_STREAM_AHEAD];
 };
 
@@ -23,8 +27,7 @@ struct session {
 void session_derive(struct session *session, struct noise *noise, bool as_initiator);
 void session_wipe(struct session *session);
 
-/* Works out the key streams for these counters now, so that short packets need not wait for them.
- */
+/* Works out the key streams and tag keys for these counters now, so that packets need not wait. */
 void session_prepare(struct session *session, uint64_t sending, uint64_t receiving);
 
 /* Encrypts packet[header_size..size) in place, and appends the tag. Never repeat a counter. */

@@ -1,4 +1,4 @@
-"""X25519, ChaCha20, Poly1305 and Noise NNpsk0 from their specifications. Slow, and for tests."""
+"""X25519, ChaCha20, SipHash, Poly1305 and Noise NNpsk0 from their specifications, for tests."""
 
 import hashlib
 import hmac
@@ -48,6 +48,31 @@ def chacha20_block(key, nonce, block):
 def chacha20(key, nonce, data, block=0):
     stream = b"".join(chacha20_block(key, nonce, block + n) for n in range(len(data) // 64 + 1))
     return bytes(a ^ b for a, b in zip(data, stream))
+
+
+def sip_rounds(words, count):
+    def rotate(at, bits):
+        words[at] = (words[at] << bits | words[at] >> 64 - bits) % 2**64
+
+    for total, mixed, bits in [(0, 1, 13), (2, 3, 16), (2, 1, 17), (0, 3, 21)] * count:
+        words[total] = (words[total] + words[mixed]) % 2**64
+        rotate(mixed, bits)
+        words[mixed] ^= words[total]
+        if mixed == 1:
+            rotate(total, 32)
+
+
+def siphash24(key, text):
+    constants = struct.unpack(">4Q", b"somepseudorandomlygeneratedbytes")
+    words = [constant ^ half for constant, half in zip(constants, struct.unpack("<2Q", key) * 2)]
+    padded = text + bytes(7 - len(text) % 8) + le(len(text), 1)
+    for block, in struct.iter_unpack("<Q", padded):
+        words[3] ^= block
+        sip_rounds(words, 2)
+        words[0] ^= block
+    words[2] ^= 0xFF
+    sip_rounds(words, 4)
+    return le(words[0] ^ words[1] ^ words[2] ^ words[3], 8)
 
 
 def poly1305_tag(key, associated, sealed):

@@ -12,7 +12,7 @@ from collections import deque
 
 from rig import PATIENCE_S
 from wire_codec import UNSTORED, References
-from wire_crypto import Noise, chacha20, le, number
+from wire_crypto import Noise, chacha20, le, number, siphash24
 
 PAD, PING, HELLO, WELCOME, FORGET, ACK, ACK_WITH_GAPS, SKIP = range(8)
 DATA, SIZED, PASSIVE, LAST, FIRST, BRIEF = 0x70, 8, 4, 2, 1, 0x80
@@ -105,7 +105,7 @@ class Keys:
                                      for label in (b"farwire cipher", b"farwire tag"))
 
     def tag(self, counter, text):
-        return hashlib.blake2b(le(counter, 8) + text, digest_size=16, key=self.tagging).digest()[:8]
+        return siphash24(chacha20(self.tagging, counter, bytes(16)), text)
 
 
 class Peer:

@@ -131,6 +131,21 @@ TEST(a_packet_opens_only_unchanged_under_its_counter_and_at_the_other_end)
     CU_ASSERT(!memcmp(plain, "secret", 6));
 }
 
+TEST(no_counter_is_tagged_under_a_key_that_was_never_worked_out)
+{
+    static const uint8_t unset[SESSION_TAG_KEY_SIZE] = {0};
+    static const uint64_t counters[] = {0, 1, UINT64_MAX};
+    struct session caller = {0}, responder = {0};
+    shake_hands(&caller, &responder);
+    for (size_t i = 0; i < sizeof counters / sizeof *counters; i++) {
+        uint8_t packet[2 + SESSION_TAG_SIZE] = {0}, plain[1];
+        crypto_shorthash_siphash24(packet + 2, packet, 2, unset);
+        CU_ASSERT_FALSE(session_open(&responder, counters[i], packet, 1, sizeof packet, plain));
+        session_seal(&caller, counters[i], packet, 1, 2);
+        CU_ASSERT(session_open(&responder, counters[i], packet, 1, sizeof packet, plain));
+    }
+}
+
 TEST(the_replay_window_takes_each_recent_counter_once)
 {
     struct replay_window window = replay_window_from(100);
