@@ -37,10 +37,11 @@ class Demo(RigTest):
         super().setUp()
         self.scratch = self.folder / "a b;#"  # these must not confuse the relays' files
         self.scratch.mkdir()
+        self.environment = {**os.environ, "TMPDIR": self.scratch}
 
     def demo(self, *options, program=FARWIRE, **settings):
         return self.spawn(program, "demo", *options, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
-                          encoding="utf-8", cwd="/", env={**os.environ, "TMPDIR": self.scratch},
+                          encoding="utf-8", cwd="/", env=self.environment,
                           start_new_session=True, **settings)
 
     def read_until(self, demo, text):
@@ -60,6 +61,10 @@ class Demo(RigTest):
         if os.geteuid() == 0:
             self.folder.chmod(0o755)
             self.scratch.chmod(0o777)
+            counts = self.folder / "counts"  # a build with gcov cannot write beside root's objects
+            counts.mkdir()
+            counts.chmod(0o777)
+            self.environment["GCOV_PREFIX"] = counts
             settings = {"program": shutil.copy(FARWIRE, self.folder), "user": 65534, "group": 65534}
         output, complaints = self.finish(self.demo(**settings), 0)
         polls = POLL.findall(output)
