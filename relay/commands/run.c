@@ -3,14 +3,9 @@
 
 #include <fcntl.h>
 #include <getopt.h>
-#include <linux/sched.h>
-#include <linux/sched/types.h>
 #include <signal.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <unistd.h>
-
-enum { TURN_NS = 100000 }; /* the least that the scheduler grants, and enough for a frame */
 
 extern const struct command run_command;
 
@@ -35,18 +30,6 @@ static void allow_many_descriptors(void)
     setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-/* From Linux 6.12 on, a process that asks for short turns gets them sooner on a busy machine, and
- * no more time in all. Older kernels ignore the wish. */
-static void ask_for_short_turns(void)
-{
-    struct sched_attr wishes = {0};
-    if (syscall(SYS_sched_getattr, 0, &wishes, sizeof wishes, 0) != 0 ||
-        wishes.sched_policy != SCHED_NORMAL)
-        return;
-    wishes.sched_runtime = TURN_NS;
-    syscall(SYS_sched_setattr, 0, &wishes, 0);
-}
-
 static void log_complaint(void *log, bool is_error, const char *line)
 {
     (void)is_error;
@@ -58,7 +41,6 @@ static int relay(const char *path)
     signal(SIGHUP, SIG_IGN); /* a reload that comes while we start must not end us */
     occupy_standard_descriptors();
     allow_many_descriptors();
-    ask_for_short_turns();
     struct log *log = log_new(STDERR_FILENO);
     if (!log)
         return command_failed(&run_command, "cannot start the log's thread");
