@@ -35,12 +35,19 @@ objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
 all: $(BUILD)/farwire
 
+$(BUILD)/farwire: $(call objects,$(SOURCES))
+	@echo "  LD $@"
+	@$(LINK)
+
 $(BUILD)/libfarwire.a: $(call objects,$(filter-out relay/main.c,$(SOURCES)))
 	@rm -f $@
 	@$(AR) rcs $@ $^
 
 $(BUILD)/%.o: %.c
 	$(call compile)
+
+# The assembler embeds the web page's files, so the compiler's dependency lists miss them.
+$(BUILD)/relay/management/web/assets.o: $(wildcard relay/management/web/page/*)
 
 demo: $(BUILD)/farwire
 	$< demo
@@ -49,5 +56,4 @@ clean:
 	rm -rf $(BUILD)
 
 include $(sort $(wildcard conf/*.mk tests/*.mk))
--include $(shell find $(addprefix $(BUILD)/,link protocols relay tests counting guided) \
-	-name '*.d' 2>/dev/null)
+-include $(shell find $(addprefix $(BUILD)/,link protocols relay tests) -name '*.d' 2>/dev/null)

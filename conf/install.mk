@@ -11,7 +11,7 @@ DOCDIR ?= $(DATADIR)/doc/farwire
 INSTALL ?= install
 
 VERSION := $(shell sed -n 's/.*FARWIRE_VERSION "\(.*\)"/\1/p' relay/version.h)
-DOCUMENTS := $(sort $(wildcard docs/*.*))
+DOCUMENTS := $(sort $(patsubst docs/%,%,$(wildcard docs/*.* docs/*/*.*)))
 EXAMPLES := $(sort $(wildcard conf/examples/*.conf))
 
 # Calls $(1) with each data file and the path that it is installed as.
@@ -32,9 +32,9 @@ man: $(BUILD)/farwire.1 $(BUILD)/farwire.conf.5
 $(BUILD)/farwire.1: conf/tools/manual.py $(BUILD)/farwire
 	python3 $< commands $(VERSION) $(EMULATOR) $(BUILD)/farwire >$@
 
-$(BUILD)/farwire.conf.5: conf/tools/manual.py docs/configuration.md relay/version.h
+$(BUILD)/farwire.conf.5: conf/tools/manual.py docs/reference/configuration.md relay/version.h
 	@mkdir -p $(@D)
-	python3 $< configuration $(VERSION) docs/configuration.md >$@
+	python3 $< configuration $(VERSION) docs/reference/configuration.md >$@
 
 install-program: $(BUILD)/farwire
 	$(INSTALL) -D -m 755 $< "$(DESTDIR)$(BINDIR)/farwire"
@@ -42,14 +42,14 @@ install-program: $(BUILD)/farwire
 install: install-program man
 	$(call each_data_file,install_file)
 	sed -i 's|/usr/bin/farwire|$(BINDIR)/farwire|' "$(DESTDIR)$(UNITDIR)/farwire.service"
-	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DOCDIR)" $(DOCUMENTS)
+	for page in $(DOCUMENTS); do $(call install_file,docs/$$page,$(DOCDIR)/$$page) || exit; done
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DOCDIR)/examples" $(EXAMPLES)
 
 uninstall:
 	rm -f "$(DESTDIR)$(BINDIR)/farwire"
 	$(call each_data_file,remove_file)
 	[ ! -d "$(DESTDIR)$(DOCDIR)" ] || { cd "$(DESTDIR)$(DOCDIR)" && \
-		rm -f $(notdir $(DOCUMENTS)) $(EXAMPLES:conf/%=%) && \
+		rm -f $(DOCUMENTS) $(EXAMPLES:conf/%=%) && \
 		find "$$PWD" -depth -type d -empty -delete; }
 
 deb:

@@ -26,7 +26,8 @@ static void take_message(void *user, const struct wire_reader *message)
         peer->forget_due = arrival->urgent = true;
     }
     if (hold_us)
-        arrival->hold_us = arrival->hold_us ? (uint32_t)least(arrival->hold_us, hold_us) : hold_us;
+        arrival->hold_us =
+            arrival->hold_us ? (uint32_t)min_u64(arrival->hold_us, hold_us) : hold_us;
     else
         arrival->has_plain = true;
 }
@@ -37,9 +38,9 @@ static void take_segment(struct arrival *arrival, struct record *record)
     struct inbox *inbox = &peer->inbox;
     struct inbox_sink sink = {arrival, take_message, peer->node->decoded};
     bool is_brief = record->type == RECORD_BRIEF;
-    record->seq = is_brief
-                      ? wire_widen(record->seq, RECORD_BRIEF_BITS, inbox->expected)
-                      : wire_widen(record->seq, RECORD_SEQ_BITS, minus(inbox->expected, 1 << 15));
+    record->seq = is_brief ? wire_widen(record->seq, RECORD_BRIEF_BITS, inbox->expected)
+                           : wire_widen(record->seq, RECORD_SEQ_BITS,
+                                        sub_saturating(inbox->expected, 1 << 15));
     bool had_gap = inbox_has_gap(inbox);
     enum inbox_verdict verdict = inbox_accept(inbox, record, &sink);
     peer->inbox_used_us = arrival->now_us;
@@ -124,7 +125,7 @@ static void owe_ack(const struct arrival *arrival, enum packet_cue cue)
     bool owed = is_radio(path->medium) ? cue == CUE_ASK || (cue == CUE_END && arrival->urgent)
                                        : arrival->asks || arrival->urgent;
     if (owed)
-        path->ack_us = least(path->ack_us, arrival->now_us + ack_delay_us(arrival));
+        path->ack_us = min_u64(path->ack_us, arrival->now_us + ack_delay_us(arrival));
 }
 
 /* The request came again, so its reply may be lost; or it is stuck in a slow link's queue, which

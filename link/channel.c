@@ -35,7 +35,8 @@ static uint64_t reservation_us(const struct link_medium *medium)
 uint64_t channel_air_left_us(const struct link_medium *medium, uint64_t now_us)
 {
     uint64_t duty_ppm = medium->settings.duty_ppm ? medium->settings.duty_ppm : MILLION;
-    return minus(DUTY_HOUR_US / MILLION * duty_ppm, duty_used_us(&medium->channel.duty, now_us));
+    return sub_saturating(DUTY_HOUR_US / MILLION * duty_ppm,
+                          duty_used_us(&medium->channel.duty, now_us));
 }
 
 /* The longest packet that the duty cycle allows. */
@@ -44,9 +45,10 @@ static size_t room_now(const struct link_medium *medium, uint64_t now_us)
     const struct link_medium_settings *settings = &medium->settings;
     if (!settings->duty_ppm || settings->duty_ppm >= MILLION)
         return packet_capacity(medium);
-    uint64_t data_us = minus(channel_air_left_us(medium, now_us), settings->key_up_us + 1);
-    uint64_t bytes = minus(data_us * settings->air_rate_bps / 8 / MILLION, settings->overhead);
-    return framing_capacity(settings, (size_t)least(bytes, settings->mtu));
+    uint64_t data_us = sub_saturating(channel_air_left_us(medium, now_us), settings->key_up_us + 1);
+    uint64_t bytes =
+        sub_saturating(data_us * settings->air_rate_bps / 8 / MILLION, settings->overhead);
+    return framing_capacity(settings, (size_t)min_u64(bytes, settings->mtu));
 }
 
 static void dequeue(struct path *path)
@@ -123,7 +125,7 @@ static void take_turn(struct path *path, uint64_t now_us)
     size_t size = transmit_size(&draft);
     uint64_t air_us = air_time_us(medium, size);
     duty_charge(&channel->duty, now_us, air_us);
-    channel->free_us = now_us + most(air_us, (transit_time_us(medium, size) - air_us) / 2);
+    channel->free_us = now_us + max_u64(air_us, (transit_time_us(medium, size) - air_us) / 2);
 }
 
 static bool is_fresh(const struct path *path)
@@ -153,14 +155,14 @@ static uint64_t backoff_us(const struct path *path, uint64_t now_us)
     const struct link_medium *medium = path->medium;
     uint64_t overheard_us = medium->channel.overheard_us;
     bool has_company =
-        overheard_us && now_us - overheard_us < most(CONTENTION_MEMORY_US, 20 * slot_us(medium));
+        overheard_us && now_us - overheard_us < max_u64(CONTENTION_MEMORY_US, 20 * slot_us(medium));
     uint64_t slots = has_company ? CONTENTION_SLOTS : 0;
     const struct link_peer *peer = path->peer;
     unsigned tries = peer->call.output.path == path ? 2 * peer->call.attempts : peer->retry.tries;
     if (tries && path_is_follower(path))
         slots = doubled(CONTENTION_SLOTS, tries - 1, overheard_us ? CROWD_SLOTS : PAIR_SLOTS);
     else if (tries)
-        slots = most(slots, doubled(1, tries - 1, slots || peer->call.output.path ? 8 : 3));
+        slots = max_u64(slots, doubled(1, tries - 1, slots || peer->call.output.path ? 8 : 3));
     return random_up_to(medium->node, slots * slot_us(medium));
 }
 
@@ -177,7 +179,7 @@ static uint64_t start_us(struct path *path, uint64_t now_us)
     struct channel *channel = &path->medium->channel;
     if (now_us < path->asked_until_us)
         return now_us;
-    uint64_t quiet_us = least(channel->reserved_until_us, patience_ends_us(path));
+    uint64_t quiet_us = min_u64(channel->reserved_until_us, patience_ends_us(path));
     if (now_us < quiet_us)
         return quiet_us;
     if (!channel->start_us)
@@ -205,9 +207,10 @@ static uint64_t serve(struct link_medium *medium, uint64_t now_us)
     struct channel *channel = &medium->channel;
     if (!channel->talking && TAILQ_EMPTY(&channel->queue))
         return LINK_NEVER;
-    uint64_t ready_us = most(channel->free_us, channel->talking ? 0 : channel->listening_until_us);
+    uint64_t ready_us =
+        max_u64(channel->free_us, channel->talking ? 0 : channel->listening_until_us);
     if (channel->awaited)
-        ready_us = most(ready_us, channel->awaited_until_us);
+        ready_us = max_u64(ready_us, channel->awaited_until_us);
     if (now_us < ready_us)
         return ready_us;
     struct path *path = channel->talking   ? channel->talking
@@ -290,8 +293,8 @@ static void hear_peer(struct path *path, enum packet_cue cue, uint64_t now_us)
     if (channel->awaited == path)
         channel->awaited = NULL;
     if (cue == CUE_ASK) {
-        uint64_t answer_us = path->ack_us == LINK_NEVER ? now_us : most(path->ack_us, now_us);
-        path->asked_until_us = answer_us + most(ANSWER_GRACE_US, slot_us(medium));
+        uint64_t answer_us = path->ack_us == LINK_NEVER ? now_us : max_u64(path->ack_us, now_us);
+        path->asked_until_us = answer_us + max_u64(ANSWER_GRACE_US, slot_us(medium));
     } else if (cue == CUE_MORE) {
         /* Long enough for the next packet to be lost and the one after it to arrive. */
         channel->listening_until_us =

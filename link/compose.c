@@ -42,7 +42,7 @@ static size_t bytes_at_once(const struct path *path)
 {
     uint64_t rate_bps = path->medium->settings.air_rate_bps;
     uint64_t paced = rate_bps ? rate_bps / 8 * AT_ONCE_US / MILLION : SIZE_MAX;
-    return (size_t)least(paced, path->estimate.window);
+    return (size_t)min_u64(paced, path->estimate.window);
 }
 
 /* Messages are coded as late as possible: newer references, and fresher measurements. */
@@ -91,7 +91,7 @@ static void note_segment_written(struct path *path, struct segment *segment, str
     if (segment->passive)
         return;
     uint32_t hold_us = retry_hold_us(path, segment);
-    draft->hold_us = draft->asks ? (uint32_t)least(draft->hold_us, hold_us) : hold_us;
+    draft->hold_us = draft->asks ? (uint32_t)min_u64(draft->hold_us, hold_us) : hold_us;
     draft->asks = true;
     if (segment->message)
         draft->patience_us = segment->message->patience_us;
@@ -156,13 +156,13 @@ static bool put_full_ack(const struct path *path, struct draft *draft, size_t sp
         .type = RECORD_ACK,
         .ack = inbox->expected,
         .echo = path->heard_counter,
-        .held_us = least(now_us - path->heard_us, MINUTES(1)),
+        .held_us = min_u64(now_us - path->heard_us, MINUTES(1)),
         .loss_ppm = path->estimate.loss_in_ppm,
         .bytes = bitmap,
         .size = inbox_bitmap(inbox, bitmap),
     };
     struct wire_writer out = draft->packet;
-    ack.size = (size_t)least(ack.size, minus(wire_room(&out), FULL_ACK_SIZE + 1));
+    ack.size = (size_t)min_u64(ack.size, sub_saturating(wire_room(&out), FULL_ACK_SIZE + 1));
     if (path->heard_us == LINK_NEVER || !record_put(&out, &ack) || wire_room(&out) < spare)
         return false;
     draft->packet = out;
@@ -239,8 +239,8 @@ static void put_full(struct path *path, struct segment *segment, struct draft *d
 static void pad(const struct path *path, struct draft *draft, size_t header_size)
 {
     struct wire_writer *packet = &draft->packet;
-    size_t missing =
-        (size_t)minus(framing_shortest(&path->medium->settings), packet->size + SESSION_TAG_SIZE);
+    size_t missing = (size_t)sub_saturating(framing_shortest(&path->medium->settings),
+                                            packet->size + SESSION_TAG_SIZE);
     memmove(packet->bytes + header_size + missing, packet->bytes + header_size,
             packet->size - header_size);
     memset(packet->bytes + header_size, 0, missing);
@@ -249,7 +249,7 @@ static void pad(const struct path *path, struct draft *draft, size_t header_size
 
 static bool has_room_to_begin(const struct path *path, size_t room)
 {
-    return room >= least(packet_capacity(path->medium), LINK_MIN_MTU);
+    return room >= min_u64(packet_capacity(path->medium), LINK_MIN_MTU);
 }
 
 /* Returns the size of the header. */

@@ -1,7 +1,7 @@
 /* Air time over the last hour. Slices age out whole and late, so the sum never reads low. */
 #pragma once
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 #define DUTY_HOUR_US MINUTES(60)
 #define DUTY_SLICE_US SECONDS(10)

@@ -1,6 +1,6 @@
 #include "link/estimate.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 enum {
     LOSS_MEMORY = 32,   /* packets */
@@ -29,14 +29,15 @@ static uint64_t blend(uint64_t mean, uint64_t sample, unsigned memory)
 void estimate_sample(struct estimate *estimate, uint64_t round_trip_us, uint64_t air_us,
                      bool loaded)
 {
-    uint64_t delay_us = minus(round_trip_us, air_us);
+    uint64_t delay_us = sub_saturating(round_trip_us, air_us);
     if (!estimate->samples) {
         estimate->delay_us = estimate->lowest_us = delay_us;
         estimate->spread_us = delay_us / 8;
         estimate->round_trip_us = round_trip_us;
     }
-    estimate->samples = (unsigned)least(estimate->samples + 1, 8);
-    uint64_t error_us = most(delay_us, estimate->delay_us) - least(delay_us, estimate->delay_us);
+    estimate->samples = (unsigned)min_u64(estimate->samples + 1, 8);
+    uint64_t error_us =
+        max_u64(delay_us, estimate->delay_us) - min_u64(delay_us, estimate->delay_us);
     estimate->spread_us = blend(estimate->spread_us, error_us, 4);
     estimate->delay_us = blend(estimate->delay_us, delay_us, estimate->samples);
     estimate->round_trip_us = blend(estimate->round_trip_us, round_trip_us, estimate->samples);
@@ -51,24 +52,25 @@ void estimate_sample(struct estimate *estimate, uint64_t round_trip_us, uint64_t
 void estimate_arrival(struct estimate *estimate, uint64_t missing)
 {
     uint64_t loss_ppm = estimate->loss_in_ppm;
-    for (missing = least(missing, MAX_LOSS_RUN); missing; missing--)
+    for (missing = min_u64(missing, MAX_LOSS_RUN); missing; missing--)
         loss_ppm = blend(loss_ppm, MILLION, LOSS_MEMORY);
     estimate->loss_in_ppm = (uint32_t)blend(loss_ppm, 0, LOSS_MEMORY);
 }
 
 void estimate_late_arrival(struct estimate *estimate)
 {
-    estimate->loss_in_ppm = (uint32_t)minus(estimate->loss_in_ppm, MILLION / LOSS_MEMORY);
+    estimate->loss_in_ppm = (uint32_t)sub_saturating(estimate->loss_in_ppm, MILLION / LOSS_MEMORY);
 }
 
 static bool is_queued(const struct estimate *estimate, uint64_t delay_us)
 {
-    return delay_us > estimate->lowest_us + most(estimate->lowest_us / 2, TOLERATED_QUEUE_US);
+    return delay_us > estimate->lowest_us + max_u64(estimate->lowest_us / 2, TOLERATED_QUEUE_US);
 }
 
 bool estimate_is_congested(const struct estimate *estimate)
 {
-    return estimate->samples && is_queued(estimate, most(estimate->delay_us, estimate->latest_us));
+    return estimate->samples &&
+           is_queued(estimate, max_u64(estimate->delay_us, estimate->latest_us));
 }
 
 /* Our links lose packets without being full, so the window follows delay. Loss counts only enough
@@ -77,21 +79,21 @@ void estimate_progress(struct estimate *estimate, size_t load, size_t arrived, s
 {
     uint64_t window = estimate->window;
     if (is_queued(estimate, estimate->latest_us * 2 / 3))
-        window = minus(least(window, 2 * load), arrived / 2 + lost);
+        window = sub_saturating(min_u64(window, 2 * load), arrived / 2 + lost);
     else if (2 * load >= window)
-        window = minus(window + arrived / 2, lost);
+        window = sub_saturating(window + arrived / 2, lost);
     if (arrived || lost)
-        estimate->window = (size_t)least(most(window, MIN_WINDOW), MAX_WINDOW);
+        estimate->window = (size_t)min_u64(max_u64(window, MIN_WINDOW), MAX_WINDOW);
 }
 
 void estimate_stall(struct estimate *estimate)
 {
-    estimate->window = (size_t)most(estimate->window / 2, STALLED_WINDOW);
+    estimate->window = (size_t)max_u64(estimate->window / 2, STALLED_WINDOW);
 }
 
 uint64_t estimate_timeout_us(const struct estimate *estimate)
 {
-    return estimate->delay_us + most(4 * estimate->spread_us, SCHEDULING_SLACK_US);
+    return estimate->delay_us + max_u64(4 * estimate->spread_us, SCHEDULING_SLACK_US);
 }
 
 unsigned estimate_tries_needed(const struct estimate *estimate)

@@ -1,6 +1,6 @@
 #include "link/flight.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 enum { PACKET_LOAD = 40 }; /* a short segment's cost is mostly its packet's headers */
 
@@ -98,7 +98,7 @@ void flight_add(struct flight *flight, struct message *message, size_t segment_s
     size_t size =
         encoder_encode(&flight->encoder, message->topic, message->bytes, message->size, scratch);
     for (size_t at = 0; at < size; at += segment_size) {
-        if (!append(flight, message, scratch + at, (size_t)least(size - at, segment_size), !at)) {
+        if (!append(flight, message, scratch + at, (size_t)min_u64(size - at, segment_size), !at)) {
             withdraw(flight, message, now_us);
             return;
         }
@@ -134,7 +134,7 @@ void flight_mark_sent(struct flight *flight, struct segment *segment, uint64_t c
     segment->sent_us = now_us;
     segment->state = SEGMENT_SENT;
     if (segment->message)
-        segment->message->first_sent_us = least(segment->message->first_sent_us, now_us);
+        segment->message->first_sent_us = min_u64(segment->message->first_sent_us, now_us);
     else
         encoder_doubt(&flight->encoder, segment->seq, segment->seq + segment->span);
 }
@@ -161,7 +161,7 @@ static void note_arrival(struct progress *progress, const struct segment *segmen
     if (segment->state == SEGMENT_ARRIVED || !segment->message || !segment->tries)
         return;
     progress->load += segment->size + PACKET_LOAD;
-    progress->seen_counter = most(progress->seen_counter, segment->first_counter);
+    progress->seen_counter = max_u64(progress->seen_counter, segment->first_counter);
     if (segment->tries == 1 && segment->first_counter >= progress->next_counter) {
         progress->next_counter = segment->first_counter + 1;
         progress->sent_us = segment->sent_us;
@@ -277,7 +277,7 @@ uint64_t flight_expire(struct flight *flight, uint64_t now_us)
     TAILQ_FOREACH (segment, &flight->segments, entry) {
         const struct message *message = segment->message;
         if (message && message->expires_us > now_us) {
-            next_us = least(next_us, message->expires_us);
+            next_us = min_u64(next_us, message->expires_us);
         } else if (message) {
             /* A passive reply has most likely arrived, and a probe's loss is its sender's news. */
             if (!segment->passive && !is_probe(segment))

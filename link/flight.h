@@ -2,7 +2,7 @@
  * acknowledged. A message that is given up leaves a gap, which the peer is told to skip. */
 #pragma once
 
-#include "link/codec.h"
+#include "link/compress/codec.h"
 #include "link/outbox.h"
 #include "link/record.h"
 

@@ -71,7 +71,7 @@ static uint64_t cost_us(const struct path *path)
 
 static uint64_t shortest_wait_us(const struct path *path)
 {
-    return most(estimate_timeout_us(&path->estimate), SHORTEST_WAIT_US) + cost_us(path);
+    return max_u64(estimate_timeout_us(&path->estimate), SHORTEST_WAIT_US) + cost_us(path);
 }
 
 void handshake_hasten(struct link_peer *peer, uint64_t now_us)
@@ -80,7 +80,7 @@ void handshake_hasten(struct link_peer *peer, uint64_t now_us)
     if (call->stage == CALL_NONE || call->output.path || call->staggered)
         return;
     uint64_t soonest_us = call->attempts ? call->sent_us + 2 * shortest_wait_us(peer->active) : 0;
-    call->due_us = least(call->due_us, most(now_us, soonest_us));
+    call->due_us = min_u64(call->due_us, max_u64(now_us, soonest_us));
     wake(peer);
 }
 
@@ -90,12 +90,13 @@ static uint64_t wait_us(const struct path *path, unsigned attempts)
     uint64_t first_us = shortest_wait_us(path);
     if (!medium->settings.air_rate_bps) {
         uint64_t limit_us = attempts < PATIENT_ATTEMPTS ? PATIENT_WAIT_US : LONGEST_WAIT_US;
-        return doubled(first_us, minus(attempts, QUICK_ATTEMPTS), most(first_us, limit_us));
+        return doubled(first_us, sub_saturating(attempts, QUICK_ATTEMPTS),
+                       max_u64(first_us, limit_us));
     }
     uint64_t duty_ppm = medium->settings.duty_ppm ? medium->settings.duty_ppm : MILLION;
     uint64_t fair_us = cost_us(path) / 2 * medium->path_count * DEAD_AIR_SHARE * MILLION / duty_ppm;
-    uint64_t doublings = minus(attempts, 2) * (duty_ppm < MILLION ? 2 : 1);
-    return doubled(first_us, doublings, most(fair_us, LONGEST_WAIT_US));
+    uint64_t doublings = sub_saturating(attempts, 2) * (duty_ppm < MILLION ? 2 : 1);
+    return doubled(first_us, doublings, max_u64(fair_us, LONGEST_WAIT_US));
 }
 
 /* Keeps relays that start together, and one relay's many calls, apart. */
@@ -305,7 +306,7 @@ static enum keying_result take_response(struct path *path, const struct link_add
     /* On a slow link, the answer to an early attempt is all that we know of the delay. */
     if (!path->estimate.samples && !is_radio(path->medium))
         path->estimate.delay_us =
-            most(path->estimate.delay_us, least(now_us - call->started_us, SECONDS(4)) / 4);
+            max_u64(path->estimate.delay_us, min_u64(now_us - call->started_us, SECONDS(4)) / 4);
     return result;
 }
 
@@ -355,12 +356,13 @@ void handshake_adopt(struct path *path, enum session_slot slot, uint64_t now_us)
 void handshake_notice_newcomer(struct path *path, uint64_t restart_us, uint64_t now_us)
 {
     struct channel *channel = &path->medium->channel;
-    bool is_second = channel->newcomer_us && channel->newcomer_us >= minus(restart_us, SECONDS(5));
+    bool is_second =
+        channel->newcomer_us && channel->newcomer_us >= sub_saturating(restart_us, SECONDS(5));
     channel->newcomer_us = now_us;
     if (!is_radio(path->medium) || !is_second || now_us < channel->roll_call_us)
         return;
     channel->roll_call_us =
-        now_us + most(ROLL_CALL_PAUSE_US, 2 * path->medium->path_count * cost_us(path));
+        now_us + max_u64(ROLL_CALL_PAUSE_US, 2 * path->medium->path_count * cost_us(path));
     struct path *other;
     TAILQ_FOREACH (other, &path->medium->paths, in_medium) {
         struct link_peer *peer = other->peer;

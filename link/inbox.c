@@ -1,7 +1,7 @@
 #include "link/inbox.h"
 
+#include "link/base/units.h"
 #include "link/link.h"
-#include "link/units.h"
 
 enum {
     MAX_EARLY_BYTES = 192 * 1024,
@@ -73,7 +73,7 @@ static bool join(struct inbox *inbox, const struct record *record)
     if (size > MAX_JOINED_SIZE)
         return false;
     if (!inbox->joined || size > inbox->joined_capacity) {
-        size_t capacity = (size_t)least(2 * size, MAX_JOINED_SIZE);
+        size_t capacity = (size_t)min_u64(2 * size, MAX_JOINED_SIZE);
         uint8_t *larger = pool_take(inbox->pool, capacity);
         if (!larger)
             return false;

@@ -1,8 +1,8 @@
 /* Puts one peer's segments back in order, joins them, and decodes the messages. */
 #pragma once
 
-#include "link/codec.h"
-#include "link/pool.h"
+#include "link/base/pool.h"
+#include "link/compress/codec.h"
 #include "link/record.h"
 
 #include <sys/queue.h>

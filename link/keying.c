@@ -101,7 +101,7 @@ static enum keying_result respond(struct link_peer *peer, struct noise *noise,
     bool is_repeat = memcmp(noise->remote, response->call_key, NOISE_KEY_SIZE) == 0;
     if (!may_answer(response, noise->remote, is_repeat, now_us))
         return KEYING_TOO_OFTEN;
-    response->busy_until_us = most(response->busy_until_us, now_us) + CALL_COST_US;
+    response->busy_until_us = max_u64(response->busy_until_us, now_us) + CALL_COST_US;
     if (is_repeat)
         return KEYING_DONE;
     if (!write_message(noise, peer, message))

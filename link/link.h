@@ -5,7 +5,7 @@
  * link_receive (handshake answers) and link_run, so call link_run after any other call.
  * Hooks may call link_send and the functions that only read; nothing else is re-entrant.
  * Pointers passed in either direction are borrowed for the length of the call.
- * docs/wire-format.md describes the packets. */
+ * docs/internals/wire-format.md describes the packets. */
 #pragma once
 
 #include <stdbool.h>

@@ -54,9 +54,9 @@ static bool get_header(struct wire_reader *in, struct header *header)
     if (header->routed) {
         header->origin = wire_get_u16(in);
         header->destination = wire_get_u16(in);
-        header->hops_left = (uint8_t)least(wire_get_u8(in), LINK_MAX_HOPS - 1);
+        header->hops_left = (uint8_t)min_u64(wire_get_u8(in), LINK_MAX_HOPS - 1);
         header->topic = wire_get_u8(in);
-        header->hold_us = (uint32_t)least(wire_code_to_us(wire_get_u8(in)), SECONDS(10));
+        header->hold_us = (uint32_t)min_u64(wire_code_to_us(wire_get_u8(in)), SECONDS(10));
     }
     return !in->failed && in->left <= LINK_MAX_MESSAGE;
 }
@@ -89,7 +89,7 @@ static bool enqueue(struct link_peer *to, struct header *header, const struct li
         .to = to->id,
         .flow = content->flow,
         .topic = content->topic * 31 + to->id,
-        .hold_us = awaits_reply  ? (uint32_t)most(content->hold_us, LINK_ACK_HOLD_US)
+        .hold_us = awaits_reply  ? (uint32_t)max_u64(content->hold_us, LINK_ACK_HOLD_US)
                    : awaits_echo ? content->hold_us
                                  : 0,
         .patience_us = content->patience_us,
@@ -141,7 +141,7 @@ bool link_is_backed_up(const struct link_peer *peer, uint32_t flow)
         return true;
     uint64_t half_second = hop->active->medium->settings.air_rate_bps / 16;
     return outbox_backlog(&hop->outbox, flow) >
-           least(half_second ? half_second : BACKLOG_BYTES, hop->active->estimate.window);
+           min_u64(half_second ? half_second : BACKLOG_BYTES, hop->active->estimate.window);
 }
 
 uint64_t link_air_allowance_us(const struct link_peer *peer, size_t size)
@@ -152,10 +152,10 @@ uint64_t link_air_allowance_us(const struct link_peer *peer, size_t size)
         const struct link_medium *medium = hop->paths[i].medium;
         size_t capacity = packet_capacity(medium);
         uint64_t whole = size / hop->segment_size;
-        uint64_t exchange_us = transit_time_us(medium, (size_t)least(size + 24, capacity)) +
+        uint64_t exchange_us = transit_time_us(medium, (size_t)min_u64(size + 24, capacity)) +
                                transit_time_us(medium, 24);
         slowest_us =
-            most(slowest_us, 3 * whole * transit_time_us(medium, capacity) + 6 * exchange_us);
+            max_u64(slowest_us, 3 * whole * transit_time_us(medium, capacity) + 6 * exchange_us);
     }
     return peer->via ? 2 * slowest_us : slowest_us;
 }
@@ -192,14 +192,15 @@ uint64_t message_watch_distant(struct link_peer *peer, uint64_t now_us)
         peer->greet_us = LINK_NEVER;
     } else {
         greet(peer, KIND_GREETING, now_us);
-        peer->greet_us = now_us + doubled(answer_us, minus(++peer->greetings, 2), 100 * answer_us);
+        peer->greet_us =
+            now_us + doubled(answer_us, sub_saturating(++peer->greetings, 2), 100 * answer_us);
     }
     return peer->greet_us;
 }
 
 void message_set_clock(struct link_peer *neighbour, uint64_t uptime_ms, uint64_t now_us)
 {
-    uint64_t uptime_us = least(uptime_ms, MAX_UPTIME_US / 1000) * 1000;
+    uint64_t uptime_us = min_u64(uptime_ms, MAX_UPTIME_US / 1000) * 1000;
     neighbour->clock_zero_us = (int64_t)now_us - (int64_t)uptime_us;
     neighbour->clock_set_us = now_us;
 }
@@ -213,11 +214,12 @@ static uint64_t age_us(struct link_peer *neighbour, uint16_t stamp, uint64_t now
     neighbour->clock_zero_us += (int64_t)drift_us;
     int64_t uptime_us = (int64_t)now_us - neighbour->clock_zero_us;
     uint64_t expected = uptime_us > 0 ? (uint64_t)uptime_us / SECONDS(1) : 0;
-    uint64_t seconds = wire_widen(stamp, STAMP_BITS, minus(expected, 3U << (STAMP_BITS - 2)));
+    uint64_t seconds =
+        wire_widen(stamp, STAMP_BITS, sub_saturating(expected, 3U << (STAMP_BITS - 2)));
     int64_t lag_us = uptime_us - (int64_t)SECONDS(seconds);
     if (lag_us < 0 && uptime_us < (int64_t)MAX_UPTIME_US)
         neighbour->clock_zero_us += lag_us;
-    return lag_us < 0 ? 0 : minus((uint64_t)lag_us, SECONDS(1));
+    return lag_us < 0 ? 0 : sub_saturating((uint64_t)lag_us, SECONDS(1));
 }
 
 static void forward(struct link_peer *origin, struct link_peer *neighbour, struct header *header,
@@ -237,7 +239,7 @@ static void forward(struct link_peer *origin, struct link_peer *neighbour, struc
         .flow = FORWARDED_FLOW | origin->id,
         .topic = (uint32_t)origin->id << 8 | header->topic,
         .lifetime_us =
-            most(delivery->expires_us - now_us, link_air_allowance_us(to, delivery->size)),
+            max_u64(delivery->expires_us - now_us, link_air_allowance_us(to, delivery->size)),
         .hold_us = header->hold_us,
     };
     header->hops_left--;
@@ -291,7 +293,7 @@ uint32_t message_receive(struct link_peer *neighbour, struct wire_reader message
         .from = origin_of(neighbour, &header),
         .bytes = message.at,
         .size = message.left,
-        .expires_us = now_us + minus(header.lifetime_us, aged_us),
+        .expires_us = now_us + sub_saturating(header.lifetime_us, aged_us),
         .passing = header.routed && header.destination != neighbour->node->id,
     };
     if (!delivery.from) {

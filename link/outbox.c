@@ -1,6 +1,6 @@
 #include "link/outbox.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 enum {
     MAX_FLOW_BYTES = 160 * 1024,
@@ -169,11 +169,11 @@ struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lea
     for (struct flow *flow; (flow = fairest_flow(outbox));) {
         bool outrun = is_outrun(flow, capacity, now_us);
         struct message *message = unlink_message(outbox, flow, TAILQ_FIRST(&flow->messages));
-        uint64_t needed_us = least(lead_us, (message->expires_us - message->queued_us) / 2);
+        uint64_t needed_us = min_u64(lead_us, (message->expires_us - message->queued_us) / 2);
         bool wanted = !outrun && now_us + needed_us < message->expires_us;
         if (wanted) {
             flow->served += cost_of(message);
-            outbox->served = most(outbox->served, flow->served);
+            outbox->served = max_u64(outbox->served, flow->served);
         }
         close_if_empty(outbox, flow);
         if (wanted)
@@ -197,7 +197,7 @@ uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us)
         while ((head = TAILQ_FIRST(&flow->messages)) && head->expires_us <= now_us)
             drop(outbox, unlink_message(outbox, flow, head), LINK_DROP_EXPIRED, now_us);
         if (head)
-            next_us = least(next_us, head->expires_us);
+            next_us = min_u64(next_us, head->expires_us);
         next = TAILQ_NEXT(flow, entry);
         close_if_empty(outbox, flow);
     }

@@ -2,8 +2,8 @@
  * fairly by bytes. */
 #pragma once
 
+#include "link/base/pool.h"
 #include "link/link.h"
-#include "link/pool.h"
 
 #include <sys/queue.h>
 

@@ -1,6 +1,6 @@
 #include "link/packet.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 enum {
     TYPE_LONG = 0x80,
@@ -44,7 +44,7 @@ bool packet_get_header(struct wire_reader *in, struct packet_header *header, boo
     uint8_t prefix = radio ? wire_get_u8(in) : 0;
     uint8_t type = wire_get_u8(in);
     *header = (struct packet_header){
-        .cue = (enum packet_cue)least(prefix >> CUE_SHIFT, CUE_MORE),
+        .cue = (enum packet_cue)min_u64(prefix >> CUE_SHIFT, CUE_MORE),
         .hint = prefix % PACKET_HINTS,
     };
     if (type < TYPE_LONG) {
@@ -70,7 +70,7 @@ uint64_t packet_counter(const struct packet_header *header, uint64_t expected)
 {
     unsigned bits =
         header->form == PACKET_SHORT ? PACKET_SHORT_COUNTER_BITS : PACKET_LONG_COUNTER_BITS;
-    return wire_widen(header->counter, bits, minus(expected, UINT64_C(1) << (bits - 2)));
+    return wire_widen(header->counter, bits, sub_saturating(expected, UINT64_C(1) << (bits - 2)));
 }
 
 bool packet_counter_is_near(uint64_t distance)

@@ -1,7 +1,7 @@
 /* The part of a packet that travels in the clear. */
 #pragma once
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 
 enum packet_form {
     PACKET_SHORT,    /* encrypted; the sender is known by its address or the radio's hint */

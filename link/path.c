@@ -172,7 +172,7 @@ void path_follow(struct path *path, uint64_t now_us)
 
 static uint64_t probe_interval_us(const struct path *path)
 {
-    uint64_t interval_us = most(PROBE_INTERVAL_US, 100 * air_time_us(path->medium, 0));
+    uint64_t interval_us = max_u64(PROBE_INTERVAL_US, 100 * air_time_us(path->medium, 0));
     return path->probes < EAGER_PROBES ? interval_us : 5 * interval_us;
 }
 
@@ -189,8 +189,8 @@ uint64_t path_next_ping_us(const struct path *path)
         return path->probe_us;
     if (!path->keepalive_us)
         return LINK_NEVER;
-    uint64_t idle_since_us = least(path->sent_us, path->heard_us);
-    return most(path->probe_us, path->sent_us ? idle_since_us + path->keepalive_us : 0);
+    uint64_t idle_since_us = min_u64(path->sent_us, path->heard_us);
+    return max_u64(path->probe_us, path->sent_us ? idle_since_us + path->keepalive_us : 0);
 }
 
 void path_watch(struct path *path, uint64_t now_us)

@@ -27,17 +27,17 @@ static uint64_t expire(struct link_peer *peer, uint64_t now_us)
     uint64_t next_us = flight_expire(&peer->flight, now_us);
     if (load && flight_outstanding(&peer->flight, false).load < load)
         estimate_stall(&peer->active->estimate);
-    return least(next_us, outbox_expire(&peer->outbox, now_us));
+    return min_u64(next_us, outbox_expire(&peer->outbox, now_us));
 }
 
 static uint64_t next_deadline(struct link_peer *peer, uint64_t now_us)
 {
-    uint64_t next_us = least(handshake_deadline(peer), peer->retry.due_us);
-    next_us = least(next_us, least(expire(peer, now_us), watch_inbox(peer, now_us)));
+    uint64_t next_us = min_u64(handshake_deadline(peer), peer->retry.due_us);
+    next_us = min_u64(next_us, min_u64(expire(peer, now_us), watch_inbox(peer, now_us)));
     for (struct path *path = peer->paths; path < peer->paths + peer->path_count; path++) {
-        next_us = least(next_us, path_next_ping_us(path));
+        next_us = min_u64(next_us, path_next_ping_us(path));
         if (path->ack_us > now_us) /* else it is waiting for the channel */
-            next_us = least(next_us, path->ack_us);
+            next_us = min_u64(next_us, path->ack_us);
     }
     return next_us;
 }
@@ -80,7 +80,8 @@ static void become_neighbour(struct link_peer *peer, const struct link_peer_sett
         struct link_medium *medium = settings->media[i];
         size_t overhead = packet_header_size(PACKET_LONG, is_radio(medium)) + RECORD_DATA_OVERHEAD +
                           SESSION_TAG_SIZE;
-        peer->segment_size = (size_t)least(peer->segment_size, packet_capacity(medium) - overhead);
+        peer->segment_size =
+            (size_t)min_u64(peer->segment_size, packet_capacity(medium) - overhead);
         path_attach(&peer->paths[i], peer, medium);
     }
     peer->active = peer->paths;
@@ -127,7 +128,7 @@ void link_peer_update(struct link_peer *peer, const struct link_peer_settings *s
     for (size_t i = 0; i < peer->path_count; i++) {
         struct path *path = &peer->paths[i];
         path->keepalive_us = settings->keepalive_us[i];
-        path->probe_us = least(path->probe_us, now_us);
+        path->probe_us = min_u64(path->probe_us, now_us);
     }
     wake(peer);
 }
@@ -186,7 +187,7 @@ struct link_peer_status link_peer_status(const struct link_peer *peer)
     if (peer->active) {
         const struct estimate *estimate = &peer->active->estimate;
         status.rtt_us =
-            (uint32_t)least(most(estimate->round_trip_us, estimate->samples > 0), UINT32_MAX);
+            (uint32_t)min_u64(max_u64(estimate->round_trip_us, estimate->samples > 0), UINT32_MAX);
         status.loss_ppm = (estimate->loss_in_ppm + estimate->loss_out_ppm) / 2;
         status.medium = peer->active->medium;
     }

@@ -31,7 +31,7 @@ static bool open_packet(const struct link_peer *peer, struct packet *packet)
     for (enum session_slot slot = 0; slot < SESSIONS; slot++) {
         const struct session *session = &peer->sessions[slot];
         uint64_t expected =
-            most(session->first_counter, is_same_process(peer, slot) ? peer->window.next : 0);
+            max_u64(session->first_counter, is_same_process(peer, slot) ? peer->window.next : 0);
         packet->slot = slot;
         packet->counter = packet_counter(&packet->header, expected);
         if (session_open(session, packet->counter, packet->bytes, packet->header_size, packet->size,
@@ -81,9 +81,10 @@ static uint64_t restart_time_us(const struct link_peer *peer, enum session_slot 
         now_us - (slot == SESSION_CALLED ? peer->call.sent_us : peer->response.sent_us);
     for (size_t i = 0; i < peer->path_count; i++) {
         const struct estimate *estimate = &peer->paths[i].estimate;
-        shortest_us = least(shortest_us, minus(estimate->lowest_us, 2 * estimate->spread_us));
+        shortest_us =
+            min_u64(shortest_us, sub_saturating(estimate->lowest_us, 2 * estimate->spread_us));
     }
-    return minus(born_us, shortest_us / 4 * 3);
+    return sub_saturating(born_us, shortest_us / 4 * 3);
 }
 
 /* A process that ran beside the present one, as its twin, may hold numbers and references of ours
@@ -132,7 +133,7 @@ static bool meet_new_process(struct path *path, const struct packet *packet, uin
     if (records.failed || (first.type != RECORD_HELLO && first.type != RECORD_WELCOME) ||
         packet->counter < peer->sessions[packet->slot].first_counter)
         return false;
-    uint64_t born_us = minus(now_us, least(first.uptime_ms, now_us / 1000 + 1) * 1000);
+    uint64_t born_us = sub_saturating(now_us, min_u64(first.uptime_ms, now_us / 1000 + 1) * 1000);
     if (may_remember_us(peer, packet->slot, born_us)) {
         start_afresh(path, packet, now_us);
         return false;
@@ -155,12 +156,12 @@ static void note_newest(struct path *path, const struct packet *packet, uint64_t
     path->heard_counter = packet->counter;
     path->heard_size = packet->size;
     if (packet->header.form == PACKET_SHORT)
-        path->answer_size =
-            (size_t)most(packet->size, path->answer_size - path->answer_size / ANSWER_SIZE_MEMORY);
+        path->answer_size = (size_t)max_u64(
+            packet->size, path->answer_size - path->answer_size / ANSWER_SIZE_MEMORY);
     if (packet->from && (path_set_address(path, packet->from) || is_first))
         report_peer(path->peer, LINK_PEER_MOVED, path->medium, now_us);
     if (path->failed)
-        path->probe_us = least(path->probe_us, path->sent_us + SECONDS(1));
+        path->probe_us = min_u64(path->probe_us, path->sent_us + SECONDS(1));
 }
 
 static void adopt(struct path *path, enum session_slot slot, uint64_t now_us)

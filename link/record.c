@@ -1,6 +1,6 @@
 #include "link/record.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 enum {
     CODE_PAD = 0x00,
@@ -94,7 +94,7 @@ bool record_put(struct wire_writer *out, const struct record *record)
 static void get_body(struct wire_reader *in, struct record *record, bool sized)
 {
     uint64_t size = sized ? wire_get_varint(in) : in->left;
-    record->size = (size_t)least(size, SIZE_MAX);
+    record->size = (size_t)min_u64(size, SIZE_MAX);
     record->bytes = wire_get_bytes(in, record->size);
 }
 
@@ -104,7 +104,7 @@ static void get_ack(struct wire_reader *in, struct record *record, uint8_t code)
     record->ack = wire_get_u16(in);
     record->echo = wire_get_u16(in);
     record->held_us = wire_get_varint(in) * HELD_UNIT_US;
-    record->loss_ppm = (uint32_t)least(wire_get_u8(in) * (uint64_t)LOSS_UNIT_PPM, MILLION);
+    record->loss_ppm = (uint32_t)min_u64(wire_get_u8(in) * (uint64_t)LOSS_UNIT_PPM, MILLION);
     if (code == CODE_ACK_WITH_GAPS)
         get_body(in, record, true);
 }

@@ -1,7 +1,7 @@
 /* The records that make up a packet's encrypted part. */
 #pragma once
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 
 enum {
     RECORD_WINDOW = 256,      /* segments that may be sent beyond the last acknowledged */

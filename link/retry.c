@@ -19,7 +19,7 @@ uint32_t retry_hold_us(const struct path *path, const struct segment *segment)
 {
     bool is_request = segment->message && segment->last && segment->message->hold_us;
     if (is_request)
-        return (uint32_t)most(segment->message->hold_us, LINK_ACK_HOLD_US);
+        return (uint32_t)max_u64(segment->message->hold_us, LINK_ACK_HOLD_US);
     return is_radio(path->medium) ? 0 : LINK_ACK_HOLD_US;
 }
 
@@ -73,7 +73,7 @@ static uint64_t interval_us(const struct path *path, const struct draft *draft)
                                                  : path_timeout_us(path, size, path->answer_size);
     if (tries >= tries_until_dead(path->peer)) {
         uint64_t limit_us =
-            is_radio(path->medium) ? MINUTES(1) : most(DEAD_RETRY_US, 4 * timeout_us);
+            is_radio(path->medium) ? MINUTES(1) : max_u64(DEAD_RETRY_US, 4 * timeout_us);
         return doubled(timeout_us, tries + 1 - tries_until_dead(path->peer), limit_us);
     }
     if (is_radio(path->medium))
@@ -81,18 +81,18 @@ static uint64_t interval_us(const struct path *path, const struct draft *draft)
     unsigned wanted = tries_to_fit(path);
     if (tries == 0)
         return timeout_us +
-               minus(draft->hold_us, wanted > TRIES_WORTH_HASTE ? LINK_ACK_HOLD_US : 0);
+               sub_saturating(draft->hold_us, wanted > TRIES_WORTH_HASTE ? LINK_ACK_HOLD_US : 0);
     if (must_hold_back(path))
-        return doubled(timeout_us, tries, most(DEAD_RETRY_US, 2 * timeout_us));
+        return doubled(timeout_us, tries, max_u64(DEAD_RETRY_US, 2 * timeout_us));
     if (tries > 1) /* this exchange is evidence enough */
         wanted = TRIES_UNTIL_DEAD;
     if (wanted == 1)
         return timeout_us;
     uint64_t patience_us =
         draft->patience_us > 3 * timeout_us ? draft->patience_us : USUAL_PATIENCE_US;
-    uint64_t share_us = minus(patience_us, 2 * timeout_us) / wanted;
-    uint64_t floor_us = most(timeout_us / 4, 2 * air_time_us(path->medium, size));
-    return least(most(share_us, floor_us), timeout_us);
+    uint64_t share_us = sub_saturating(patience_us, 2 * timeout_us) / wanted;
+    uint64_t floor_us = max_u64(timeout_us / 4, 2 * air_time_us(path->medium, size));
+    return min_u64(max_u64(share_us, floor_us), timeout_us);
 }
 
 void retry_asked(struct path *path, const struct draft *draft, uint64_t now_us)
@@ -107,7 +107,7 @@ void retry_asked(struct path *path, const struct draft *draft, uint64_t now_us)
     }
     uint64_t due_us = now_us + interval_us(path, draft);
     if (!is_radio(path->medium))
-        retry->due_us = least(retry->due_us, due_us);
+        retry->due_us = min_u64(retry->due_us, due_us);
     else
         retry->due_us = draft->header.cue == CUE_MORE ? due_us + SECONDS(1) : due_us;
 }
@@ -143,21 +143,22 @@ static uint64_t take_echo(struct path *path, const struct record *record, bool l
                           uint64_t now_us)
 {
     struct link_peer *peer = path->peer;
-    uint64_t counter = wire_widen(record->echo, 16, minus(peer->counter, UINT64_C(1) << 16));
+    uint64_t counter =
+        wire_widen(record->echo, 16, sub_saturating(peer->counter, UINT64_C(1) << 16));
     struct sent_packet *sent = &peer->sent_log[counter % SENT_LOG_SIZE];
     if (counter >= peer->counter || record->held_us > MAX_SAMPLED_HOLD_US)
         return 0;
-    peer->seen_counter = most(peer->seen_counter, counter);
+    peer->seen_counter = max_u64(peer->seen_counter, counter);
     if (sent->path == path - peer->paths + 1 && sent->counter == (uint16_t)counter) {
-        estimate_sample(&path->estimate, minus(now_us - sent->sent_us, record->held_us),
+        estimate_sample(&path->estimate, sub_saturating(now_us - sent->sent_us, record->held_us),
                         sent->transit_us + transit_time_us(path->medium, path->heard_size), loaded);
         path->since_sample = 0;
         path->failed = false;
         sent->path = 0;
     } else if (peer->counter - counter > SENT_LOG_SIZE) {
         /* Too old for the log, so it took longer than the packet that has its place. */
-        uint64_t at_least_us = minus(now_us - sent->sent_us, record->held_us);
-        path->estimate.latest_us = most(path->estimate.latest_us, at_least_us);
+        uint64_t at_least_us = sub_saturating(now_us - sent->sent_us, record->held_us);
+        path->estimate.latest_us = max_u64(path->estimate.latest_us, at_least_us);
     }
     return counter + 1;
 }
@@ -175,12 +176,13 @@ static size_t find_losses(struct path *path, uint64_t echoed, uint64_t now_us)
 {
     const struct estimate *estimate = &path->estimate;
     uint64_t reordering_us =
-        estimate->delay_us + most(2 * estimate->spread_us, estimate->delay_us / 8);
+        estimate->delay_us + max_u64(2 * estimate->spread_us, estimate->delay_us / 8);
     /* Packets on a slower path are overtaken without being lost. */
     if (path != path->peer->active)
         return 0;
-    size_t lost = flight_lose(&path->peer->flight, echoed,
-                              is_radio(path->medium) ? now_us : minus(now_us, reordering_us));
+    size_t lost =
+        flight_lose(&path->peer->flight, echoed,
+                    is_radio(path->medium) ? now_us : sub_saturating(now_us, reordering_us));
     path->peer->counters.retries += lost > 0;
     return lost;
 }
@@ -191,11 +193,12 @@ void retry_acknowledged(struct path *path, const struct record *record, uint64_t
     bool is_full = record->type == RECORD_ACK;
     struct outstanding before = outstanding_of(peer);
     uint64_t acked = peer->flight.acked;
-    uint64_t ack = is_full ? wire_widen(record->ack, RECORD_SEQ_BITS, minus(acked, 1 << 14))
-                           : wire_widen(record->ack, RECORD_BRIEF_BITS, acked);
+    uint64_t ack = is_full
+                       ? wire_widen(record->ack, RECORD_SEQ_BITS, sub_saturating(acked, 1 << 14))
+                       : wire_widen(record->ack, RECORD_BRIEF_BITS, acked);
     struct progress progress = flight_acknowledge(
         &peer->flight, ack, is_full ? record->bytes : NULL, is_full ? record->size : 0, is_full);
-    peer->seen_counter = most(peer->seen_counter, progress.seen_counter);
+    peer->seen_counter = max_u64(peer->seen_counter, progress.seen_counter);
     uint64_t echoed = is_full ? take_echo(path, record, before.count > 1, now_us) : 0;
     size_t lost = 0;
     if (is_full) {
@@ -228,7 +231,8 @@ static bool should_fail_over(const struct link_peer *peer, uint64_t now_us)
     const struct retry *retry = &peer->retry;
     return peer->path_count > 1 && retry->path_tries >= TRIES_UNTIL_FAILOVER &&
            now_us - retry->path_since_us >=
-               most(TRIES_UNTIL_FAILOVER * path_timeout_us(peer->active, 0, 0), MILLISECONDS(250));
+               max_u64(TRIES_UNTIL_FAILOVER * path_timeout_us(peer->active, 0, 0),
+                       MILLISECONDS(250));
 }
 
 static void try_again(struct link_peer *peer, uint64_t now_us)

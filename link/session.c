@@ -1,6 +1,6 @@
 #include "link/session.h"
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 
 #include <sodium.h>
 

@@ -1,14 +1,14 @@
 /* The link's own structures. Nothing outside link/ and its tests includes this. */
 #pragma once
 
+#include "link/base/timers.h"
 #include "link/duty.h"
 #include "link/estimate.h"
 #include "link/flight.h"
-#include "link/framing.h"
 #include "link/inbox.h"
+#include "link/medium/framing.h"
 #include "link/packet.h"
 #include "link/session.h"
-#include "link/timers.h"
 
 enum {
     MESSAGE_MAX_HEADER = 16,

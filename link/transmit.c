@@ -30,7 +30,7 @@ static void log_sent(struct path *path, const struct draft *draft, uint64_t now_
         .counter = (uint16_t)draft->header.counter,
         .path = (uint8_t)(path - peer->paths + 1),
     };
-    path->sent_us = most(now_us, 1);
+    path->sent_us = max_u64(now_us, 1);
     if (draft->asks && draft->session == &peer->sessions[SESSION_CURRENT])
         retry_asked(path, draft, now_us);
 }

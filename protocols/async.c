@@ -1,6 +1,6 @@
 /* A plain byte pipe: whatever has arrived leaves at once, in pieces of at most max-frame. */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 static struct scan scan(struct frame bytes, bool ended, const struct frame_context *context)
 {

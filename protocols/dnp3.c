@@ -3,8 +3,8 @@
  *
  *   frame:    05 64 length control to(2) from(2) CRC(2) | blocks of up to 16 bytes, each with a CRC
  *   stripped: control to(2) from(2) data */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 #define START "\x05\x64"
 

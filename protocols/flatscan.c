@@ -2,8 +2,8 @@
  *
  *   frame:    BE A0 12 34 02 size(2) 02 00 00 00 | command(2) data | CRC(2)
  *   stripped: command(2) data */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 #define SYNC "\xBE\xA0\x12\x34"
 

@@ -4,8 +4,8 @@
  *   variable: 68 length length 68 | control address data | sum 16
  *   single:   E5
  *   stripped: the first byte, then control address data */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 enum { FIXED = 0x10, VARIABLE = 0x68, SINGLE = 0xE5, END = 0x16 };
 enum { FIXED_HEADER = 1, VARIABLE_HEADER = 4, TRAILER = 2 };

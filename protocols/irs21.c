@@ -2,8 +2,8 @@
  *
  *   frame:    02 id count | command data | CRC(2, LE) 03
  *   stripped: id command data */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 enum { STX = 0x02, ETX = 0x03, EVERY_SENSOR = 0 };
 enum { ID_AT = 1, COUNT_AT = 2, HEADER = 3, TRAILER = 3, SHORTEST = HEADER + 1 + TRAILER };

@@ -3,8 +3,8 @@
  *   request:  & or $, text, CR
  *   reply:    text, CR LF
  *   stripped: the line without its end */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 enum { LONGEST = 256, NACK = 0x15, SELECTOR_DIGITS = 3 };
 

@@ -2,8 +2,8 @@
  *
  *   frame:    AB sender receiver id number length(2) | data | CRC(2)
  *   stripped: sender receiver id number data */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 enum { START = 0xAB, ANY_SENSOR = 0xFF };
 enum { SENDER_AT = 1, RECEIVER_AT, ID_AT, NUMBER_AT, LENGTH_AT, HEADER = LENGTH_AT + 2 };

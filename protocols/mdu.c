@@ -2,8 +2,8 @@
  *
  *   frame:    E3 01 length(2, BE) address sum | type data | CRC(2, BE)
  *   stripped: address type data */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 #include <stdio.h>
 

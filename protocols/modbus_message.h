@@ -2,7 +2,7 @@
  * also the stripped form of both, so that either can stand at either end of a link. */
 #pragma once
 
-#include "protocols/module.h"
+#include "protocols/core/module.h"
 
 enum { MODBUS_FAMILY = 8, MODBUS_SHORTEST = 2, MODBUS_LONGEST = 254, MODBUS_EXCEPTION = 0x80 };
 

@@ -4,8 +4,8 @@
  *   receipt:  $ ? N sum(2), or # ? N sum(2) for a refusal
  *   answer:   ? N, two to four values(2), sum(2)
  *   stripped: the frame without its sum */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 enum { ACK = '$', NACK = '#', ADDRESS_AT = 2, TRAILER = 2, VALUE_SIZE = 2 };
 enum { RECEIPT_SIZE = 5, INQUIRY_SIZE = 8, SHORTEST_ANSWER = 8, LONGEST_ANSWER = 12 };

@@ -4,8 +4,8 @@
  *   stripped: version to(2) from(2) command verc payload
  *
  * The length is one byte under header version 10h, and two under 20h. */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 enum { SOH = 0x01, STX = 0x02, ETX = 0x03, EOT = 0x04, VERSION_1 = 0x10, VERSION_2 = 0x20 };
 enum { VERSION_AT = 1, TO_AT = 2, FROM_AT = 4, LENGTH_AT = 6, TRAILER = 4 };

@@ -1,7 +1,7 @@
 /* Any polling protocol whose frames end in silence and whose requests hold the address at a fixed
  * offset. Nothing is assumed of replies, and nothing is stripped. */
+#include "protocols/core/module.h"
 #include "protocols/describe/describers.h"
-#include "protocols/module.h"
 
 static struct scan scan(struct frame bytes, bool ended, const struct frame_context *context)
 {

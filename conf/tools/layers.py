@@ -1,11 +1,11 @@
-"""Checks that every #include leads down the table of layers in docs/architecture.md."""
+"""Checks that every #include leads down the table of layers in docs/internals/architecture.md."""
 
 import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-TABLE = Path("docs/architecture.md")
+TABLE = Path("docs/internals/architecture.md")
 ROW = re.compile(r"^\| (\d+) \| `([\w/.]+)` \|", re.MULTILINE)
 INCLUDE = re.compile(r'#\s*include "(.*)"')
 

@@ -1,7 +1,7 @@
 /* The `describe` function of each access module. */
 #pragma once
 
-#include "protocols/protocol.h"
+#include "protocols/core/protocol.h"
 
 typedef void describer(struct frame frame, const struct frame_context *context,
                        struct description *out);

@@ -1,7 +1,7 @@
 /* What the parts of the DNP3 describer share. */
 #pragma once
 
-#include "protocols/describe/layout.h"
+#include "protocols/core/layout.h"
 
 struct dnp3_fragment {
     bool headers_only; /* its function names objects without carrying them, as a read does */

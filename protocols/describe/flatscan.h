@@ -1,7 +1,7 @@
 /* What the parts of the FLATSCAN describer share. */
 #pragma once
 
-#include "protocols/describe/layout.h"
+#include "protocols/core/layout.h"
 
 enum { FLATSCAN_SYNC_SIZE = 11, FLATSCAN_COMMAND_SIZE = 2, FLATSCAN_CRC_SIZE = 2 };
 

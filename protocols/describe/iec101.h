@@ -1,7 +1,7 @@
 /* What the parts of the IEC 60870-5-101 describer share. */
 #pragma once
 
-#include "protocols/describe/layout.h"
+#include "protocols/core/layout.h"
 
 /* A kind of application data unit. */
 struct iec101_type {

@@ -1,7 +1,7 @@
 /* The IRS21's binary protocol. */
+#include "protocols/core/layout.h"
 #include "protocols/describe/describers.h"
 #include "protocols/describe/irs21_values.h"
-#include "protocols/describe/layout.h"
 
 enum { HEADER_SIZE = 3, TRAILER_SIZE = 3, ID_CELL = 5 };
 enum { READ_SENSOR = 0x02, ACK = 0x06, NACK = 0x15 };

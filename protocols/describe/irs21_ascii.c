@@ -1,8 +1,8 @@
 /* The IRS21's ASCII protocol. A reply is only numbers: their meaning comes from its request, or
  * failing that from how many there are. */
+#include "protocols/core/layout.h"
 #include "protocols/describe/describers.h"
 #include "protocols/describe/irs21_values.h"
-#include "protocols/describe/layout.h"
 
 enum { MAX_WORDS = 12, MAX_DIGITS = 5 };
 

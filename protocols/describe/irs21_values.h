@@ -1,7 +1,7 @@
 /* The IRS21's quantities, which its three protocols share. */
 #pragma once
 
-#include "protocols/describe/fields.h"
+#include "protocols/core/fields.h"
 
 enum irs21_quantity {
     IRS21_SURFACE_TEMPERATURE, /* the first seven are in the order of command 02's sensors */

@@ -1,6 +1,6 @@
 /* Vaisala MD30: messages, status and error bits, and parameters. */
+#include "protocols/core/layout.h"
 #include "protocols/describe/describers.h"
-#include "protocols/describe/layout.h"
 
 enum { CRC_SIZE = 2, CRC_ERROR_MESSAGE = 0x00, USUAL_CLIENT = 0 };
 enum { FAHRENHEIT_BIT = 8, INCH_BIT = 9, STATUS_OFFSET = 44 };

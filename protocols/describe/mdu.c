@@ -1,6 +1,6 @@
 /* MDU defines no message types, so there is only the type and its data to show. */
+#include "protocols/core/layout.h"
 #include "protocols/describe/describers.h"
-#include "protocols/describe/layout.h"
 
 enum { HEADER_SIZE = 6, CRC_SIZE = 2, USUAL_REPLY_BIT = 0x80 };
 

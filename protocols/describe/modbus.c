@@ -1,6 +1,6 @@
 /* Modbus, as RTU and as TCP. Registers and coils are numbered from 0, as on the wire. */
+#include "protocols/core/layout.h"
 #include "protocols/describe/describers.h"
-#include "protocols/describe/layout.h"
 
 enum { RTU_HEADER_SIZE = 1, CRC_SIZE = 2, TCP_HEADER_SIZE = 7, EXCEPTION_BIT = 0x80 };
 enum { READ_COILS = 1, READ_DISCRETE_INPUTS, READ_HOLDING, READ_INPUT, READ_AND_WRITE = 0x17 };

@@ -1,8 +1,8 @@
 /* The OPUS200 logger. Its values are shares of their sensors' ranges, which no telegram states.
  * Four values and then two or three more are read as an IRS21's, and always shown raw as well. */
+#include "protocols/core/layout.h"
 #include "protocols/describe/describers.h"
 #include "protocols/describe/irs21_values.h"
-#include "protocols/describe/layout.h"
 
 enum { TAG_SIZE = 2, SUM_SIZE = 2, FULL_SCALE = 65520, FIRST_COUNT = 4, LAST_CONDITION = 99 };
 

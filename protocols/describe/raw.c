@@ -1,6 +1,6 @@
 /* Bytes of no known protocol: as hex, and as text too if that is what they seem to be. */
+#include "protocols/core/fields.h"
 #include "protocols/describe/describers.h"
-#include "protocols/describe/fields.h"
 
 static bool is_mostly_text(struct frame frame)
 {

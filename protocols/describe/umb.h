@@ -1,7 +1,7 @@
 /* What the parts of the UMB describer share. */
 #pragma once
 
-#include "protocols/describe/layout.h"
+#include "protocols/core/layout.h"
 
 enum { UMB_OK = 0x00 };
 enum { UMB_U8 = 0x10, UMB_I8, UMB_U16, UMB_I16, UMB_U32, UMB_I32, UMB_FLOAT, UMB_DOUBLE };

@@ -1,6 +1,6 @@
 #include "relay/client/capture.h"
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 
 #include <errno.h>
 #include <unistd.h>

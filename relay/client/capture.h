@@ -2,7 +2,7 @@
  * is whole whenever the monitor is stopped. The functions return false with errno set. */
 #pragma once
 
-#include "protocols/protocol.h"
+#include "protocols/core/protocol.h"
 
 struct captured_frame {
     uint32_t interface; /* counted from 0, in the order of capture_interface */

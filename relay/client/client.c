@@ -1,8 +1,8 @@
 #include "relay/client/client.h"
 
 #include "relay/io/loop.h"
-#include "relay/report/safe_text.h"
-#include "relay/service/control_socket.h"
+#include "relay/management/control_socket.h"
+#include "relay/render/safe_text.h"
 
 #include <errno.h>
 #include <event2/buffer.h>
@@ -110,7 +110,7 @@ void client_catch_interrupts(void)
 /* CLIENT_RECORD when there is something to read. */
 static enum client_event await_input(const struct client *client, uint64_t deadline_us)
 {
-    uint64_t wait_us = minus(deadline_us, loop_now_us());
+    uint64_t wait_us = sub_saturating(deadline_us, loop_now_us());
     struct timespec wait = {(time_t)(wait_us / 1000000), (long)(wait_us % 1000000) * 1000};
     sigset_t none;
     sigemptyset(&none);

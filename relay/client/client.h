@@ -2,7 +2,7 @@
 #pragma once
 
 #include "relay/cli/command.h"
-#include "relay/service/message.h"
+#include "relay/management/message.h"
 
 #include <getopt.h>
 

@@ -2,8 +2,8 @@
 
 #include "relay/client/capture.h"
 #include "relay/io/wall_clock.h"
-#include "relay/report/report.h"
-#include "relay/report/style.h"
+#include "relay/render/render.h"
+#include "relay/render/style.h"
 
 #include <inttypes.h>
 

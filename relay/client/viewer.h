@@ -2,9 +2,9 @@
  * process, so that watching costs the relay and the link only their bytes. */
 #pragma once
 
-#include "protocols/describe/description.h"
-#include "relay/report/safe_text.h"
-#include "relay/service/message.h"
+#include "protocols/core/description.h"
+#include "relay/management/message.h"
+#include "relay/render/safe_text.h"
 
 #include <stdio.h>
 

@@ -1,9 +1,9 @@
 #include "relay/cli/command.h"
 #include "relay/config/spelling.h"
 #include "relay/config/values.h"
-#include "relay/decode/dump.h"
-#include "relay/decode/hex.h"
-#include "relay/decode/printer.h"
+#include "relay/tools/decode/dump.h"
+#include "relay/tools/decode/hex.h"
+#include "relay/tools/decode/printer.h"
 
 #include <errno.h>
 #include <getopt.h>

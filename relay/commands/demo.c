@@ -1,7 +1,7 @@
 #include "relay/cli/option.h"
 #include "relay/config/values.h"
-#include "relay/demo/show.h"
 #include "relay/io/address.h"
+#include "relay/tools/demo/show.h"
 
 #include <errno.h>
 #include <stdlib.h>

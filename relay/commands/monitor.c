@@ -3,7 +3,7 @@
 #include "relay/client/viewer.h"
 #include "relay/config/values.h"
 #include "relay/io/wall_clock.h"
-#include "relay/report/style.h"
+#include "relay/render/style.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 #include "relay/cli/command.h"
 #include "relay/config/file.h"
-#include "relay/pairing/pairing.h"
+#include "relay/tools/pairing/pairing.h"
 
 #include <ctype.h>
 #include <getopt.h>

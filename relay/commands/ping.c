@@ -1,7 +1,7 @@
 #include "relay/client/client.h"
 #include "relay/config/values.h"
 #include "relay/io/loop.h"
-#include "relay/report/safe_text.h"
+#include "relay/render/safe_text.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -93,7 +93,7 @@ static bool send_probe(struct ping *ping)
     uint64_t now_us = loop_now_us(), next_us = probe->sent_us + ping->interval_us;
     if (probe->echoed & 1) {
         /* The echo's acknowledgements are still on the air. */
-        next_us = most(next_us, now_us + (now_us - probe->sent_us) / 2);
+        next_us = max_u64(next_us, now_us + (now_us - probe->sent_us) / 2);
     } else {
         printf("probe %" PRIu32 ": no echo\n", ping->request.sequence);
         fflush(stdout);

@@ -1,7 +1,7 @@
-#include "relay/commissioning/master.h"
-#include "relay/commissioning/poll_options.h"
 #include "relay/io/loop.h"
 #include "relay/io/wall_clock.h"
+#include "relay/tools/commissioning/master.h"
+#include "relay/tools/commissioning/poll_options.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,9 +1,9 @@
-#include "relay/commissioning/arguments.h"
-#include "relay/commissioning/simulation.h"
-#include "relay/equipment/slaves/slave.h"
 #include "relay/io/loop.h"
 #include "relay/io/wall_clock.h"
-#include "relay/report/report.h"
+#include "relay/render/render.h"
+#include "relay/tools/commissioning/arguments.h"
+#include "relay/tools/commissioning/simulation.h"
+#include "relay/tools/equipment/slaves/slave.h"
 
 #include <stdio.h>
 #include <time.h>

@@ -1,6 +1,6 @@
 #include "relay/client/client.h"
-#include "relay/report/style.h"
-#include "relay/service/status/render.h"
+#include "relay/management/status/render.h"
+#include "relay/render/style.h"
 
 #include <event2/buffer.h>
 #include <stdio.h>

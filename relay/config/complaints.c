@@ -1,7 +1,7 @@
 #include "relay/config/complaints.h"
 
 #include "relay/config/key.h"
-#include "relay/report/safe_text.h"
+#include "relay/render/safe_text.h"
 
 #include <limits.h>
 #include <stdarg.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "link/link.h"
-#include "protocols/protocol.h"
+#include "protocols/core/protocol.h"
 
 enum {
     CONFIG_NAME_SIZE = 33, /* names of nodes, links, peers and ports, with the terminator */

@@ -1,5 +1,5 @@
 /* A device's settings once they are read: freeing and comparing them, and the line's timing. */
-#include "link/units.h"
+#include "link/base/units.h"
 #include "relay/config/config.h"
 
 #include <stdlib.h>
@@ -45,12 +45,12 @@ uint32_t serial_byte_us(const struct serial_settings *serial)
 uint64_t serial_default_idle_us(const struct serial_settings *serial)
 {
     uint64_t idle_us = (uint64_t)IDLE_CHARACTERS * serial_byte_us(serial);
-    return (uint32_t)most(idle_us, SHORTEST_IDLE_US);
+    return (uint32_t)max_u64(idle_us, SHORTEST_IDLE_US);
 }
 
 uint64_t serial_default_gap_us(const struct serial_settings *serial,
                                const struct protocol *protocol)
 {
     uint64_t gap_us = ((uint64_t)protocol->gap_tenths * serial_byte_us(serial) + 9) / 10;
-    return (uint32_t)most(gap_us, protocol->least_gap_us);
+    return (uint32_t)max_u64(gap_us, protocol->least_gap_us);
 }

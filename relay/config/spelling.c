@@ -1,6 +1,6 @@
 #include "relay/config/spelling.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 #include <ctype.h>
 #include <stdbool.h>
@@ -24,11 +24,11 @@ static unsigned edit_distance(const char *one, unsigned rows, const char *other,
                 edits[i][j] = i + j;
                 continue;
             }
-            edits[i][j] = (unsigned)least(least(edits[i - 1][j], edits[i][j - 1]) + 1,
-                                          edits[i - 1][j - 1] + !alike(one[i - 1], other[j - 1]));
+            edits[i][j] = (unsigned)min_u64(min_u64(edits[i - 1][j], edits[i][j - 1]) + 1,
+                                            edits[i - 1][j - 1] + !alike(one[i - 1], other[j - 1]));
             if (i > 1 && j > 1 && alike(one[i - 1], other[j - 2]) &&
                 alike(one[i - 2], other[j - 1]))
-                edits[i][j] = (unsigned)least(edits[i][j], edits[i - 2][j - 2] + 1);
+                edits[i][j] = (unsigned)min_u64(edits[i][j], edits[i - 2][j - 2] + 1);
         }
     }
     return edits[rows][columns];
@@ -48,7 +48,7 @@ void spelling_consider(struct spelling *spelling, const char *candidate)
     if (candidate_size >= SHORTEST_ABBREVIATION &&
         !strncasecmp(written, candidate, candidate_size) &&
         ispunct((unsigned char)written[candidate_size]))
-        distance = (unsigned)least(distance, QUALIFIER_EDITS);
+        distance = (unsigned)min_u64(distance, QUALIFIER_EDITS);
     bool near = abbreviates || distance <= (size + 2) / 3;
     if (near && (!spelling->nearest || distance < spelling->distance)) {
         spelling->nearest = candidate;

@@ -1,12 +1,12 @@
 #include "relay/daemon/daemon.h"
 
 #include "relay/daemon/endpoints.h"
-#include "relay/daemon/journal.h"
 #include "relay/daemon/state.h"
 #include "relay/daemon/supervisor.h"
 #include "relay/daemon/wiring.h"
 #include "relay/io/loop.h"
-#include "relay/service/service.h"
+#include "relay/management/service.h"
+#include "relay/telemetry/journal.h"
 #include "relay/version.h"
 
 #include <event2/event.h>
@@ -39,8 +39,7 @@ static void on_notice(void *user, const struct notice *notice, uint64_t now_us)
         endpoints_review(daemon->endpoints);
 }
 
-ON_FRAME_PATH static void on_traffic(void *user, const struct traffic *traffic, unsigned debug,
-                                     uint64_t now_us)
+static void on_traffic(void *user, const struct traffic *traffic, unsigned debug, uint64_t now_us)
 {
     struct daemon *daemon = user;
     if (debug >= DEBUG_EVERY_FRAME)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "relay/config/config.h"
-#include "relay/daemon/log.h"
+#include "relay/telemetry/log.h"
 
 /* Takes over the configuration, and runs until SIGTERM or SIGINT; SIGHUP reloads.
  * False, with the cause in the log, when it could not start or could not go on. */

@@ -1,6 +1,6 @@
 #include "relay/daemon/endpoints.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 #include "relay/io/address.h"
 #include "relay/io/lookup.h"
 #include "relay/io/loop.h"
@@ -100,13 +100,13 @@ static void report(struct name *name, const struct lookup_result *result)
 /* Often at first, when the network may still be coming up; then ever more rarely. */
 static uint64_t retry_pause_us(uint64_t down_for_us)
 {
-    return least(most(down_for_us / 8, SHORTEST_RETRY_US), LONGEST_RETRY_US);
+    return min_u64(max_u64(down_for_us / 8, SHORTEST_RETRY_US), LONGEST_RETRY_US);
 }
 
 static void want_round(struct endpoints *endpoints, uint64_t at_us)
 {
-    at_us = most(at_us, endpoints->round_began_us + ROUND_PAUSE_US);
-    endpoints->next_round_us = least(endpoints->next_round_us, at_us);
+    at_us = max_u64(at_us, endpoints->round_began_us + ROUND_PAUSE_US);
+    endpoints->next_round_us = min_u64(endpoints->next_round_us, at_us);
     if (endpoints->next == endpoints->count)
         loop_timer_set(endpoints->timer, endpoints->next_round_us);
 }

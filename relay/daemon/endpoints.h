@@ -2,7 +2,7 @@
  * only while its peer is down or on a backup link, so that an idle relay stays asleep. */
 #pragma once
 
-#include "relay/daemon/voice.h"
+#include "relay/telemetry/voice.h"
 
 struct endpoints;
 struct loop;

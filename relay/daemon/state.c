@@ -1,6 +1,6 @@
 #include "relay/daemon/state.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 #include "relay/daemon/state_file.h"
 #include "relay/io/loop.h"
 #include "relay/io/thread.h"
@@ -63,7 +63,7 @@ static void survey_path(const struct state *state, const struct peer_config *pee
 static struct sightings survey(const struct state *state)
 {
     const struct config *config = exchange_config(state->exchange);
-    size_t paths = (size_t)least(config->link_count, LINK_MAX_PATHS);
+    size_t paths = (size_t)min_u64(config->link_count, LINK_MAX_PATHS);
     struct sightings sightings = {calloc(1 + config->peer_count * paths, sizeof(struct sighting)),
                                   0};
     for (size_t i = 0; sightings.items && i < config->peer_count; i++) {
@@ -116,7 +116,7 @@ static void start_write(struct state *state, uint64_t now_us)
     job->sightings = current;
     state->job = job;
     state->unsaved = false;
-    state->spent_us = most(state->spent_us, now_us) + SECONDS(STEADY_PAUSE_S);
+    state->spent_us = max_u64(state->spent_us, now_us) + SECONDS(STEADY_PAUSE_S);
     if (!thread_start(&job->thread, work, job)) {
         job->error = EAGAIN;
         conclude(state, job);
@@ -131,7 +131,7 @@ static bool wants_write(const struct state *state)
 static uint64_t next_write_us(const struct state *state)
 {
     uint64_t credit_us = state->error ? 0 : SECONDS(BURST * STEADY_PAUSE_S);
-    return minus(state->spent_us, credit_us);
+    return sub_saturating(state->spent_us, credit_us);
 }
 
 static void schedule(struct state *state, uint64_t pause_us)

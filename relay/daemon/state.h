@@ -2,7 +2,7 @@
  * The file is written by a thread, only on change, and rarely enough to spare flash memory. */
 #pragma once
 
-#include "relay/daemon/voice.h"
+#include "relay/telemetry/voice.h"
 
 struct loop;
 struct state;

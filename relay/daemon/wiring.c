@@ -1,6 +1,6 @@
 #include "relay/daemon/wiring.h"
 
-#include "protocols/describe/description.h"
+#include "protocols/core/description.h"
 #include "relay/io/device.h"
 #include "relay/io/loop.h"
 
@@ -105,8 +105,8 @@ static void on_trouble(void *user, const char *text)
     say(plug, "", text);
 }
 
-ON_FRAME_PATH static void on_equipment_input(void *user, uint32_t client, const uint8_t *bytes,
-                                             size_t size, bool is_datagram)
+static void on_equipment_input(void *user, uint32_t client, const uint8_t *bytes, size_t size,
+                               bool is_datagram)
 {
     struct plug *plug = user;
     uint64_t now_us = loop_now_us();
@@ -130,8 +130,8 @@ static void on_left(void *user, uint32_t client)
     run(plug->wiring, now_us);
 }
 
-ON_FRAME_PATH static void on_packet(void *user, const struct link_address *from,
-                                    const uint8_t *bytes, size_t size)
+static void on_packet(void *user, const struct link_address *from, const uint8_t *bytes,
+                      size_t size)
 {
     struct plug *plug = user;
     uint64_t now_us = loop_now_us();
@@ -211,8 +211,7 @@ static struct device *device_of(void *plug)
     return ((struct plug *)plug)->device;
 }
 
-ON_FRAME_PATH static bool write_frame(void *plug, client_id client, const uint8_t *bytes,
-                                      size_t size)
+static bool write_frame(void *plug, client_id client, const uint8_t *bytes, size_t size)
 {
     return device_write(device_of(plug), client, bytes, size);
 }
@@ -237,8 +236,7 @@ static void pause_input(void *plug, bool paused)
     device_pause_input(device_of(plug), paused);
 }
 
-ON_FRAME_PATH static void transmit(void *plug, const struct link_address *to, const uint8_t *bytes,
-                                   size_t size)
+static void transmit(void *plug, const struct link_address *to, const uint8_t *bytes, size_t size)
 {
     if (to)
         device_send_packet(device_of(plug), to, bytes, size);

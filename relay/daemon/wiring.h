@@ -1,7 +1,7 @@
 /* Connects an exchange to real devices and sockets, and runs it on the loop. */
 #pragma once
 
-#include "relay/daemon/voice.h"
+#include "relay/telemetry/voice.h"
 
 struct dialogue;
 struct loop;

@@ -1,8 +1,8 @@
 /* Small things that every part of the exchange needs. */
 #pragma once
 
-#include "link/units.h"
-#include "protocols/protocol.h"
+#include "link/base/units.h"
+#include "protocols/core/protocol.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 #include "relay/exchange/bus.h"
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 #include "relay/exchange/watch.h"
 
 #include <stdlib.h>
@@ -27,7 +27,7 @@ uint8_t bus_hold_code(struct port *port, const struct turn *turn)
     uint64_t limit_us =
         port_reply_timeout_us(port, &turn->facts) + port_wire_us(port, MAX_OVERTIME_BYTES);
     uint64_t needed_us = port->config->power_up_us + port_wire_us(port, turn->frame.size) +
-                         most(usual_us, least(slow_us, limit_us));
+                         max_u64(usual_us, min_u64(slow_us, limit_us));
     uint64_t held_us = wire_code_to_us(slave->hold_code);
     if (needed_us > held_us || needed_us < held_us / 4 * 3)
         slave->hold_code = wire_us_to_code(needed_us);
@@ -45,7 +45,7 @@ static void end_turn(struct port *port)
     bus->current = NULL;
     if (!turn || !turn->facts.answered || turn->drawn)
         return;
-    uint64_t waited_us = minus(port->exchange->now_us, turn->sent_us);
+    uint64_t waited_us = sub_saturating(port->exchange->now_us, turn->sent_us);
     slave_timed_out(slaves_get(&port->slaves, turn->facts.address));
     port_say(port, turn->master.remote.peer_id, SAY_NO_ANSWER, (unsigned)turn->facts.address,
              (unsigned)(waited_us / 1000));
@@ -60,8 +60,8 @@ static uint64_t turn_ends_us(const struct port *port)
     if (!client || !bus->current->facts.answered || client->line.heard_us <= bus->current->sent_us)
         return bus->ends_us;
     uint64_t quiet_us = client->line.heard_us + port_burst_pause_us(port);
-    return most(bus->ends_us,
-                least(quiet_us, bus->ends_us + port_wire_us(port, MAX_OVERTIME_BYTES)));
+    return max_u64(bus->ends_us,
+                   min_u64(quiet_us, bus->ends_us + port_wire_us(port, MAX_OVERTIME_BYTES)));
 }
 
 static bool is_dead(struct port *port, const struct turn *turn)
@@ -96,7 +96,7 @@ static struct turn *find_successor(const struct bus *bus)
 static bool may_overtake(const struct port *port, const struct turn *first, uint64_t at_us)
 {
     uint64_t turn_us = port_reply_timeout_us(port, &port->bus->current->facts);
-    return most(at_us, port->exchange->now_us) < first->arrived_us + turn_us;
+    return max_u64(at_us, port->exchange->now_us) < first->arrived_us + turn_us;
 }
 
 /* The request to write next, and from when; NULL if there is none. */
@@ -166,7 +166,7 @@ static void write_turn(struct port *port, struct turn *turn)
     for (struct client *other = latest; (other = TAILQ_NEXT(other, entry));)
         written |= line_write(&other->line, turn->frame, port->exchange->now_us);
     turn->written_us = port->exchange->now_us;
-    turn->sent_us = most(latest->line.sent_us, turn->written_us);
+    turn->sent_us = max_u64(latest->line.sent_us, turn->written_us);
     if (written)
         begin_turn(port, turn);
     else
@@ -204,10 +204,10 @@ static uint64_t serve(struct port *port)
     while ((due_us = advance(port)) <= now_us)
         continue;
     if (!TAILQ_EMPTY(&bus->waiting))
-        due_us = least(due_us, expiry_us);
+        due_us = min_u64(due_us, expiry_us);
     if (bus->doubted)
-        due_us = least(due_us, bus->doubt_ends_us);
-    return bus->current ? least(due_us, turn_ends_us(port)) : due_us;
+        due_us = min_u64(due_us, bus->doubt_ends_us);
+    return bus->current ? min_u64(due_us, turn_ends_us(port)) : due_us;
 }
 
 static uint64_t run(struct port *port)
@@ -220,7 +220,7 @@ static uint64_t run(struct port *port)
     struct client *client = TAILQ_FIRST(&port->clients);
     if (client && !port->bus->current && TAILQ_EMPTY(&port->bus->waiting))
         line_release(&client->line);
-    return least(due_us, watch_us);
+    return min_u64(due_us, watch_us);
 }
 
 /* From the link. */

@@ -1,5 +1,5 @@
 /* A port's equipment, and the way of its bytes through the line and the framer to the role. */
-#include "protocols/framer.h"
+#include "protocols/core/framer.h"
 #include "relay/exchange/masters.h"
 #include "relay/exchange/pipe.h"
 #include "relay/exchange/questions.h"

@@ -1,6 +1,6 @@
 #include "relay/exchange/envelope.h"
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 #include "relay/exchange/basics.h"
 
 static void put_name(struct wire_writer *writer, const char *name)

@@ -1,4 +1,4 @@
-/* The header of each message between two ports. docs/messages.md describes it.
+/* The header of each message between two ports. docs/internals/messages.md describes it.
  *
  * The link sends only what differs from the last message of a topic, so the layout is fixed and
  * spelled out, and every field is steady or moves by a regular step. */

@@ -192,9 +192,9 @@ static uint64_t run_ports(struct exchange *exchange)
         if (port->due_us <= exchange->now_us || port->paused) {
             port->due_us = LINK_NEVER;
             uint64_t port_due_us = port_run(port);
-            port->due_us = least(port->due_us, port_due_us);
+            port->due_us = min_u64(port->due_us, port_due_us);
         }
-        due_us = least(due_us, port->due_us);
+        due_us = min_u64(due_us, port->due_us);
         next = LIST_NEXT(port, awake_entry);
         if (port->due_us == LINK_NEVER && !port->paused) {
             LIST_REMOVE(port, awake_entry);
@@ -213,7 +213,7 @@ uint64_t exchange_run(struct exchange *exchange, uint64_t now_us)
     for (bool again = exchange->node != NULL; again;) {
         exchange->stirred = false;
         due_us = run_ports(exchange);
-        due_us = least(due_us, link_run(exchange->node, now_us));
+        due_us = min_u64(due_us, link_run(exchange->node, now_us));
         /* Only now, with the frames on their way, does the observer get its turn. It may send. */
         again = exchange_flush_sightings(exchange) || exchange->stirred;
     }

@@ -47,7 +47,7 @@ static uint64_t uart_drained_us(struct line *line, uint64_t lead_us, uint64_t no
         if (line->backlog)
             line->sent_us = now_us + (uint64_t)line->backlog * line->settings.byte_us;
     }
-    return minus(line->sent_us, lead_us);
+    return sub_saturating(line->sent_us, lead_us);
 }
 
 /* Asks only once in MAX_BACKLOG bytes, which keeps the system call off most frames' path. */
@@ -73,11 +73,11 @@ uint64_t line_claim(struct line *line, uint64_t now_us)
     uint64_t ready_us = line->settings.byte_us ? uart_drained_us(line, gap_us ? 0 : LEAD_US, now_us)
                                                : socket_drained_us(line, now_us);
     if (gap_us && (line->sent_us || line->heard_us))
-        ready_us = most(ready_us, most(line->sent_us, line->heard_us) + gap_us);
+        ready_us = max_u64(ready_us, max_u64(line->sent_us, line->heard_us) + gap_us);
     if (line->echo.size > line->settings.max_frame)
-        ready_us = most(ready_us, line->echo.until_us);
+        ready_us = max_u64(ready_us, line->echo.until_us);
     power_on(line, now_us);
-    return most(ready_us, line->powered_us);
+    return max_u64(ready_us, line->powered_us);
 }
 
 static void expect_echo(struct line *line, struct frame frame)
@@ -100,7 +100,7 @@ bool line_write(struct line *line, struct frame frame, uint64_t now_us)
     if (!line->io.write(line->io.user, frame.bytes, frame.size))
         return false;
     line->backlog += frame.size;
-    line->sent_us = most(line->sent_us, now_us) + (uint64_t)frame.size * line->settings.byte_us;
+    line->sent_us = max_u64(line->sent_us, now_us) + (uint64_t)frame.size * line->settings.byte_us;
     if (line->settings.echo)
         expect_echo(line, frame);
     return true;

@@ -1,6 +1,6 @@
 #include "relay/exchange/masters.h"
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 #include "relay/exchange/mirror.h"
 #include "relay/exchange/questions.h"
 
@@ -55,11 +55,11 @@ static void send_question(struct request *request, const struct target *target,
     slave->stats.peer_id = target->remote.peer_id;
     peer->stats.polls++;
     message.kind = LINK_REQUEST;
-    message.hold_us = clamp_u32(most(wire_code_to_us(slave->hold_code), LINK_ACK_HOLD_US));
+    message.hold_us = clamp_u32(max_u64(wire_code_to_us(slave->hold_code), LINK_ACK_HOLD_US));
     message.patience_us = clamp_u32(timeout_us);
     message.lifetime_us = port_lifetime_us(port, peer, request->frame.size);
     struct asked *asked =
-        remember(request, target, message.lifetime_us + most(timeout_us, message.hold_us));
+        remember(request, target, message.lifetime_us + max_u64(timeout_us, message.hold_us));
     if (!asked) {
         port_drop(port, DROP_QUEUE_FULL, 0, SAY_TOO_MANY_OPEN, MAX_ASKED);
         client_refuse(client, request->frame, REFUSAL_NO_ROUTE);
@@ -201,7 +201,7 @@ static uint64_t run(struct port *port)
     uint64_t due_us = LINK_NEVER;
     struct client *client;
     TAILQ_FOREACH (client, &port->clients, entry)
-        due_us = least(due_us, questions_run(client));
+        due_us = min_u64(due_us, questions_run(client));
     return due_us;
 }
 

@@ -1,6 +1,6 @@
 #include "relay/exchange/mirror.h"
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 #include "relay/exchange/questions.h"
 #include "relay/exchange/transit.h"
 
@@ -116,7 +116,7 @@ bool mirror_configure(struct port *port)
 
 static bool is_forgotten(const struct mirror *mirror, const struct entry *entry, uint64_t now_us)
 {
-    uint64_t usual_us = most(entry->interval_us, mirror->period_us);
+    uint64_t usual_us = max_u64(entry->interval_us, mirror->period_us);
     return entry->learnt && now_us - entry->asked_us > FORGET_AFTER * usual_us;
 }
 
@@ -202,7 +202,7 @@ static void add_entry(struct port *port, struct frame request, const struct fram
 /* A quick retry now and then must not hide how long the master usually pauses. */
 static void note_repeat(struct mirror *mirror, struct entry *entry, uint64_t now_us)
 {
-    entry->interval_us = most(now_us - entry->asked_us, entry->interval_us / 2);
+    entry->interval_us = max_u64(now_us - entry->asked_us, entry->interval_us / 2);
     entry->asked_us = now_us;
     TAILQ_REMOVE(list_of(mirror, entry), entry, by_age);
     entry->learnt = true;
@@ -262,7 +262,7 @@ enum mirror_verdict mirror_ask(struct client *client, struct frame request,
     if (entry->reply) {
         note_use(port, entry, false);
         port_say(port, entry->site.peer_id, SAY_MIRROR_STALE, (unsigned)entry->address,
-                 (unsigned)least((now_us - entry->confirmed_us) / 1000, UINT32_MAX));
+                 (unsigned)min_u64((now_us - entry->confirmed_us) / 1000, UINT32_MAX));
     }
     if ((uint16_t)(target->serial - entry->void_serial) > MAX_VOID_SERIALS)
         entry->void_serial = (uint16_t)(target->serial + 1);
@@ -320,8 +320,8 @@ static uint64_t sent_us_of(struct entry *entry, const struct arrival *arrival, u
     uint64_t path_us = link_peer_status(arrival->peer->link).rtt_us / 2;
     uint64_t delay_us =
         transit_delay_us(&entry->transit, arrival->envelope.mirror_ms, now_us - asked_us, now_us);
-    uint64_t sent_us = minus(now_us, path_us + delay_us);
-    return asked_us ? least(sent_us, asked_us + path_us) : sent_us;
+    uint64_t sent_us = sub_saturating(now_us, path_us + delay_us);
+    return asked_us ? min_u64(sent_us, asked_us + path_us) : sent_us;
 }
 
 static bool answers(const struct port *port, struct frame request, struct frame reply)
@@ -380,8 +380,8 @@ void mirror_alive(struct port *port, const struct arrival *arrival)
             return;
         struct entry *entry = watched_entry(port, arrival, watch);
         if (entry && entry->version == version)
-            entry->confirmed_us =
-                most(entry->confirmed_us, minus(sent_us_of(entry, arrival, 0, now_us), age_us));
+            entry->confirmed_us = max_u64(
+                entry->confirmed_us, sub_saturating(sent_us_of(entry, arrival, 0, now_us), age_us));
         else if (entry) /* a change was lost on the way */
             parcel_clear(&port->exchange->pool, &entry->reply);
     }

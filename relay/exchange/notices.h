@@ -1,5 +1,5 @@
 /* The text of every service message that the exchange gives, as printf formats. The framer's are
- * in protocols/. docs/troubleshooting.md has the cause and the remedy of each. */
+ * in protocols/. docs/reference/diagnostics.md has the cause and the remedy of each. */
 #pragma once
 
 /* Peers and links. */

@@ -1,5 +1,5 @@
 /* Frames on their way to equipment. They wait here while the line is busy, within bounds. */
-#include "protocols/framer.h"
+#include "protocols/core/framer.h"
 #include "relay/exchange/pipe.h"
 
 enum {
@@ -57,7 +57,7 @@ static void enqueue(struct client *client, struct frame frame, const struct labe
     uint32_t byte_us = client->line.settings.byte_us;
     bool paced = byte_us && label->kind == PARCEL_MEASUREMENT;
     shed_measurements(client,
-                      paced ? (size_t)least(MAX_STREAM_LAG_US / byte_us, MAX_COST) : MAX_COST);
+                      paced ? (size_t)min_u64(MAX_STREAM_LAG_US / byte_us, MAX_COST) : MAX_COST);
     if (client->output.cost > MAX_COST ||
         !queue_add(&client->output, &port->exchange->pool, frame, label))
         port_drop(port, DROP_QUEUE_FULL, label->peer_id, SAY_LINE_FULL,
@@ -70,7 +70,7 @@ static uint64_t ready_us_for(struct client *client, const struct label *label)
     uint64_t ready_us = line_claim(&client->line, client->port->exchange->now_us);
     if (label->kind != PARCEL_PERISHABLE || framer_deadline(client->framer) == FRAMER_NEVER)
         return ready_us;
-    return most(ready_us, client->line.heard_us + port_burst_pause_us(client->port));
+    return max_u64(ready_us, client->line.heard_us + port_burst_pause_us(client->port));
 }
 
 void output_send(struct client *client, struct frame frame, const struct label *label)
@@ -116,7 +116,7 @@ uint64_t output_run(struct client *client)
         }
         uint64_t ready_us = ready_us_for(client, label);
         if (ready_us > now_us)
-            return least(ready_us, label->expires_us);
+            return min_u64(ready_us, label->expires_us);
         pass_on(client, parcel->frame, label);
     }
     return LINK_NEVER;

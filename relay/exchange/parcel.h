@@ -1,8 +1,8 @@
 /* Pooled copies of frames, and queues of them. */
 #pragma once
 
-#include "link/pool.h"
-#include "protocols/protocol.h"
+#include "link/base/pool.h"
+#include "protocols/core/protocol.h"
 
 #include <sys/queue.h>
 

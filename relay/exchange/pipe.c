@@ -140,8 +140,8 @@ static uint64_t gathered_us(const struct port *port)
     const struct pipe *pipe = port->pipe;
     if (!port->is_uart || port->paused)
         return 0;
-    return least(pipe->last_byte_us + port->config->idle_us,
-                 pipe->first_byte_us + most(MAX_GATHER_US, port->config->idle_us));
+    return min_u64(pipe->last_byte_us + port->config->idle_us,
+                   pipe->first_byte_us + max_u64(MAX_GATHER_US, port->config->idle_us));
 }
 
 static bool has_credit(const struct pipe *pipe)
@@ -156,7 +156,8 @@ static uint64_t await_credit(struct port *port)
     if (pipe->probe_period_us && pipe->probe_us > now_us)
         return pipe->probe_us;
     probe(port);
-    pipe->probe_period_us = least(most(2 * pipe->probe_period_us, FIRST_PROBE_US), LAST_PROBE_US);
+    pipe->probe_period_us =
+        min_u64(max_u64(2 * pipe->probe_period_us, FIRST_PROBE_US), LAST_PROBE_US);
     return pipe->probe_us = now_us + pipe->probe_period_us;
 }
 
@@ -174,7 +175,7 @@ static uint64_t run(struct port *port)
            !link_is_backed_up(peer->link, port->flow))
         send_piece(port, peer, take_piece(port));
     if (queue_first(&port->held) && !is_reachable(peer))
-        return least(expire_held(port), has_credit(pipe) ? LINK_NEVER : await_credit(port));
+        return min_u64(expire_held(port), has_credit(pipe) ? LINK_NEVER : await_credit(port));
     port_pause(port, queue_first(&port->held) != NULL);
     return port->paused && !has_credit(pipe) ? await_credit(port) : LINK_NEVER;
 }

@@ -43,7 +43,7 @@ uint64_t port_reply_timeout_us(const struct port *port, const struct frame_facts
 
 uint64_t port_burst_pause_us(const struct port *port)
 {
-    return most(port->config->idle_us, BATCH_PAUSE_US);
+    return max_u64(port->config->idle_us, BATCH_PAUSE_US);
 }
 
 uint64_t port_wire_us(const struct port *port, size_t size)
@@ -84,16 +84,16 @@ uint64_t port_run(struct port *port)
         port_feed_held(port);
     TAILQ_FOREACH (client, &port->clients, entry) {
         line_run(&client->line, now_us);
-        due_us = least(due_us, client_run_framer(client));
+        due_us = min_u64(due_us, client_run_framer(client));
     }
-    due_us = least(due_us, port->role->run(port));
+    due_us = min_u64(due_us, port->role->run(port));
     TAILQ_FOREACH (client, &port->clients, entry) {
-        due_us = least(due_us, output_run(client));
-        due_us = least(due_us, line_run(&client->line, now_us));
+        due_us = min_u64(due_us, output_run(client));
+        due_us = min_u64(due_us, line_run(&client->line, now_us));
     }
     if (port->throttled_until_us > now_us)
-        due_us = least(due_us, port->throttled_until_us);
-    return least(due_us, throttle_run(port));
+        due_us = min_u64(due_us, port->throttled_until_us);
+    return min_u64(due_us, throttle_run(port));
 }
 
 static const struct role *role_of(const struct port_config *config)

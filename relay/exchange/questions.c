@@ -55,7 +55,7 @@ struct asked *questions_add(struct client *client, const struct asked *asked)
     slot->read_us = port_clock_us(client->port);
     slot->question = questions->question;
     questions->due_us =
-        questions->open_count++ ? least(questions->due_us, slot->give_up_us) : slot->give_up_us;
+        questions->open_count++ ? min_u64(questions->due_us, slot->give_up_us) : slot->give_up_us;
     return slot;
 }
 
@@ -144,7 +144,7 @@ uint64_t questions_run(struct client *client)
         for (size_t nth = MAX_ASKED; nth--;) {
             struct asked *asked = &questions->ring[nth_latest(questions, nth)];
             if (asked->open && asked->give_up_us > now_us) {
-                questions->due_us = least(questions->due_us, asked->give_up_us);
+                questions->due_us = min_u64(questions->due_us, asked->give_up_us);
                 continue;
             }
             if (asked->open && asked->answer_due)

@@ -36,13 +36,13 @@ static void forward(const struct sample *sample, const struct remote *to, struct
 static void count_answer(struct port *port, const struct turn *turn)
 {
     uint64_t now_us = port->exchange->now_us;
-    uint32_t took_us = clamp_u32(minus(now_us, turn->sent_us));
+    uint32_t took_us = clamp_u32(sub_saturating(now_us, turn->sent_us));
     struct slave *slave = slaves_get(&port->slaves, turn->facts.address);
     bool in_time = turn == port->bus->current;
     slave->stats.answers += in_time;
     slave_note_lateness(slave, !in_time);
     slave_answered(slave, took_us, now_us);
-    slave->peak_us = clamp_u32(most(took_us, slave->peak_us - slave->peak_us / 16));
+    slave->peak_us = clamp_u32(max_u64(took_us, slave->peak_us - slave->peak_us / 16));
 }
 
 /* `is_sure`: it is the whole reply, and to no other request; so a mirror may keep it. */
@@ -113,9 +113,9 @@ static bool begin_doubt(const struct sample *sample)
     struct bus *bus = port->bus;
     const struct turn *current = bus->current;
     uint64_t peak_us = slaves_get(&port->slaves, current->facts.address)->peak_us;
-    uint64_t doubt_us = most(LEAST_DOUBT_US, 2 * peak_us);
+    uint64_t doubt_us = max_u64(LEAST_DOUBT_US, 2 * peak_us);
     if (current->waited_us) /* the master's patience must not run out meanwhile */
-        doubt_us = least(doubt_us, current->waited_us / 2);
+        doubt_us = min_u64(doubt_us, current->waited_us / 2);
     bus->doubt_ends_us = port->exchange->now_us + doubt_us;
     return parcel_replace(&port->exchange->pool, &bus->doubted, sample->frame);
 }

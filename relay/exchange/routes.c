@@ -146,7 +146,7 @@ size_t routes_cover(struct routes *routes, uint32_t first, uint32_t last)
     for (size_t i = first_reaching(config, first);
          i < config->route_count && config->routes[i].addresses.first <= last; i++) {
         struct address_range range = config->routes[i].addresses;
-        unnamed -= least(range.last, last) - most(range.first, first) + 1;
+        unnamed -= min_u64(range.last, last) - max_u64(range.first, first) + 1;
         count += cover(routes->by_route[i]);
     }
     return count + (unnamed && routes->fallback ? cover(routes->fallback) : 0);

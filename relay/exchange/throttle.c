@@ -1,6 +1,6 @@
 #include "relay/exchange/throttle.h"
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 #include "relay/exchange/bus.h"
 
 enum {
@@ -23,7 +23,7 @@ static size_t backlog_cost(const struct port *port)
 static uint64_t tolerated_cost(const struct port *port)
 {
     uint64_t byte_us = port_wire_us(port, 1);
-    return byte_us ? most(least(MOST_WIRE_US / byte_us, MOST_COST), LEAST_COST) : MOST_COST;
+    return byte_us ? max_u64(min_u64(MOST_WIRE_US / byte_us, MOST_COST), LEAST_COST) : MOST_COST;
 }
 
 static void ask(struct port *port, uint64_t pause_us)
@@ -63,7 +63,7 @@ void throttle_obey(struct port *port, const struct arrival *arrival)
     if (!port->config->device.rts_cts || port->protocol->byte_pipe ||
         port->routes.target_count > 1 || arrival->from.peer_id != port->last_sent_to)
         return;
-    uint64_t pause_us = least(wire_code_to_us(arrival->envelope.time_code), 2 * LEASE_US);
+    uint64_t pause_us = min_u64(wire_code_to_us(arrival->envelope.time_code), 2 * LEASE_US);
     port->throttled_until_us = port->exchange->now_us + pause_us;
     port->blocked_by = arrival->from.peer_id;
 }

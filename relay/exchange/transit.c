@@ -1,6 +1,6 @@
 #include "relay/exchange/transit.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 enum {
     DRIFT_US_PER_MS = 5000000, /* two clocks part by up to 200 ppm */

@@ -86,7 +86,7 @@ static uint64_t round_for(const struct bus *bus, const struct turn *turn)
     const struct turn *other;
     TAILQ_FOREACH (other, &bus->waiting, entry)
         if (turn_must_follow(turn, other))
-            round = most(round, other->round + 1);
+            round = max_u64(round, other->round + 1);
     TAILQ_FOREACH (other, &bus->waiting, entry) {
         if (other->round == round && is_from_same_peer(turn, other) && ++share == PEER_SHARE) {
             round++;
@@ -130,7 +130,7 @@ uint64_t waiting_expire(struct port *port)
     for (struct turn *turn = TAILQ_FIRST(&port->bus->waiting), *next; turn; turn = next) {
         next = TAILQ_NEXT(turn, entry);
         if (connected && turn->expires_us > port->exchange->now_us) {
-            due_us = least(due_us, turn->expires_us);
+            due_us = min_u64(due_us, turn->expires_us);
             continue;
         }
         waiting_remove(port->bus, turn);

@@ -1,6 +1,6 @@
 #include "relay/exchange/watch.h"
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 
 enum {
     MAX_MISSES = 3,          /* polls in a row, before a silent slave is left alone */
@@ -197,7 +197,7 @@ static struct watch *add_watch(struct port *port, struct watcher *watcher, const
 void watch_start(struct port *port, const struct turn *turn, struct frame reply,
                  struct envelope *envelope)
 {
-    if (!turn->facts.read_only || most(turn->frame.size, reply.size) > MIRROR_MAX_FRAME)
+    if (!turn->facts.read_only || max_u64(turn->frame.size, reply.size) > MIRROR_MAX_FRAME)
         return;
     struct watcher *watcher = find_watcher(port, &turn->master.remote);
     struct watch *watch = find_watch(watcher, turn->watch);
@@ -208,7 +208,7 @@ void watch_start(struct port *port, const struct turn *turn, struct frame reply,
     }
     if (!watcher && !(watcher = add_watcher(port, turn)))
         return;
-    watcher->period_us = most(UINT64_C(1000) * turn->period_ms, LEAST_PERIOD_US);
+    watcher->period_us = max_u64(UINT64_C(1000) * turn->period_ms, LEAST_PERIOD_US);
     if (!watch && !(watch = add_watch(port, watcher, turn)))
         return;
     watch->misses = 0;
@@ -352,7 +352,7 @@ static bool is_wanted(const struct port *port, const struct watcher *watcher)
         return false;
     const struct peer *peer = exchange_find_peer(port->exchange, watcher->centre.remote.peer_id);
     struct link_peer_status status = link_peer_status(peer->link);
-    uint64_t absent_us = minus(port->exchange->now_us, status.last_heard_us);
+    uint64_t absent_us = sub_saturating(port->exchange->now_us, status.last_heard_us);
     return status.up || absent_us < ABSENT_PERIODS * watcher->period_us;
 }
 
@@ -398,7 +398,7 @@ uint64_t watch_run(struct port *port)
     for (struct watcher *watcher = LIST_FIRST(&port->bus->watchers), *next; watcher;
          watcher = next) {
         next = LIST_NEXT(watcher, entry);
-        due_us = least(due_us, run_watcher(port, watcher));
+        due_us = min_u64(due_us, run_watcher(port, watcher));
     }
     return due_us;
 }

@@ -76,7 +76,7 @@ bool address_is_wildcard(const struct link_address *address)
     return memcmp(address->host + skipped, &in6addr_any, sizeof address->host - skipped) == 0;
 }
 
-ON_FRAME_PATH struct link_address address_from_socket(const struct sockaddr *socket_address)
+struct link_address address_from_socket(const struct sockaddr *socket_address)
 {
     union socket_address from;
     struct link_address address = {0};
@@ -93,8 +93,8 @@ ON_FRAME_PATH struct link_address address_from_socket(const struct sockaddr *soc
     return address;
 }
 
-ON_FRAME_PATH socklen_t address_to_socket(const struct link_address *address, int family,
-                                          union socket_address *out)
+socklen_t address_to_socket(const struct link_address *address, int family,
+                            union socket_address *out)
 {
     if (family == AF_INET6) {
         out->v6 = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = htons(address->port)};

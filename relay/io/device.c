@@ -160,8 +160,8 @@ void device_trouble(struct device *device, const char *format, ...)
         device->handler.trouble(device->handler.user, text);
 }
 
-ON_FRAME_PATH void device_input(struct device *device, uint32_t client, const uint8_t *bytes,
-                                size_t size, bool is_datagram)
+void device_input(struct device *device, uint32_t client, const uint8_t *bytes, size_t size,
+                  bool is_datagram)
 {
     if (device->handler.input)
         device->handler.input(device->handler.user, client, bytes, size, is_datagram);
@@ -248,8 +248,7 @@ const char *device_name(const struct device *device)
     return device->config.text;
 }
 
-ON_FRAME_PATH bool device_write(struct device *device, uint32_t client, const uint8_t *bytes,
-                                size_t size)
+bool device_write(struct device *device, uint32_t client, const uint8_t *bytes, size_t size)
 {
     return device->up && device->driver->write(device, client, bytes, size);
 }

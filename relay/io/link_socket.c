@@ -58,8 +58,8 @@ static void link_socket_close(struct device *device)
 }
 
 /* A packet that cannot leave is one more loss for the link to repair. */
-ON_FRAME_PATH void device_send_packet(struct device *device, const struct link_address *to,
-                                      const uint8_t *bytes, size_t size)
+void device_send_packet(struct device *device, const struct link_address *to, const uint8_t *bytes,
+                        size_t size)
 {
     struct link_socket *link = device->state;
     int error = device->up ? udp_socket_send(link->socket, to, bytes, size) : 0;

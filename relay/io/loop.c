@@ -3,7 +3,7 @@
  * ring early now and then instead. */
 #include "relay/io/loop.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 #include <event2/event.h>
 #include <signal.h>
@@ -35,7 +35,7 @@ struct loop {
     LIST_HEAD(, loop_timer) pending;
 };
 
-ON_FRAME_PATH uint64_t loop_now_us(void)
+uint64_t loop_now_us(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
@@ -47,8 +47,8 @@ static void set_alarm(struct loop *loop, uint64_t at_us)
 {
     struct itimerspec setting = {0};
     if (at_us != NEVER) {
-        uint64_t wait_us = minus(at_us, loop_now_us());
-        setting.it_value.tv_sec = (time_t)least(wait_us / SECONDS(1), LONGEST_SLEEP_S);
+        uint64_t wait_us = sub_saturating(at_us, loop_now_us());
+        setting.it_value.tv_sec = (time_t)min_u64(wait_us / SECONDS(1), LONGEST_SLEEP_S);
         setting.it_value.tv_nsec = (long)(wait_us % SECONDS(1) * 1000 + 1); /* zero would disarm */
     }
     loop->alarm_us = at_us;
@@ -107,7 +107,7 @@ void loop_timer_free(struct loop_timer *timer)
     free(timer);
 }
 
-ON_FRAME_PATH void loop_timer_set(struct loop_timer *timer, uint64_t at_us)
+void loop_timer_set(struct loop_timer *timer, uint64_t at_us)
 {
     struct loop *loop = timer->loop;
     if (timer->at_us == NEVER && at_us != NEVER)

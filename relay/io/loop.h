@@ -3,10 +3,6 @@
 
 #include <stdint.h>
 
-/* Keeps a function beside the others that every frame passes through. The pure code needs no such
- * marks, since a guided build sees it run. */
-#define ON_FRAME_PATH __attribute__((hot))
-
 struct loop;
 struct loop_timer;
 

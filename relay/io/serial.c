@@ -1,5 +1,5 @@
 /* A device named by its path: a serial port, or a pseudo-terminal that another program made. */
-#include "link/units.h"
+#include "link/base/units.h"
 #include "relay/io/driver.h"
 #include "relay/io/loop.h"
 #include "relay/io/stream.h"
@@ -29,7 +29,7 @@ struct serial {
 
 static const char held[] = "another program holds it; stop that program (fuser -v names it)";
 
-ON_FRAME_PATH static void on_input(void *device, const uint8_t *bytes, size_t size)
+static void on_input(void *device, const uint8_t *bytes, size_t size)
 {
     device_input(device, 0, bytes, size, false);
 }
@@ -157,15 +157,14 @@ static void serial_close(struct device *device)
         close(serial->fd);
 }
 
-ON_FRAME_PATH static bool serial_write(struct device *device, uint32_t client, const uint8_t *bytes,
-                                       size_t size)
+static bool serial_write(struct device *device, uint32_t client, const uint8_t *bytes, size_t size)
 {
     (void)client;
     struct serial *serial = device->state;
     if (!stream_write(&serial->stream, bytes, size))
         return false;
     if (serial->is_uart) {
-        uint64_t start_us = most(serial->sent_by_us, loop_now_us());
+        uint64_t start_us = max_u64(serial->sent_by_us, loop_now_us());
         serial->sent_by_us = start_us + (uint64_t)size * serial_byte_us(&device->config.serial);
         if (device->expire_us && device->config.rts_cts)
             loop_timer_set(serial->expiry, serial->sent_by_us + device->expire_us);

@@ -15,7 +15,7 @@ static bool is_temporary(int error)
     return error == EAGAIN || error == EINTR;
 }
 
-ON_FRAME_PATH static void on_readable(evutil_socket_t fd, short what, void *user)
+static void on_readable(evutil_socket_t fd, short what, void *user)
 {
     (void)what;
     struct stream *stream = user;
@@ -87,7 +87,7 @@ static bool fail_later(struct stream *stream, int error)
     return false;
 }
 
-ON_FRAME_PATH bool stream_write(struct stream *stream, const uint8_t *bytes, size_t size)
+bool stream_write(struct stream *stream, const uint8_t *bytes, size_t size)
 {
     if (!stream->backlog || stream->write_error || stream->unsent >= STREAM_MAX_BACKLOG)
         return false;

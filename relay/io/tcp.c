@@ -1,7 +1,7 @@
 /* `tcp:HOST:PORT`: a connection that we keep up. */
 #include "relay/io/tcp.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 #include "relay/io/address.h"
 #include "relay/io/driver.h"
 #include "relay/io/loop.h"
@@ -32,7 +32,7 @@ void tcp_tune(int fd, uint64_t expire_us)
 {
     uint64_t limit_ms = VANISHED_AFTER_MS;
     if (expire_us)
-        limit_ms = least(limit_ms, most(expire_us / 1000, SHORTEST_EXPIRY_MS));
+        limit_ms = min_u64(limit_ms, max_u64(expire_us / 1000, SHORTEST_EXPIRY_MS));
     socket_set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, (int)limit_ms);
     socket_set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
     socket_set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, PROBE_AFTER_S);

@@ -69,7 +69,7 @@ static ssize_t receive_with_local_address(struct udp_socket *udp, struct link_ad
 
 /* One datagram for each turn of the loop: a flood starves nothing, and a lone packet does not wait
  * while the kernel looks for a second. */
-ON_FRAME_PATH static void on_readable(evutil_socket_t fd, short what, void *user)
+static void on_readable(evutil_socket_t fd, short what, void *user)
 {
     (void)fd, (void)what;
     struct udp_socket *udp = user;
@@ -113,8 +113,8 @@ static bool send_from(const struct udp_socket *udp, const uint8_t local[16],
     return sendmsg(udp->fd, &message, 0) >= 0;
 }
 
-ON_FRAME_PATH int udp_socket_send(struct udp_socket *udp, const struct link_address *to,
-                                  const uint8_t *bytes, size_t size)
+int udp_socket_send(struct udp_socket *udp, const struct link_address *to, const uint8_t *bytes,
+                    size_t size)
 {
     union socket_address far_end;
     socklen_t far_size = address_to_socket(to, udp->family, &far_end);

@@ -1,6 +1,6 @@
 #include "relay/io/wall_clock.h"
 
-#include "link/units.h"
+#include "link/base/units.h"
 
 #include <stdio.h>
 #include <time.h>

@@ -137,7 +137,7 @@ static void measure_power_up(struct road *road, bool *met)
         power_up(road, seed);
         uint64_t taken_us = settle(road);
         total_us += taken_us;
-        slowest_us = most(slowest_us, taken_us);
+        slowest_us = max_u64(slowest_us, taken_us);
         power_down(road);
     }
     printf("  all reachable after power-up: mean %.1f s, slowest of %d %.1f s; target 60 s%s\n",

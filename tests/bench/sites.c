@@ -1,6 +1,6 @@
 /* Thousands of sites for one real centre to poll: `bench-sites COUNT CENTRE_PORT`. Each has its own
  * UDP socket on loopback and a sign that answers at once. It runs until its input closes. */
-#include "link/timers.h"
+#include "link/base/timers.h"
 #include "relay/io/loop.h"
 #include "tests/bench/bare_relay.h"
 #include "tests/sim/network.h"
@@ -101,9 +101,9 @@ static void receive(struct site *site)
 static bool turn(struct swarm *swarm, bool hurry)
 {
     struct epoll_event events[64];
-    uint64_t wait_us = minus(timers_run(&swarm->timers, loop_now_us()), loop_now_us());
+    uint64_t wait_us = sub_saturating(timers_run(&swarm->timers, loop_now_us()), loop_now_us());
     int count =
-        epoll_wait(swarm->epoll, events, 64, (int)least(wait_us / 1000 + 1, hurry ? 0 : 1000));
+        epoll_wait(swarm->epoll, events, 64, (int)min_u64(wait_us / 1000 + 1, hurry ? 0 : 1000));
     for (int i = 0; i < count; i++) {
         if (!events[i].data.ptr)
             return false;

@@ -88,7 +88,7 @@ class Check(RigTest):
             self.assert_good(farwire("check", "-c", shutil.copy(example, self.folder)))
 
     def test_the_manual_describes_each_key_once(self):
-        manual = (ROOT / "docs/configuration.md").read_text()
+        manual = (ROOT / "docs/reference/configuration.md").read_text()
         for kind in "node", "link", "peer", "port":
             source = (ROOT / f"relay/config/{kind}.c").read_text()
             keys = re.findall(r'^    \{"([a-z0-9-]+)", ', source, re.MULTILINE)

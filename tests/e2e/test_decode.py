@@ -101,7 +101,7 @@ class Decode(unittest.TestCase):
                 self.assertEqual(self.found(protocol, text), expected, f"{protocol}:\n{text}")
 
     def test_the_manuals_examples_print_what_it_shows(self):
-        page = (ROOT / "docs/decoding.md").read_text(encoding="utf-8")
+        page = (ROOT / "docs/reference/decoding.md").read_text(encoding="utf-8")
         examples = re.findall(r"^\$ farwire (.*)\n([^$`]*)", page, re.MULTILINE)
         self.assertEqual(len(examples), 2)
         for command, output in examples:

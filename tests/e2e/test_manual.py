@@ -12,7 +12,7 @@ from pathlib import Path
 from rig import FARWIRE, LOOPBACK, PATIENCE_S, RigTest, farwire, free_port, new_key, wait_until
 
 PROJECT = Path(__file__).resolve().parents[2]
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 PROMPT = re.compile(r"([\w-]+)\$ (.*)")
 
 
@@ -100,15 +100,15 @@ class Sessions(RigTest):
         self.follow(section("README.md", "A real centre and sign"), sign_12="mdu")
 
     def test_pairing_radio_modems(self):
-        self.follow(section("docs/walkthroughs.md", "Radio modems at a sign and a centre"),
+        self.follow(section("docs/guide/pair.md", "Radio modems at a sign and a centre"),
                     sign_12="mdu")
 
     def test_tunnelling_over_ip(self):
-        self.follow(section("docs/walkthroughs.md", "UMB and MD30 over IP"),
+        self.follow(section("docs/guide/pair.md", "UMB and MD30 over IP"),
                     mast="umb", bridge="md30")
 
     def test_debugging(self):
-        self.follow(section("docs/walkthroughs.md", "Debugging with service messages"))
+        self.follow(section("docs/guide/pair.md", "Debugging with service messages"))
 
 
 class Configurations(RigTest):
@@ -157,4 +157,4 @@ class Links(unittest.TestCase):
 
     def test_the_readme_lists_every_page(self):
         for page in PAGES[1:]:
-            self.assertIn(f"(docs/{page.name})", PAGES[0].read_text())
+            self.assertIn(f"({page.relative_to(PROJECT)})", PAGES[0].read_text())

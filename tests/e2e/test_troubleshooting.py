@@ -5,13 +5,13 @@ import unittest
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-SOURCES = "relay/exchange/notices.h", "protocols/fault.c", "protocols/mdu.c"
+SOURCES = "relay/exchange/notices.h", "protocols/core/fault.c", "protocols/mdu.c"
 CONVERSION = re.compile(r"%\d*[sudX]")
 
 
 class Troubleshooting(unittest.TestCase):
     def test_lists_every_message_about_frames_and_peers(self):
-        page = (ROOT / "docs/troubleshooting.md").read_text()
+        page = (ROOT / "docs/reference/diagnostics.md").read_text()
         code = "".join((ROOT / name).read_text() for name in SOURCES)
         messages = re.findall(r'(?:#define SAY_\w+|snprintf\(text, capacity,)[\s\\]+"(.*?)"', code)
         self.assertGreater(len(messages), 50)

@@ -1,4 +1,4 @@
-"""Coded messages, written from docs/wire-format.md and not from the product's code."""
+"""Coded messages, written from docs/internals/wire-format.md and not from the product's code."""
 
 from collections import namedtuple
 

@@ -1,4 +1,4 @@
-"""A second implementation of version 1 of the link, written from docs/wire-format.md alone.
+"""A second implementation of version 1 of the link, written from docs/internals/wire-format.md alone.
 
 It stands for the relays in the field: never change it to follow the product. It does not retry.
 """

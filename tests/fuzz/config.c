@@ -1,6 +1,6 @@
 /* Any bytes either load, or draw an error with the file's name; and pairing keeps a good file good.
  */
-#include "relay/pairing/pairing.h"
+#include "relay/tools/pairing/pairing.h"
 #include "tests/support/configuration.h"
 
 #include <assert.h>

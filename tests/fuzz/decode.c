@@ -1,10 +1,10 @@
 /* What `farwire decode` does before describing: reading hex, and finding frames in lines.
  *
  * The input picks a protocol and its options, and then holds lines, each behind its length. */
-#include "protocols/cursor.h"
-#include "relay/decode/decoder.h"
-#include "relay/decode/dump.h"
-#include "relay/decode/hex.h"
+#include "protocols/core/cursor.h"
+#include "relay/tools/decode/decoder.h"
+#include "relay/tools/decode/dump.h"
+#include "relay/tools/decode/hex.h"
 
 #include <stdlib.h>
 

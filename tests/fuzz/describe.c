@@ -2,7 +2,7 @@
  *
  * The input picks a protocol and its options, and then holds stripped frames: each has a byte for
  * its direction and for the top of its length, and a byte for the rest of its length. */
-#include "protocols/cursor.h"
+#include "protocols/core/cursor.h"
 #include "tests/support/description_rules.h"
 
 #include <stdio.h>

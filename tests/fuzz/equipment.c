@@ -2,10 +2,10 @@
  *
  * The input picks a protocol, and a query or else the slaves. Then it holds stripped frames, each
  * after a byte for the time that passes and a byte for its length. */
-#include "relay/equipment/poller.h"
-#include "relay/equipment/sim_bus.h"
-#include "relay/equipment/slaves/slave.h"
-#include "relay/report/report.h"
+#include "relay/render/render.h"
+#include "relay/tools/equipment/poller.h"
+#include "relay/tools/equipment/sim_bus.h"
+#include "relay/tools/equipment/slaves/slave.h"
 
 #include <stdlib.h>
 

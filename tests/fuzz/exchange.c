@@ -1,7 +1,7 @@
 /* A centre and a site that are paired and working, while the input plays both relays' equipment
  * and slips in messages of its own from either. Whatever reaches equipment must be a valid frame,
  * nothing may spin or leak, and afterwards an ordinary poll must work. */
-#include "link/wire.h"
+#include "link/base/wire.h"
 #include "relay/exchange/envelope.h"
 #include "tests/sim/layouts.h"
 
@@ -38,7 +38,7 @@ static void check_frame(void *user, struct gear *gear, struct frame frame)
 
 static struct frame take_bytes(struct play *play)
 {
-    size_t size = (size_t)least(wire_get_u8(&play->input), play->input.left - !!play->input.left);
+    size_t size = (size_t)min_u64(wire_get_u8(&play->input), play->input.left - !!play->input.left);
     const uint8_t *bytes = wire_get_bytes(&play->input, size);
     return (struct frame){bytes, bytes ? size : 0};
 }

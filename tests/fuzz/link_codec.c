@@ -1,6 +1,6 @@
 /* The input is a series of messages. One decoder is given them as they are; another is given them
  * coded, and must return them exactly. */
-#include "link/codec.h"
+#include "link/compress/codec.h"
 
 #include <stdlib.h>
 

@@ -1,5 +1,5 @@
 /* KISS and COBS: any bytes from a modem are safe, and any packet survives the round trip. */
-#include "link/framing.h"
+#include "link/medium/framing.h"
 
 #include <stdlib.h>
 

@@ -1,6 +1,6 @@
 /* Packets from someone without the key, on UDP and on a radio: nothing may be delivered, and the
  * real peer must still get through. The input is a series of length-prefixed packets. */
-#include "link/framing.h"
+#include "link/medium/framing.h"
 #include "tests/sim/star.h"
 
 #include <sodium.h>

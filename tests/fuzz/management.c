@@ -45,7 +45,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct managed_command *commands[COMMANDS] = {0};
     for (unsigned step = 0; step < MAX_STEPS && input.left; step++) {
         uint8_t action = wire_get_u8(&input), length = wire_get_u8(&input);
-        size_t taken = (size_t)least(length, input.left);
+        size_t taken = (size_t)min_u64(length, input.left);
         take_step(pair, commands, action, (struct frame){wire_get_bytes(&input, taken), taken});
     }
     for (size_t i = 0; i < COMMANDS; i++)

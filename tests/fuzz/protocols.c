@@ -1,7 +1,7 @@
 /* Drives one module's framer with a script of bytes, valid frames and silences, and puts every
  * frame that comes out through inspect, match, pack and unpack. */
-#include "protocols/cursor.h"
-#include "protocols/framer.h"
+#include "protocols/core/cursor.h"
+#include "protocols/core/framer.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
 /* The records that a hostile relay might send to `status` or `monitor`, each behind a length byte.
  * Whatever they hold, the output must be free of control codes, and JSON must parse. */
 #include "relay/client/viewer.h"
-#include "relay/service/status/render.h"
+#include "relay/management/status/render.h"
 
 #include <event2/buffer.h>
 #include <jansson.h>
@@ -77,7 +77,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct screen *screen = screen_new();
     while (input.left) {
         uint8_t length = wire_get_u8(&input);
-        size_t taken = (size_t)least(length, input.left);
+        size_t taken = (size_t)min_u64(length, input.left);
         show(screen, (struct frame){wire_get_bytes(&input, taken), taken});
     }
     check_and_free(screen);

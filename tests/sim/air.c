@@ -99,7 +99,7 @@ static void send_burst(struct tap *tap, const struct link_address *to, const uin
     uint64_t ready_us = network_now(air->network) + size * modem->serial_byte_us + air->lag_us;
     struct burst *burst = network_allocate(air->network, sizeof *burst);
     (void)to;
-    *burst = (struct burst){air->newest, radio, most(ready_us, radio->free_us), 0};
+    *burst = (struct burst){air->newest, radio, max_u64(ready_us, radio->free_us), 0};
     radio->free_us = burst->end_us = burst->start_us + air_us;
     radio->used_us += air_us;
     air->newest = burst;

@@ -102,7 +102,7 @@ static void hear_reply(void *user, struct gear *gear, struct frame frame)
     } else if (protocol_named(district->settings.dialect->protocol)->drops_late_replies) {
         fault(district, "a master got a reply after it had asked something else");
     }
-    *last = most(*last, count);
+    *last = max_u64(*last, count);
 }
 
 /* Half of the polls go to the first site, so that its counters wrap. */
@@ -118,7 +118,7 @@ static uint64_t run_poller(void *user, uint64_t now_us)
     district->tally.polls++;
     poller->polls_of_first_site += address == 1;
     district->tally.most_polls_in_a_life =
-        most(district->tally.most_polls_in_a_life, poller->polls_of_first_site);
+        max_u64(district->tally.most_polls_in_a_life, poller->polls_of_first_site);
     gear_send(poller->gear, dialect_request(district->settings.dialect, address,
                                             number_of(poller, poller->count)));
     return poller->due_us = now_us + MASTER_TIMEOUT_US + district->settings.poll_every_us;

@@ -96,7 +96,7 @@ static uint64_t run(void *user, uint64_t now_us)
     if (management_due(&relay->management) <= now_us)
         management_run(&relay->management, now_us);
     uint64_t due_us = exchange_run(relay->desk.exchange, now_us);
-    return least(due_us, most(management_due(&relay->management), now_us + 1));
+    return min_u64(due_us, max_u64(management_due(&relay->management), now_us + 1));
 }
 
 static struct config *configure(bool is_centre, uint32_t air_rate_bps)

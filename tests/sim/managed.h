@@ -2,7 +2,7 @@
  * "bus", and the site's slave answers every request with itself. Only the site grants `manage`. */
 #pragma once
 
-#include "relay/service/caller.h"
+#include "relay/management/caller.h"
 #include "tests/sim/network.h"
 
 struct managed_relay {

@@ -1,6 +1,6 @@
 #include "tests/sim/network.h"
 
-#include "link/timers.h"
+#include "link/base/timers.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -163,7 +163,7 @@ void tap_transmit(void *user, const struct link_address *to, const uint8_t *byte
     struct tap *tap = user;
     tap->packets_sent++;
     tap->bytes_sent += size;
-    tap->longest_sent = (size_t)most(tap->longest_sent, size);
+    tap->longest_sent = (size_t)max_u64(tap->longest_sent, size);
     if (!tap->spy || tap->spy(tap->spy_user, tap, bytes, size))
         tap->send(tap, to, bytes, size);
 }
@@ -193,7 +193,7 @@ static uint64_t pass(struct tap *tap, int way, size_t size, uint64_t at_us)
 {
     const struct faults *faults = &tap->faults;
     struct random *random = &tap->network->random;
-    uint64_t start_us = most(at_us, tap->busy_until_us[way]);
+    uint64_t start_us = max_u64(at_us, tap->busy_until_us[way]);
     if (at_us == LINK_NEVER || (faults->max_queue_us && start_us - at_us > faults->max_queue_us))
         return LINK_NEVER;
     if (faults->rate_bps) {

@@ -2,8 +2,8 @@
  * Everything is owned by the network and freed with it. Running out of memory aborts. */
 #pragma once
 
+#include "link/base/units.h"
 #include "link/link.h"
-#include "link/units.h"
 #include "tests/support/random.h"
 
 struct network;

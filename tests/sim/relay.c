@@ -88,7 +88,7 @@ static bool write_device(void *device, client_id client, const uint8_t *bytes, s
     if (jack->stalled && jack->stalled_bytes >= STALL_CAPACITY)
         return false;
     jack->stalled_bytes = jack->stalled ? jack->stalled_bytes + size : 0;
-    uint64_t start_us = most(network_now(network), jack->busy_until_us);
+    uint64_t start_us = max_u64(network_now(network), jack->busy_until_us);
     jack->busy_until_us = start_us + (jack->is_uart ? size * jack->byte_us : 1);
     if (jack->echoes)
         network_at(network, jack->busy_until_us, write_later, gear, bytes, size);
@@ -103,7 +103,7 @@ static size_t count_unsent(void *device, client_id client)
 {
     (void)client;
     const struct jack *jack = device;
-    uint64_t left_us = jack->is_uart ? minus(jack->busy_until_us, now_at(jack->relay)) : 0;
+    uint64_t left_us = jack->is_uart ? sub_saturating(jack->busy_until_us, now_at(jack->relay)) : 0;
     return jack->stalled ? jack->stalled_bytes
                          : (size_t)((left_us + jack->byte_us - 1) / jack->byte_us);
 }
@@ -342,12 +342,12 @@ struct bytes gear_take(struct gear *gear, uint64_t within_us)
     struct scene *scene = gear->jack->relay->scene;
     for (uint64_t end_us = scene_now(scene) + within_us;
          STAILQ_EMPTY(&gear->received) && scene_now(scene) < end_us;)
-        scene_run(scene, least(MILLISECONDS(1), end_us - scene_now(scene)));
+        scene_run(scene, min_u64(MILLISECONDS(1), end_us - scene_now(scene)));
     struct received *received = STAILQ_FIRST(&gear->received);
     struct bytes frame = {0};
     if (!received)
         return frame;
-    frame.size = (size_t)least(received->size, sizeof frame.data);
+    frame.size = (size_t)min_u64(received->size, sizeof frame.data);
     memcpy(frame.data, received->bytes, frame.size);
     gear->received_us = received->at_us;
     STAILQ_REMOVE_HEAD(&gear->received, entry);

@@ -1,6 +1,6 @@
 #include "tests/sim/station.h"
 
-#include "link/wire.h"
+#include "link/base/wire.h"
 
 #include <stdlib.h>
 
@@ -37,7 +37,7 @@ static struct label read_label(const uint8_t *bytes, size_t size)
 
 static uint32_t hold_us(const struct station *station)
 {
-    return (uint32_t)most(LINK_ACK_HOLD_US, station->think_us * 5 / 4);
+    return (uint32_t)max_u64(LINK_ACK_HOLD_US, station->think_us * 5 / 4);
 }
 
 static bool send_labelled(struct contact *contact, enum link_kind kind, struct label label,
@@ -128,7 +128,7 @@ static uint32_t deliver(void *user, const struct link_delivery *delivery, uint64
         contact->replied_us = now_us;
     if (!label.reply_size)
         return 0;
-    contact->answer_us = most(now_us + station->think_us, contact->answer_us) + 1;
+    contact->answer_us = max_u64(now_us + station->think_us, contact->answer_us) + 1;
     network_at(station->network, contact->answer_us, reply, contact, delivery->bytes,
                STATION_MIN_SIZE);
     return hold_us(station);

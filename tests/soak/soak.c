@@ -16,7 +16,7 @@ static size_t run_day(struct district *district, const struct district_tally **t
     for (unsigned hour = 0; hour < HOURS_A_DAY; hour++) {
         *tally = district_run(district, MINUTES(60));
         struct mallinfo2 memory = mallinfo2();
-        peak = (size_t)most(peak, memory.uordblks + memory.hblkhd);
+        peak = (size_t)max_u64(peak, memory.uordblks + memory.hblkhd);
     }
     return peak;
 }

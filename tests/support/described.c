@@ -1,8 +1,8 @@
 #include "tests/support/described.h"
 
-#include "protocols/cursor.h"
-#include "relay/report/report.h"
-#include "relay/report/text.h"
+#include "protocols/core/cursor.h"
+#include "relay/render/render.h"
+#include "relay/render/text.h"
 #include "tests/support/description_rules.h"
 
 #include <stdlib.h>

@@ -5,7 +5,7 @@
  * and with a byte too many, and must then keep the rules of description_rules.h. */
 #pragma once
 
-#include "protocols/describe/description.h"
+#include "protocols/core/description.h"
 #include "tests/support/test.h"
 
 /* Starts afresh, and returns the context, for a test to change. */

@@ -1,6 +1,6 @@
 #include "tests/support/description_rules.h"
 
-#include "relay/report/report.h"
+#include "relay/render/render.h"
 
 #include <stdlib.h>
 #include <string.h>

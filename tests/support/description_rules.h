@@ -1,7 +1,7 @@
 /* What must hold for every description and all its renderings, whatever the frame. */
 #pragma once
 
-#include "protocols/describe/description.h"
+#include "protocols/core/description.h"
 
 /* The first rule that is broken, or NULL. */
 const char *description_broken_rule(const struct description *description);

@@ -4,9 +4,9 @@
  * is also given to the decoder, which must find no flaw in it. */
 #pragma once
 
-#include "link/units.h"
-#include "protocols/describe/description.h"
-#include "relay/equipment/sim_bus.h"
+#include "link/base/units.h"
+#include "protocols/core/description.h"
+#include "relay/tools/equipment/sim_bus.h"
 #include "tests/support/samples.h"
 #include "tests/support/test.h"
 

@@ -1,7 +1,7 @@
 /* A framer on a virtual clock, and a record of what it said. */
 #pragma once
 
-#include "protocols/framer.h"
+#include "protocols/core/framer.h"
 #include "tests/support/samples.h"
 
 enum { LISTENER_IDLE_US = 2000, LISTENER_JOIN_US = 1000000 };

@@ -1,7 +1,7 @@
 /* Valid frames of every protocol, and ways to write more. */
 #pragma once
 
-#include "protocols/protocol.h"
+#include "protocols/core/protocol.h"
 
 enum { BYTES_CAPACITY = 2048 };
 

@@ -1,4 +1,4 @@
-#include "protocols/checksum.h"
+#include "protocols/core/checksum.h"
 #include "tests/support/test.h"
 
 TEST(crcs_give_the_catalogues_check_values)

@@ -1,4 +1,4 @@
-#include "protocols/cursor.h"
+#include "protocols/core/cursor.h"
 #include "tests/support/test.h"
 
 TEST(numbers_are_written_and_read_in_the_stated_byte_order)

@@ -15,7 +15,7 @@ TEST(a_frame_that_comes_in_batches_or_among_stray_bytes_is_written_alone_and_who
             bytes_joined(bytes_joined(bytes_from_hex("00"), reply), bytes_from_hex("FF"));
         CU_ASSERT(passes(net.master, net.slave, dialect_request(dialect, 1, 1)));
         for (size_t at = 0; at < padded.size; at += 4) {
-            gear_write(net.slave, padded.data + at, (size_t)least(4, padded.size - at));
+            gear_write(net.slave, padded.data + at, (size_t)min_u64(4, padded.size - at));
             scene_run(net.scene, at ? MILLISECONDS(16) : MILLISECONDS(200));
         }
         CHECK(gear_gets(net.master, reply, PROMPTLY), "%s", dialect->protocol);

@@ -15,7 +15,7 @@ static uint64_t pour(void *user, uint64_t now_us)
 {
     struct transfer *transfer = user;
     uint8_t bytes[4096];
-    size_t size = (size_t)least(transfer->read_size, transfer->total - transfer->sent);
+    size_t size = (size_t)min_u64(transfer->read_size, transfer->total - transfer->sent);
     if (size && !transfer->from->jack->paused) {
         random_fill(&transfer->source, bytes, size);
         gear_write(transfer->from, bytes, size);

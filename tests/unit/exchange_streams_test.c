@@ -113,7 +113,7 @@ static void hear_scan(void *user, struct gear *gear, struct frame frame)
     }
     memcpy(&number, frame.bytes + 13, sizeof number);
     uint64_t sent_us = test->began_us + (uint64_t)(number - 1) * SCAN_PERIOD_US;
-    test->worst_lag_us = most(test->worst_lag_us, scene_now(test->net.scene) - sent_us);
+    test->worst_lag_us = max_u64(test->worst_lag_us, scene_now(test->net.scene) - sent_us);
     test->disordered |= number <= test->newest;
     test->newest = number;
     test->received++;

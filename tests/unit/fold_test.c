@@ -1,4 +1,4 @@
-#include "relay/daemon/fold.h"
+#include "relay/telemetry/fold.h"
 #include "tests/support/test.h"
 
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "link/codec.h"
+#include "link/compress/codec.h"
 #include "tests/support/random.h"
 #include "tests/support/test.h"
 

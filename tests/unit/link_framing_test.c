@@ -1,4 +1,4 @@
-#include "link/framing.h"
+#include "link/medium/framing.h"
 #include "tests/support/random.h"
 #include "tests/support/test.h"
 

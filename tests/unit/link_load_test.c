@@ -77,7 +77,7 @@ static uint64_t stream_scans(struct star *star, int count)
     for (int i = 0; i < count; i++) {
         uint64_t now_us = network_now(star->network);
         if (star->down[0]->last_received[1] < source->last_sent[1]) {
-            slowest_us = most(slowest_us, now_us - sent_us);
+            slowest_us = max_u64(slowest_us, now_us - sent_us);
         } else if (i % 100 == 50) {
             contact_send(source, LINK_PLAIN, 1, SMALL);
             sent_us = now_us;

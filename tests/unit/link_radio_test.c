@@ -206,7 +206,7 @@ TEST(a_dead_site_hardly_slows_the_others)
         contact_poll(star.down[0], SMALL, SMALL, SECONDS(1));
         for (size_t i = 1; i < star.count; i++) {
             uint64_t taken_us = contact_poll(star.down[i], SMALL, SMALL, SECONDS(1));
-            slowest_us = most(cycle == 10 ? 0 : slowest_us, taken_us);
+            slowest_us = max_u64(cycle == 10 ? 0 : slowest_us, taken_us);
         }
     }
     CHECK(slowest_us < MILLISECONDS(400), "%" PRIu64 " us", slowest_us);
@@ -231,7 +231,7 @@ TEST(the_duty_cycle_holds_over_every_sliding_hour)
         if (step % 1000 > 300)
             contact_ask(star.down[step % 3], 300, SMALL);
         network_run_for(star.network, SECONDS(5));
-        uint64_t hour_us = air_used_us(mast) - used_us[minus(step + 1, STEPS_PER_HOUR)];
+        uint64_t hour_us = air_used_us(mast) - used_us[sub_saturating(step + 1, STEPS_PER_HOUR)];
         CHECK(hour_us <= SECONDS(36), "%" PRIu64 " us at step %zu", hour_us, step);
         struct link_medium_status status =
             link_medium_status(mast->medium, network_now(star.network));

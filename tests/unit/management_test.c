@@ -1,4 +1,4 @@
-#include "relay/service/status/render.h"
+#include "relay/management/status/render.h"
 #include "tests/sim/managed.h"
 #include "tests/support/test.h"
 
@@ -210,7 +210,7 @@ TEST(a_ping_is_echoed_within_the_time_allowed_at_any_rate_and_size)
 TEST(every_key_of_the_report_is_in_the_dictionary_and_the_manual)
 {
     static char manual[32768];
-    FILE *file = fopen("docs/monitoring.md", "r");
+    FILE *file = fopen("docs/reference/monitoring.md", "r");
     REQUIRE(file);
     CU_ASSERT(fread(manual, 1, sizeof manual - 1, file) > 0);
     fclose(file);

@@ -1,5 +1,5 @@
 /* The registry, and frames on their way over the link. */
-#include "protocols/checksum.h"
+#include "protocols/core/checksum.h"
 #include "tests/support/random.h"
 #include "tests/support/samples.h"
 #include "tests/support/test.h"

@@ -1,8 +1,8 @@
 /* The poller and its scripts, against simulated slaves on a virtual clock. */
-#include "relay/equipment/poller.h"
-#include "relay/equipment/telegram.h"
-#include "relay/report/report.h"
-#include "relay/report/text.h"
+#include "relay/render/render.h"
+#include "relay/render/text.h"
+#include "relay/tools/equipment/poller.h"
+#include "relay/tools/equipment/telegram.h"
 #include "tests/support/equipment.h"
 
 /* Takes the place of the slaves for the request that begins with these stripped bytes. */
@@ -120,7 +120,7 @@ static struct poller_totals run(struct poller_settings settings)
         if (next_us == POLLER_NEVER)
             break;
         if (!interfere(requests) && rig.requests == requests)
-            rig.now_us = most(rig.now_us, least(next_us, sim_bus_run(rig.bus, rig.now_us)));
+            rig.now_us = max_u64(rig.now_us, min_u64(next_us, sim_bus_run(rig.bus, rig.now_us)));
     }
     struct poller_totals totals = poller_totals(rig.poller);
     poller_free(rig.poller);

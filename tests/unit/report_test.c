@@ -1,8 +1,8 @@
 /* The renderers, and the describers that only pass bytes on. */
-#include "protocols/describe/fields.h"
-#include "relay/report/report.h"
-#include "relay/report/safe_text.h"
-#include "relay/report/value.h"
+#include "protocols/core/fields.h"
+#include "relay/render/render.h"
+#include "relay/render/safe_text.h"
+#include "relay/render/value.h"
 #include "tests/support/described.h"
 #include "tests/support/description_rules.h"
 #include "tests/support/random.h"

@@ -1,4 +1,4 @@
-#include "relay/service/outlet.h"
+#include "relay/management/outlet.h"
 #include "tests/support/test.h"
 
 #include <event2/buffer.h>

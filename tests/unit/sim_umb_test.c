@@ -1,4 +1,4 @@
-#include "relay/equipment/weather.h"
+#include "relay/tools/equipment/weather.h"
 #include "tests/support/equipment.h"
 
 #include <math.h>

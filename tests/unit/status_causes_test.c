@@ -1,4 +1,4 @@
-#include "relay/service/status/causes.h"
+#include "relay/management/status/causes.h"
 #include "tests/sim/layouts.h"
 #include "tests/support/test.h"
 

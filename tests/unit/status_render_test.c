@@ -1,4 +1,4 @@
-#include "relay/service/status/render.h"
+#include "relay/management/status/render.h"
 #include "tests/support/test.h"
 
 #include <event2/buffer.h>

@@ -1,0 +1,32 @@
+/* The three forms of the status report. Each is fed rows and appends to a buffer. */
+#pragma once
+
+#include "relay/management/status/row.h"
+
+struct evbuffer;
+
+/* Where a document stands. All zero is its start. */
+struct rendering {
+    enum row_kind kind; /* of the latest row */
+    size_t rows;        /* of that kind, so far */
+    bool colour;        /* text only */
+};
+
+/* Rows must come in the order of their kinds, after one ROW_NODE. False for one that does not, or
+ * when memory runs out. */
+bool status_json_row(struct rendering *rendering, const struct row *row, struct evbuffer *out);
+void status_json_end(struct rendering *rendering, struct evbuffer *out);
+
+void status_text_row(struct rendering *rendering, const struct row *row, struct evbuffer *out);
+
+/* Prometheus wants each metric's samples together, so each takes a pass over its kind of row. */
+struct metric {
+    enum row_kind kind;
+    const char *name; /* after "farwire_"; a counter's ends in "_total" */
+    const char *key;
+    const char *help;
+};
+
+const struct metric *status_metric_at(size_t index); /* NULL past the last */
+void status_metric_head(const struct metric *metric, struct evbuffer *out);
+void status_metric_row(const struct metric *metric, const struct row *row, struct evbuffer *out);

@@ -1,0 +1,216 @@
+/* The report for people. The lines of each kind of row are templates: {key} is a cell's value,
+ * {key:x} picks a form for it, and a part between [ and ] appears only if its cells are known and
+ * not zero. A form that ends in 0 lets a zero through. A noun written <one|many> agrees with the
+ * cell before it. */
+#include "relay/management/status/render.h"
+#include "relay/render/style.h"
+
+#include <event2/buffer.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+enum { MAX_LINES = 6, KEY_SIZE = 32 };
+
+// NOLINTBEGIN(bugprone-suspicious-missing-comma)
+static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
+    [ROW_NODE] = {"node {node:n}: id {id}[, repeater{repeater}], farwire {version}, running for "
+                  "{uptime_s:s}"},
+    [ROW_LINK] = {"link {name:n}: {state:u}, {kind} on {device}",
+                  "  packets: {packets_in} in ({bytes_in:b}), {packets_out} out ({bytes_out:b})",
+                  "[  air time: {air_used_s:s0} used in the last hour, {air_left_s:s0} left]",
+                  "[  drops: {drops}]"},
+    [ROW_PORT] = {"port {name:n}: {state:u}, {protocol}, wired to {wired_to} on {device}"
+                  "[, debug {debug}]",
+                  "  frames: {frames_in} in, {frames_out} out[, noise {noise_bytes:b}]",
+                  "[  mirror: {mirror_hits} <hit|hits>, {mirror_misses:0} <miss|misses>]",
+                  "[  mirror: {mirror_polls} <poll|polls>]", "[  drops: {drops}]"},
+    [ROW_SLAVE] = {"slave {address:a} on {port}[ ({peer})]: {polls} <poll|polls>, "
+                   "{answers} <answer|answers>, {timeouts} <timeout|timeouts>[, {late} late]"
+                   "[, reply time {reply_ms:m}]"},
+    [ROW_MIRROR] = {"mirror {address:a} on {port}: {hits} <hit|hits>[, age {age_s:s0}], request "
+                    "{request}"},
+    [ROW_PEER] = {"peer {name:n}: {state:u}, id {id}[, via {via}][, on {link}][ at {endpoint}]",
+                  "  last heard: {last_heard_s:t}",
+                  "[  round trip: {rtt_ms:m}, loss {loss_percent:p0}, {retries:0} <retry|retries>]",
+                  "[  slaves: {polls} <poll|polls>, {answers:0} <answer|answers>, {timeouts:0} "
+                  "<timeout|timeouts>]",
+                  "[  bytes saved: {bytes_saved:b0} of {frame_bytes:b}]", "[  drops: {drops}]"},
+};
+// NOLINTEND(bugprone-suspicious-missing-comma)
+
+struct pen {
+    const struct row *row;
+    struct evbuffer *out;
+    bool colour;
+};
+
+static void put_styled(const struct pen *pen, enum style style, const char *text)
+{
+    evbuffer_add_printf(pen->out, "%s%s%s", style_code(pen->colour, style), text,
+                        style_code(pen->colour, STYLE_PLAIN));
+}
+
+static void put_seconds(struct evbuffer *out, double seconds)
+{
+    static const struct {
+        double size;
+        const char *name;
+    } units[] = {{86400, "d"}, {3600, "h"}, {60, "min"}, {1, "s"}};
+    for (size_t i = 0; i + 1 < sizeof units / sizeof *units; i++)
+        if (seconds >= units[i].size) {
+            uint64_t small = (uint64_t)(seconds / units[i + 1].size);
+            uint64_t ratio = (uint64_t)(units[i].size / units[i + 1].size);
+            evbuffer_add_printf(out, "%" PRIu64 " %s %" PRIu64 " %s", small / ratio, units[i].name,
+                                small % ratio, units[i + 1].name);
+            return;
+        }
+    evbuffer_add_printf(out, "%.1f s", seconds);
+}
+
+static void put_bytes(struct evbuffer *out, double bytes)
+{
+    static const char *const units[] = {"B", "KiB", "MiB", "GiB", "TiB"};
+    size_t unit = 0;
+    for (; (bytes >= 1024 || bytes <= -1024) && unit + 1 < sizeof units / sizeof *units; unit++)
+        bytes /= 1024;
+    evbuffer_add_printf(out, "%.*f %s", unit > 0, bytes, units[unit]);
+}
+
+static void put_number(const struct pen *pen, const struct cell *cell, char form)
+{
+    double value = cell_value(cell);
+    char address[48];
+    switch (form) {
+    case 'a':
+        snprintf(address, sizeof address, "0x%02" PRIX64, (uint64_t)cell->number);
+        put_styled(pen, STYLE_STRONG, address);
+        evbuffer_add_printf(pen->out, " = %" PRId64, cell->number);
+        break;
+    case 'b':
+        put_bytes(pen->out, value);
+        break;
+    case 'm':
+        evbuffer_add_printf(pen->out, "%.*f ms", value < 1 ? 2 : value < 100, value);
+        break;
+    case 'p':
+        evbuffer_add_printf(pen->out, "%.1f%%", value);
+        break;
+    case 's':
+    case 't':
+        put_seconds(pen->out, value);
+        evbuffer_add_printf(pen->out, "%s", form == 't' ? " ago" : "");
+        break;
+    default:
+        evbuffer_add_printf(pen->out, "%" PRId64, cell->number);
+    }
+}
+
+static void put_group(const struct pen *pen, const struct cell *cell)
+{
+    const char *separator = "";
+    while ((cell = row_next_member(pen->row, cell)))
+        if (cell->number) {
+            evbuffer_add_printf(pen->out, "%s%s %" PRId64, separator, cell->key, cell->number);
+            separator = ", ";
+        }
+}
+
+static void put_cell(const struct pen *pen, const struct cell *cell, char form)
+{
+    if (!cell)
+        evbuffer_add_printf(pen->out, "%s", form == 't' ? "never" : "?");
+    else if (cell->type == CELL_NUMBER)
+        put_number(pen, cell, form);
+    else if (cell->type == CELL_GROUP)
+        put_group(pen, cell);
+    else if (form == 'n')
+        put_styled(pen, STYLE_STRONG, cell->text);
+    else if (form == 'u')
+        put_styled(pen, strcmp(cell->text, "up") == 0 ? STYLE_GOOD : STYLE_BAD, cell->text);
+    else
+        evbuffer_add_printf(pen->out, "%s", cell->text);
+}
+
+struct slot {
+    const struct cell *cell;
+    char form;
+    bool may_be_zero; /* the form ends in 0 */
+    const char *end;
+};
+
+static struct slot read_slot(const struct row *row, const char *brace)
+{
+    char key[KEY_SIZE];
+    size_t length = strcspn(brace + 1, ":}");
+    snprintf(key, sizeof key, "%.*s", (int)length, brace + 1);
+    const char *after = brace + 1 + length, *end = strchr(after, '}');
+    return (struct slot){row_find(row, key), after[*after == ':'], end[-1] == '0', end};
+}
+
+static bool has_something(const struct row *row, const struct cell *cell)
+{
+    if (cell->type != CELL_GROUP)
+        return cell->type == CELL_TEXT || cell->number;
+    while ((cell = row_next_member(row, cell)) && !cell->number)
+        continue;
+    return cell != NULL;
+}
+
+static bool part_appears(const struct row *row, const char *bracket)
+{
+    for (const char *at = bracket; *at != ']'; at++) {
+        if (*at != '{')
+            continue;
+        struct slot slot = read_slot(row, at);
+        if (!slot.cell || !(slot.may_be_zero || has_something(row, slot.cell)))
+            return false;
+    }
+    return true;
+}
+
+/* Returns where the choice ends. */
+static const char *put_noun(const struct pen *pen, const char *choice, const struct cell *count)
+{
+    const char *noun = count && count->number == 1 ? choice + 1 : strchr(choice, '|') + 1;
+    evbuffer_add(pen->out, noun, strcspn(noun, "|>"));
+    return strchr(choice, '>');
+}
+
+static void put_line(const struct pen *pen, const char *at)
+{
+    size_t start = evbuffer_get_length(pen->out);
+    const struct cell *latest = NULL;
+    for (; *at; at++) {
+        if (*at == '{') {
+            struct slot slot = read_slot(pen->row, at);
+            put_cell(pen, slot.cell, slot.form);
+            latest = slot.cell;
+            at = slot.end;
+        } else if (*at == '<') {
+            at = put_noun(pen, at, latest);
+        } else if (*at == '[' && !part_appears(pen->row, at)) {
+            at = strchr(at, ']');
+        } else if (*at != '[' && *at != ']') {
+            evbuffer_add(pen->out, at, 1);
+        }
+    }
+    if (evbuffer_get_length(pen->out) > start)
+        evbuffer_add(pen->out, "\n", 1);
+}
+
+void status_text_row(struct rendering *rendering, const struct row *row, struct evbuffer *out)
+{
+    struct pen pen = {row, out, rendering->colour};
+    bool continues_list = row->kind == rendering->kind && !templates[row->kind][1];
+    if (rendering->rows && !continues_list)
+        evbuffer_add(out, "\n", 1);
+    rendering->rows = row->kind == rendering->kind ? rendering->rows + 1 : 1;
+    rendering->kind = row->kind;
+
+    for (size_t i = 0; i < MAX_LINES && templates[row->kind][i]; i++)
+        put_line(&pen, templates[row->kind][i]);
+    const struct cell *cause = row_find(row, "likely_causes");
+    while ((cause = row_next_member(row, cause)))
+        evbuffer_add_printf(out, "  %s! %s%s\n", style_code(pen.colour, STYLE_WARNING), cause->text,
+                            style_code(pen.colour, STYLE_PLAIN));
+}

@@ -1,0 +1,33 @@
+#include "relay/management/web/assets.h"
+
+#include <string.h>
+
+/* The assembler reads the file, from the folder that make runs in. */
+#define EMBED(symbol, file)                                    \
+    __asm__(".pushsection .rodata\n"                           \
+            ".globl " #symbol "\n"                             \
+            ".hidden " #symbol "\n" #symbol ":\n"              \
+            ".incbin \"relay/management/web/page/" file "\"\n" \
+            ".byte 0\n"                                        \
+            ".popsection\n");                                  \
+    extern const char symbol[] // NOLINT(bugprone-macro-parentheses)
+
+EMBED(page_html, "index.html");
+EMBED(page_css, "page.css");
+EMBED(page_js, "page.js");
+EMBED(page_icon, "icon.svg");
+
+static const struct asset assets[] = {
+    {"/", "text/html; charset=utf-8", page_html},
+    {"/page.css", "text/css; charset=utf-8", page_css},
+    {"/page.js", "text/javascript; charset=utf-8", page_js},
+    {"/icon.svg", "image/svg+xml", page_icon},
+};
+
+const struct asset *asset_at(const char *path)
+{
+    for (size_t i = 0; i < sizeof assets / sizeof *assets; i++)
+        if (strcmp(assets[i].path, path) == 0)
+            return &assets[i];
+    return NULL;
+}

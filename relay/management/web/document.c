@@ -1,0 +1,52 @@
+#include "relay/management/web/document.h"
+
+#include <event2/buffer.h>
+
+enum { SLICE_SIZE = 8192 };
+
+struct document document_json(const struct history *history)
+{
+    return (struct document){.cursor.history = history};
+}
+
+struct document document_metrics(void)
+{
+    return (struct document){.is_metrics = true};
+}
+
+static void add_json(struct document *document, const struct desk *desk, struct evbuffer *out,
+                     uint64_t now_us)
+{
+    struct row row;
+    if (status_next_row(desk, &document->cursor, &row, now_us)) {
+        document->ended = !status_json_row(&document->rendering, &row, out);
+    } else {
+        status_json_end(&document->rendering, out);
+        document->ended = true;
+    }
+}
+
+static void add_sample(struct document *document, const struct desk *desk, struct evbuffer *out,
+                       uint64_t now_us)
+{
+    const struct metric *metric = status_metric_at(document->metric);
+    if (document->rendering.rows++ == 0) {
+        document->cursor = (struct status_cursor){.kind = metric->kind, .figures_only = true};
+        status_metric_head(metric, out);
+    }
+    struct row row;
+    if (status_next_row(desk, &document->cursor, &row, now_us) && row.kind == metric->kind) {
+        status_metric_row(metric, &row, out);
+    } else {
+        document->rendering.rows = 0;
+        document->ended = !status_metric_at(++document->metric);
+    }
+}
+
+bool document_next_slice(struct document *document, const struct desk *desk, struct evbuffer *out,
+                         uint64_t now_us)
+{
+    while (!document->ended && evbuffer_get_length(out) < SLICE_SIZE)
+        (document->is_metrics ? add_sample : add_json)(document, desk, out, now_us);
+    return evbuffer_get_length(out) > 0;
+}

@@ -1,0 +1,11 @@
+/* The read-only web server: where it listens. */
+#pragma once
+
+#include "relay/management/status/gather.h"
+
+struct web;
+
+struct web *web_new(struct loop *loop, const struct desk *desk, const struct history *history);
+void web_free(struct web *web); /* NULL is allowed */
+/* Moves it there, or stops it for an address without a host. Until it listens, it keeps trying. */
+void web_listen(struct web *web, const struct host_port *address);

@@ -1,0 +1,250 @@
+#include "relay/tools/commissioning/poll_options.h"
+
+#include "relay/config/values.h"
+
+#include <sodium.h>
+
+enum {
+    OPTION_JSON = OPTION_FIRST_OWN,
+    OPTION_CSV,
+    OPTION_RETRIES,
+    OPTION_MASTER,
+    OPTION_CHANNEL,
+    OPTION_POWER_UP,
+    OPTION_LEVEL_CONVERTER,
+    OPTION_FUNCTION,                    /* plus a Modbus function, 1 to 4 */
+    OPTION_QUERY = OPTION_FUNCTION + 5, /* plus a query */
+};
+
+enum {
+    CONVERTER_POWER_UP_US = 2000000,
+    USUAL_INTERVAL_US = 1000000,
+    POWERED_INTERVAL_US = 60000000, /* an IRS21 that is powered more often heats itself */
+    /* Beyond the protocol's own reply time: for a relay or a network, and for the bytes. */
+    ALLOWANCE_US = 1000000,
+    ALLOWANCE_BYTES = 300,
+    SCAN_ALLOWANCE_US = 250000,
+    SCAN_ALLOWANCE_BYTES = 70,
+};
+
+static const struct option known_options[] = {
+    CABLE_OPTIONS,
+    {"interval", required_argument, NULL, 'i'},
+    {"count", required_argument, NULL, 'n'},
+    {"timeout", required_argument, NULL, 't'},
+    {"retries", required_argument, NULL, OPTION_RETRIES},
+    {"json", no_argument, NULL, OPTION_JSON},
+    {"csv", no_argument, NULL, OPTION_CSV},
+    {"master", required_argument, NULL, OPTION_MASTER},
+    {"channel", required_argument, NULL, OPTION_CHANNEL},
+    {"power-up", required_argument, NULL, OPTION_POWER_UP},
+    {"level-converter", no_argument, NULL, OPTION_LEVEL_CONVERTER},
+    {"coils", required_argument, NULL, OPTION_FUNCTION + 1},
+    {"discrete-inputs", required_argument, NULL, OPTION_FUNCTION + 2},
+    {"holding-registers", required_argument, NULL, OPTION_FUNCTION + 3},
+    {"input-registers", required_argument, NULL, OPTION_FUNCTION + 4},
+    {"info", no_argument, NULL, OPTION_QUERY + QUERY_INFO},
+    {"status", no_argument, NULL, OPTION_QUERY + QUERY_STATUS},
+    {"parameters", no_argument, NULL, OPTION_QUERY + QUERY_PARAMETERS},
+    {"listen", no_argument, NULL, OPTION_QUERY + QUERY_LISTEN},
+    {"scan", no_argument, NULL, OPTION_QUERY + QUERY_SCAN},
+    {"list-channels", no_argument, NULL, OPTION_QUERY + QUERY_CHANNELS},
+    {"message", required_argument, NULL, OPTION_QUERY + QUERY_MESSAGE},
+    {0},
+};
+
+static const char *name_of_option(int code)
+{
+    const struct option *option = known_options;
+    while (option->name && option->val != code)
+        option++;
+    return option->name;
+}
+
+static bool take_items(struct poll_options *options, int code)
+{
+    struct address_range *items = &options->polls.items;
+    uint32_t most = code - OPTION_FUNCTION <= 2 ? 2000 : 125;
+    options->items_option = name_of_option(code);
+    options->polls.function = (uint8_t)(code - OPTION_FUNCTION);
+    if (!parse_address_range(optarg, items) && items->last <= UINT16_MAX &&
+        items->last - items->first < most)
+        return true;
+    return !command_misused(options->arguments.command,
+                            "--%s takes a range of up to %u within 0-65535, not \"%s\"",
+                            options->items_option, (unsigned)most, optarg);
+}
+
+static bool take_query(struct poll_options *options, int code)
+{
+    if (options->query_option)
+        return !command_misused(options->arguments.command, "choose one of --%s and --%s",
+                                options->query_option, name_of_option(code));
+    options->query_option = name_of_option(code);
+    if (code < OPTION_QUERY)
+        return take_items(options, code);
+    options->polls.query = (enum query)(code - OPTION_QUERY);
+    options->message_text = optarg;
+    return true;
+}
+
+static bool take_format(struct poll_options *options, enum printer_format format)
+{
+    if (options->format_given && options->format != format)
+        return !command_misused(options->arguments.command, "choose one of --json and --csv");
+    options->format_given = true;
+    options->format = format;
+    return true;
+}
+
+static bool take_option(struct poll_options *options, int code)
+{
+    const struct command *command = options->arguments.command;
+    struct cable_settings *cable = &options->arguments.cable;
+    struct poller_settings *polls = &options->polls;
+    switch (code) {
+    case 'i':
+        options->interval_given = true;
+        return option_duration(command, "--interval", "0", "24h", &polls->interval_us);
+    case 'n':
+        return option_number(command, "--count", 1, UINT32_MAX, &polls->rounds);
+    case 't':
+        return option_duration(command, "--timeout", "1ms", "10min", &polls->timeout_us);
+    case OPTION_RETRIES:
+        return option_number(command, "--retries", 0, 100, &polls->retries);
+    case OPTION_JSON:
+    case OPTION_CSV:
+        return take_format(options, code == OPTION_JSON ? PRINT_JSON : PRINT_CSV);
+    case OPTION_MASTER:
+        options->master_text = optarg;
+        return option_number(command, "--master", 0, UINT16_MAX, &polls->master);
+    case OPTION_CHANNEL:
+        if (options->channel_text)
+            return !command_misused(command, "give --channel once, with a list such as 100,200");
+        options->channel_text = optarg;
+        return true;
+    case OPTION_POWER_UP:
+        return option_duration(command, "--power-up", "0", "1min", &cable->power_up_us);
+    case OPTION_LEVEL_CONVERTER:
+        cable->power_up_us = cable->power_up_us ? cable->power_up_us : CONVERTER_POWER_UP_US;
+        cable->device.rs485 = RS485_RTS_LOW;
+        cable->echo = true;
+        return true;
+    default:
+        return code > OPTION_FUNCTION ? take_query(options, code)
+                                      : arguments_take(&options->arguments, code);
+    }
+}
+
+static bool speaks(const struct poll_options *options, const char *name)
+{
+    return options->polls.protocol->family == protocol_named(name)->family;
+}
+
+static bool check_fit(const struct poll_options *options)
+{
+    const struct command *command = options->arguments.command;
+    const struct poller_settings *polls = &options->polls;
+    const char *name = polls->protocol->name;
+    bool has_channels = polls->query == QUERY_VALUES || polls->query == QUERY_CHANNELS;
+    if (!poller_offers(polls->protocol, polls->query) ||
+        (options->items_option && !speaks(options, "modbus")))
+        return !command_misused(command, "--%s is not for %s", options->query_option, name);
+    if (options->channel_text && !speaks(options, "umb"))
+        return !command_misused(command, "--channel is not for %s", name);
+    if (options->channel_text && !has_channels)
+        return !command_misused(command, "--channel does not go with --%s", options->query_option);
+    if (options->arguments.addresses && polls->query == QUERY_SCAN)
+        return !command_misused(command, "--scan finds the addresses; leave out --address");
+    if (options->master_text && !speaks(options, "umb") && !speaks(options, "md30"))
+        return !command_misused(command, "--master is not for %s", name);
+    if (options->master_text && polls->master > polls->protocol->max_address)
+        return !command_misused(command, "--master takes 0 to %u here, not \"%s\"",
+                                (unsigned)polls->protocol->max_address, options->master_text);
+    return true;
+}
+
+static bool take_lists(struct poll_options *options)
+{
+    const struct command *command = options->arguments.command;
+    const char *address_text = options->arguments.addresses;
+    /* MDU's address 0 makes no valid frame. */
+    struct address_range possible = {speaks(options, "mdu"), options->polls.protocol->max_address};
+    struct number_list addresses = {options->addresses, POLLER_MAX_SLAVES, 0};
+    struct number_list channels = {options->channels, POLLER_MAX_CHANNELS, 0};
+    if (address_text && !option_list(command, "--address", address_text, possible, &addresses))
+        return false;
+    if (options->channel_text && !option_list(command, "--channel", options->channel_text,
+                                              (struct address_range){0, UINT16_MAX}, &channels))
+        return false;
+    options->polls.addresses = options->addresses;
+    options->polls.address_count = addresses.count;
+    options->polls.channels = options->channels;
+    options->polls.channel_count = channels.count;
+    return true;
+}
+
+static bool take_message(struct poll_options *options)
+{
+    const char *text = options->message_text;
+    struct frame *message = &options->polls.message;
+    bool is_text = speaks(options, "irs21-ascii");
+    *message = (struct frame){is_text ? (const uint8_t *)text : options->message, strlen(text)};
+    if (!is_text && sodium_hex2bin(options->message, sizeof options->message, text, strlen(text),
+                                   " ,:", &message->size, NULL) != 0)
+        return !command_misused(options->arguments.command,
+                                "--message takes hex digits, two for each byte, not \"%s\"", text);
+    if (!poller_can_send(options->polls.protocol, *message))
+        return !command_misused(options->arguments.command, "\"%s\" makes no valid %s request",
+                                text, options->polls.protocol->name);
+    return true;
+}
+
+static void choose_pace(struct poll_options *options)
+{
+    const struct cable_settings *cable = &options->arguments.cable;
+    struct poller_settings *polls = &options->polls;
+    uint64_t byte_us = serial_byte_us(&cable->device.serial);
+    bool listens = polls->query == QUERY_LISTEN;
+    if (!polls->rounds && !options->interval_given && !listens)
+        polls->rounds = 1;
+    if (!options->interval_given && !listens)
+        polls->interval_us = cable->power_up_us ? POWERED_INTERVAL_US : USUAL_INTERVAL_US;
+    polls->allowance_us = polls->query == QUERY_SCAN
+                              ? SCAN_ALLOWANCE_US + SCAN_ALLOWANCE_BYTES * byte_us
+                              : ALLOWANCE_US + ALLOWANCE_BYTES * byte_us;
+}
+
+static enum printer_format text_format_for(const struct poll_options *options)
+{
+    enum query query = options->polls.query;
+    if (query == QUERY_SCAN || query == QUERY_CHANNELS ||
+        (query == QUERY_PARAMETERS && speaks(options, "md30")))
+        return PRINT_LINES;
+    return options->polls.rounds == 1 ? PRINT_PAGES : PRINT_TIMED_LINES;
+}
+
+static bool can_be_polled(const struct protocol *protocol)
+{
+    return poller_offers(protocol, QUERY_VALUES);
+}
+
+bool poll_options_read(struct poll_options *options, int argc, char **argv)
+{
+    const struct command *command = options->arguments.command;
+    options->polls.master = POLLER_USUAL_MASTER;
+    for (int code;
+         (code = command_option(command, argc, argv, CABLE_LETTERS "i:n:t:", known_options)) != -1;)
+        if (!take_option(options, code))
+            return false;
+    if (!arguments_finish(&options->arguments, argv + optind, can_be_polled))
+        return false;
+    options->polls.protocol = options->arguments.cable.protocol;
+    if (!check_fit(options) || !take_lists(options) ||
+        (options->polls.query == QUERY_MESSAGE && !take_message(options)))
+        return false;
+    choose_pace(options);
+    if (!options->format_given)
+        options->format = text_format_for(options);
+    return true;
+}

@@ -1,0 +1,23 @@
+/* `poll`'s command line. */
+#pragma once
+
+#include "relay/tools/commissioning/arguments.h"
+#include "relay/tools/commissioning/printer.h"
+#include "relay/tools/equipment/telegram.h"
+
+/* Start from `{.arguments.command = ...}`; `polls` points into the rest. */
+struct poll_options {
+    struct arguments arguments;
+    struct poller_settings polls;
+    enum printer_format format;
+
+    /* As given, until the protocol is known. */
+    const char *query_option, *items_option, *channel_text, *master_text, *message_text;
+    bool interval_given, format_given;
+
+    uint32_t addresses[POLLER_MAX_SLAVES], channels[POLLER_MAX_CHANNELS];
+    uint8_t message[TELEGRAM_MAX_FRAME];
+};
+
+/* False after a complaint. Either way, end with arguments_clear. */
+bool poll_options_read(struct poll_options *options, int argc, char **argv);
