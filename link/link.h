@@ -8,6 +8,8 @@
  * docs/internals/wire-format.md describes the packets. */
 #pragma once
 
+#include "link/medium/settings.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -22,7 +24,6 @@ enum {
     LINK_MAX_PATHS = 4,             /* media for one peer */
     LINK_MAX_HOPS = 8,
     LINK_ACK_HOLD_US = 50000, /* the least that a receiver waits for a reply to carry its ack */
-    LINK_CALLSIGN_SIZE = 10,  /* "N0CALL-15" and its terminator */
 };
 
 struct link_node;   /* this relay */
@@ -39,20 +40,6 @@ struct link_address {
 
 /* Ignores `local`. */
 bool address_equal(const struct link_address *one, const struct link_address *other);
-
-enum link_framing { LINK_DATAGRAM, LINK_KISS, LINK_STREAM };
-
-struct link_medium_settings {
-    enum link_framing framing;
-    uint32_t mtu;                      /* counts COBS and the AX.25 header, not KISS escapes */
-    uint32_t air_rate_bps;             /* 0: not paced; radios need one */
-    uint32_t key_up_us;                /* added to each packet's air time */
-    uint32_t overhead;                 /* bytes that the modem adds to each packet */
-    uint32_t duty_ppm;                 /* share of any hour; 0 or 1000000: no limit */
-    uint32_t serial_byte_us;           /* a byte's time on the cable to the modem; 0: none */
-    char callsign[LINK_CALLSIGN_SIZE]; /* KISS: wrap packets in AX.25 UI frames; "": do not */
-    void *user;                        /* passed to the transmit hook */
-};
 
 struct link_peer_settings {
     uint16_t id;
