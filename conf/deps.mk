@@ -1,7 +1,8 @@
 # `make deps GOAL...` installs the Debian packages that those goals need, and then makes them.
 # `make deps` alone prepares for building and testing.
 
-LIBRARY_PACKAGES := libevent-dev libserialport-dev libsodium-dev libinih-dev libjansson-dev
+LIBRARY_PACKAGES := libevent-dev libserialport-dev libsodium-dev libinih-dev libjansson-dev \
+	libsqlite3-dev
 PACKAGES := gcc libc6-dev make pkg-config $(LIBRARY_PACKAGES)
 PACKAGES_test-unit := libcunit1-dev
 PACKAGES_test-e2e := python3 iproute2 mbpoll libmodbus-dev
