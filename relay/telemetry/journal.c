@@ -19,7 +19,7 @@ enum { HEX_BYTES = 64 };
 struct journal {
     struct loop *loop;
     struct log *log;
-    struct voice voice;
+    struct event_sink events;
     bool log_has_clock;
     const struct config *config;
     struct device *console; /* the service port, or NULL */
@@ -69,15 +69,25 @@ static void on_timer(void *journal)
     emit_counts(journal, loop_now_us());
 }
 
+void journal_event(struct journal *journal, const struct relay_event *event, uint64_t now_us)
+{
+    bool is_detail = event->kind->role == EVENT_DETAIL;
+    if (is_detail && event->muted)
+        return;
+    fold_add(&journal->log_fold, event->source, event->text, is_detail, now_us);
+    if (journal->console)
+        fold_add(&journal->console_fold, event->source, event->text, is_detail, now_us);
+    emit_counts(journal, now_us);
+}
+
 void journal_notice(struct journal *journal, const struct notice *notice, uint64_t now_us)
 {
-    bool is_problem = notice->level == NOTICE_PROBLEM;
-    if (is_problem && notice->debug < 1)
-        return;
-    fold_add(&journal->log_fold, notice->source, notice->text, is_problem, now_us);
-    if (journal->console)
-        fold_add(&journal->console_fold, notice->source, notice->text, is_problem, now_us);
-    emit_counts(journal, now_us);
+    struct relay_event event = {.kind =
+                                    notice->level == NOTICE_PROBLEM ? &event_detail : &event_note,
+                                .muted = notice->debug < 1,
+                                .source = notice->source,
+                                .text = notice->text};
+    journal_event(journal, &event, now_us);
 }
 
 void journal_traffic(struct journal *journal, const struct traffic *traffic,
@@ -106,8 +116,8 @@ static void on_console_up(void *user, bool is_uart)
 static void on_console_trouble(void *user, const char *text)
 {
     struct journal *journal = user;
-    voice_say(&journal->voice, (struct notice){.source = journal->config->name}, "service port %s",
-              text);
+    event_raise(&journal->events, (struct relay_event){.kind = &event_note}, loop_now_us(),
+                "service port %s", text);
 }
 
 bool journal_configure(struct journal *journal, const struct config *config)
@@ -142,7 +152,7 @@ static bool stderr_is_systemd_journal(void)
     return strcmp(stream, ours) == 0;
 }
 
-struct journal *journal_new(struct loop *loop, struct log *log, const struct voice *voice)
+struct journal *journal_open(struct loop *loop, struct log *log, struct event_sink events)
 {
     struct journal *journal = calloc(1, sizeof *journal);
     if (!journal || !(journal->timer = loop_timer_new(loop, on_timer, journal))) {
@@ -151,7 +161,7 @@ struct journal *journal_new(struct loop *loop, struct log *log, const struct voi
     }
     journal->loop = loop;
     journal->log = log;
-    journal->voice = *voice;
+    journal->events = events;
     journal->log_has_clock = stderr_is_systemd_journal();
     /* The log is kept for years; at the service port someone is watching now. */
     journal->log_fold.rules = (struct fold_rules){
@@ -169,6 +179,17 @@ struct journal *journal_new(struct loop *loop, struct log *log, const struct voi
         .emit = to_console,
     };
     return journal;
+}
+
+static void to_voice(void *user, const struct relay_event *event, uint64_t now_us)
+{
+    (void)now_us;
+    voice_say(user, (struct notice){.source = "farwire"}, "%s", event->text);
+}
+
+struct journal *journal_new(struct loop *loop, struct log *log, const struct voice *voice)
+{
+    return journal_open(loop, log, (struct event_sink){(void *)voice, to_voice});
 }
 
 void journal_free(struct journal *journal)
