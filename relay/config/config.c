@@ -50,6 +50,15 @@ static bool needs_state(const struct config *config)
     return false;
 }
 
+/* A site keeps no history unless it is told to, which spares its flash memory. */
+static bool is_centre(const struct config *config)
+{
+    for (size_t i = 0; i < config->port_count; i++)
+        if (config->ports[i].wired_to == WIRED_TO_MASTER)
+            return true;
+    return false;
+}
+
 static void interpret(struct config *config, const struct document *document, bool is_exposed,
                       struct complaints *complaints)
 {
@@ -59,8 +68,11 @@ static void interpret(struct config *config, const struct document *document, bo
     read_keys(config, document, is_exposed, complaints);
     if (complaints->errors)
         return;
-    if (!section_find(document_find(document, "node", NULL), "state") && needs_state(config))
-        config->state_path = default_state_path(config->path, complaints);
+    const struct section *node = document_find(document, "node", NULL);
+    if (!section_find(node, "state") && needs_state(config))
+        config->state_path = default_data_path(config->path, ".state", complaints);
+    if (!section_find(node, "history") && is_centre(config))
+        config->history_path = default_data_path(config->path, ".history", complaints);
     check_peers(config, document, complaints);
     check_resources(config, document, complaints);
 }
@@ -175,6 +187,7 @@ static void free_port(struct port_config *port)
     free(port->routes);
     free(port->allowed);
     free(port->mirrored);
+    free(port->mirror_commands);
 }
 
 void config_free(struct config *config)
@@ -183,6 +196,8 @@ void config_free(struct config *config)
         return;
     for (size_t i = 0; i < config->link_count; i++) {
         free(config->links[i].udp.host);
+        free(config->links[i].tcp.host);
+        free(config->links[i].tcp_listen.host);
         device_config_clear(&config->links[i].radio);
     }
     for (size_t i = 0; i < config->peer_count; i++) {
@@ -197,6 +212,11 @@ void config_free(struct config *config)
     free(config->ports);
     device_config_clear(&config->service);
     free(config->http.host);
+    for (size_t i = 0; i < config->http_host_count; i++)
+        free(config->http_hosts[i]);
+    free(config->http_hosts);
+    free(config->on_event);
+    free(config->history_path);
     free(config->state_path);
     free(config->control_path);
     free(config->path);

@@ -27,6 +27,7 @@ enum device_kind {
     DEVICE_TCP_LISTEN,
     DEVICE_UDP,
     DEVICE_UDP_LISTEN,
+    DEVICE_RFC2217_LISTEN, /* a TCP client that also sets the line: RFC 2217 */
 };
 
 struct serial_settings {
@@ -54,9 +55,17 @@ struct device_config {
 
 struct link_config {
     char name[CONFIG_NAME_SIZE];
-    struct host_port udp;               /* either this, */
-    struct device_config radio;         /* or this */
+    /* Exactly one of these four is set. */
+    struct host_port udp, tcp, tcp_listen;
+    struct device_config radio;
     struct link_medium_settings medium; /* `user` is not set */
+};
+
+/* What a peer may do at this relay. Each level includes the one before. */
+enum manage_level {
+    MANAGE_NO,
+    MANAGE_WATCH,     /* status, monitor and debug */
+    MANAGE_CONFIGURE, /* config, rekey, console and poll */
 };
 
 struct peer_config {
@@ -65,9 +74,10 @@ struct peer_config {
     uint8_t key[LINK_KEY_SIZE];
     const struct link_config *links[LINK_MAX_PATHS]; /* best first; the rest NULL */
     uint64_t keepalive_us[LINK_MAX_PATHS];
+    bool keepalive_given;          /* if not, the periods are only a starting point */
     struct host_port endpoint;     /* applies to each of its UDP links */
     const struct peer_config *via; /* the first hop, which itself has no `via` */
-    bool manage;
+    enum manage_level manage;
 };
 
 /* A port at another relay. */
@@ -84,6 +94,9 @@ struct address_range {
 struct route {
     struct address_range addresses;
     struct remote_port target;
+    /* `as`: the address at the site is this much higher, modulo 2^32. No two routes of a port
+     * lead to the same address at the same target, so the way back is never in doubt. */
+    uint32_t shift;
 };
 
 enum wired_to { WIRED_TO_MASTER, WIRED_TO_SLAVE };
@@ -106,16 +119,21 @@ struct port_config {
     uint64_t reply_timeout_us; /* 0: the protocol's rule for each command */
     uint64_t expire_us;        /* stretched to the link's air time unless expire_given */
     bool gap_given, expire_given;
+    uint64_t master_timeout_us; /* 0: the protocol's reply time */
     bool drop_late_replies;
+    bool forward_early;
     size_t max_frame;
     bool echo;
-    uint64_t power_up_us; /* 0: DTR is left alone */
+    uint64_t power_up_us;              /* 0: DTR is left alone */
+    uint64_t rts_lead_us, rts_tail_us; /* either needs RTS, so rules out `flow = rts-cts` */
     size_t address_offset;
     enum address_format address_format;
 
     uint64_t mirror_us, mirror_max_age_us; /* 0: off */
     struct address_range *mirrored;        /* `mirror-addresses`; none: all */
     size_t mirrored_count;
+    struct address_range *mirror_commands; /* command codes that only read; unsorted */
+    size_t mirror_command_count;
     unsigned debug;
 };
 
@@ -124,10 +142,15 @@ struct config {
     char name[CONFIG_NAME_SIZE];
     uint16_t id;
     char *control_path;
-    char *state_path; /* NULL: none */
+    char *state_path;   /* NULL: none */
+    char *history_path; /* NULL: none */
+    char *on_event;     /* a program's absolute path; NULL: none */
     struct device_config service;
     struct host_port http;
+    char **http_hosts; /* further names under which the page may be asked for, without ports */
+    size_t http_host_count;
     bool repeater;
+    uint32_t min_wire_version;
 
     struct link_config *links;
     size_t link_count;
@@ -160,10 +183,12 @@ bool config_make_control_folder(const char *control_path);
 
 /* Names ignore case. O(log peers) or better; NULL when there is none. */
 const struct peer_config *config_find_peer(const struct config *config, const char *name);
+bool link_is_radio(const struct link_config *link);
 bool peer_has_udp(const struct peer_config *peer);
 uint32_t port_highest_address(const struct port_config *port); /* 0: it has no addresses */
 
 void device_config_clear(struct device_config *device);
+bool device_is_listener(const struct device_config *device); /* it has clients */
 bool host_port_equal(const struct host_port *one, const struct host_port *other);
 bool device_config_equal(const struct device_config *one, const struct device_config *other);
 uint32_t serial_byte_us(const struct serial_settings *serial); /* rounded up */

@@ -16,6 +16,12 @@ void device_config_clear(struct device_config *device)
     device->text = device->path = device->address.host = NULL;
 }
 
+bool device_is_listener(const struct device_config *device)
+{
+    return device->kind == DEVICE_TCP_LISTEN || device->kind == DEVICE_UDP_LISTEN ||
+           device->kind == DEVICE_RFC2217_LISTEN;
+}
+
 static bool texts_equal(const char *one, const char *other)
 {
     return one && other ? !strcmp(one, other) : one == other;

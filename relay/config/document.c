@@ -1,21 +1,13 @@
-/* inih splits the entries. It tells of neither line numbers, empty sections nor any error but the
- * first, cuts headings at 49 bytes and knows no quotes, so it is fed and watched line by line. */
 #include "relay/config/document.h"
 
-#include <ini.h>
-#include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-enum { INIH_LINE_SIZE = CONFIG_MAX_LINE + 3 };
-
 struct parser {
     struct document *document;
     struct complaints *complaints;
-    char *rest;
     unsigned line_number;
-    char *line;          /* given to inih, which has not yet called back for it */
     bool in_bad_section; /* its entries would only draw more complaints */
     bool has_unsaid_guess;
 };
@@ -116,51 +108,31 @@ static void add_entry(struct parser *parser, const char *key, const char *value)
     }
 }
 
-static int take_entry(void *user, const char *section, const char *key, const char *value)
+/* A colon may stand for the "=", but "udp 0.0.0.0:8881" merely lacks one. */
+static void split_entry(struct parser *parser, char *line)
 {
-    (void)section;
-    struct parser *parser = user;
-    /* "udp 0.0.0.0:8881" lacks its "=", though inih is content with the colon. */
-    if (!*key || (strchr(key, ' ') && !strchr(parser->line, '=')))
-        return false;
-    /* Both fit into the line that they came from. */
-    char *kept_value = stpcpy(parser->line, key) + 1;
-    memcpy(kept_value, value, strlen(value) + 1);
-    add_entry(parser, parser->line, bare_value(kept_value));
-    parser->line = NULL;
-    return true;
-}
-
-/* The next line that should hold an entry, or NULL. */
-static char *next_entry_line(struct parser *parser)
-{
-    while (parser->rest && !complaints_are_full(parser->complaints)) {
-        char *line = trim(strsep(&parser->rest, "\n"));
-        parser->line_number++;
-        if (strlen(line) > CONFIG_MAX_LINE)
-            complain(parser->complaints, parser->line_number,
-                     "the line is longer than %d bytes; a list may be spread over several lines by "
-                     "repeating its key",
-                     CONFIG_MAX_LINE);
-        else if (*line == '[')
-            add_section(parser, line);
-        else if (!is_blank_or_comment(line) && !parser->in_bad_section)
-            return line;
-    }
-    return NULL;
-}
-
-static char *feed_line(char *buffer, int capacity, void *user)
-{
-    struct parser *parser = user;
-    if (parser->line)
+    bool has_equals = strchr(line, '=') != NULL;
+    char *value = line;
+    const char *key = trim(strsep(&value, "=:"));
+    if (value && *key && (has_equals || !strchr(key, ' ')))
+        add_entry(parser, key, bare_value(trim(value)));
+    else
         complain(parser->complaints, parser->line_number,
                  "expected \"key = value\", a [section], or a comment that starts with ; or #");
-    parser->line = next_entry_line(parser);
-    if (parser->line)
-        return memcpy(buffer, parser->line, strlen(parser->line) + 1);
-    sodium_memzero(buffer, (size_t)capacity);
-    return NULL;
+}
+
+static void parse_line(struct parser *parser, char *line)
+{
+    parser->line_number++;
+    if (strlen(line) > CONFIG_MAX_LINE)
+        complain(parser->complaints, parser->line_number,
+                 "the line is longer than %d bytes; a list may be spread over several lines by "
+                 "repeating its key",
+                 CONFIG_MAX_LINE);
+    else if (*line == '[')
+        add_section(parser, line);
+    else if (!is_blank_or_comment(line) && !parser->in_bad_section)
+        split_entry(parser, line);
 }
 
 static size_t count_any(const char *text, const char *characters)
@@ -184,14 +156,11 @@ void document_parse(struct document *document, const void *bytes, size_t size,
         !complain_if_null(complaints, document->entries))
         return;
 
-    ini_allow_multiline = ini_allow_inline_comments = ini_allow_bom = false;
-    ini_use_stack = true;
-    ini_max_line = INIH_LINE_SIZE;
     struct parser parser = {.document = document,
                             .complaints = complaints,
-                            .rest = text,
                             .has_unsaid_guess = file_text_needs_code_page(bytes, size)};
-    ini_parse_stream(feed_line, &parser, take_entry, &parser);
+    while (text && !complaints_are_full(complaints))
+        parse_line(&parser, trim(strsep(&text, "\n")));
 }
 
 void document_free(struct document *document)

@@ -1,18 +1,45 @@
 /* The [link NAME] sections. */
+#include "relay/config/modem.h"
 #include "relay/config/readers.h"
 #include "relay/config/values.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* The first fits IPv6's smallest MTU, so that no datagram needs IP fragmentation. */
-enum { UDP_MTU = 1232, RADIO_MTU = 255 };
+/* Fits IPv6's smallest MTU, so that no datagram needs IP fragmentation. */
+enum { IP_MTU = 1232 };
+
+bool link_is_radio(const struct link_config *link)
+{
+    return !link->udp.host && !link->tcp.host && !link->tcp_listen.host;
+}
+
+/* A link is of one kind. False after a complaint. */
+static bool is_first_kind(struct reading *reading)
+{
+    const struct link_config *link = reading->settings;
+    if (link_is_radio(link))
+        return true;
+    complain(reading->complaints, reading->line,
+             "[link %s] has both \"%s\" and \"%s\"; give each a [link] of its own", link->name,
+             link->udp.host   ? "udp"
+             : link->tcp.host ? "tcp"
+                              : "tcp-listen",
+             reading->key->name);
+    return false;
+}
 
 static const char *read_udp(struct reading *reading, const char *value, void *field)
 {
     (void)reading;
     return parse_local_address(value, field);
+}
+
+static const char *read_tcp(struct reading *reading, const char *value, void *field)
+{
+    struct link_config *link = reading->settings;
+    link->medium.framing = LINK_TCP;
+    return is_first_kind(reading) ? parse_host_port(value, field) : NULL;
 }
 
 /* Only `pair` has a use for it, and takes it as it is written. */
@@ -27,32 +54,39 @@ static const char *check_public_address(struct reading *reading, const char *val
 
 static const char *read_radio(struct reading *reading, const char *value, void *field)
 {
-    const struct link_config *link = reading->settings;
-    if (link->udp.host) {
-        complain(reading->complaints, reading->line,
-                 "[link %s] has both \"udp\" and \"radio\"; give each a [link] of its own",
-                 link->name);
-        return NULL;
-    }
-    const char *expected = read_device(reading, value, field);
-    if (link->radio.kind == DEVICE_TCP_LISTEN || link->radio.kind == DEVICE_UDP_LISTEN)
+    const struct device_config *radio = field;
+    const char *expected = is_first_kind(reading) ? read_device(reading, value, field) : NULL;
+    if (device_is_listener(radio))
         return "one modem: a path such as /dev/ttyUSB0, pty:PATH or tcp:HOST:PORT";
     return expected;
 }
 
-static const char *read_framing(struct reading *reading, const char *value, void *field)
+static const char *read_tag(struct reading *reading, const char *value, void *field)
 {
     (void)reading;
-    int index = parse_keyword(value, (const char *const[]){"kiss", "stream", NULL});
-    *(enum link_framing *)field = index == 0 ? LINK_KISS : LINK_STREAM;
-    return index < 0 ? "kiss for a packet modem or TNC, or stream for a transparent modem" : NULL;
+    int index = parse_keyword(value, (const char *const[]){"full", "short", NULL});
+    *(enum link_tag *)field = index == 1 ? LINK_TAG_SHORT : LINK_TAG_FULL;
+    return index < 0 ? "full or short" : NULL;
 }
 
-static const char *read_key_up(struct reading *reading, const char *value, void *field)
+static const char *read_base(struct reading *reading, const char *value, void *field)
 {
-    uint64_t key_up_us = 0;
-    const char *expected = read_duration(reading, value, &key_up_us);
-    *(uint32_t *)field = (uint32_t)key_up_us;
+    (void)reading;
+    bool is_base = false;
+    if (parse_keyword(value, (const char *const[]){"auto", "automatic", NULL}) >= 0)
+        return NULL;
+    if (parse_switch(value, &is_base))
+        return "yes, no or auto";
+    *(enum link_base *)field = is_base ? LINK_BASE_YES : LINK_BASE_NO;
+    return NULL;
+}
+
+/* A duration whose bounds keep it within a uint32_t. */
+static const char *read_short_time(struct reading *reading, const char *value, void *field)
+{
+    uint64_t time_us = 0;
+    const char *expected = read_duration(reading, value, &time_us);
+    *(uint32_t *)field = (uint32_t)time_us;
     return expected;
 }
 
@@ -68,31 +102,15 @@ static const char *read_duty_cycle(struct reading *reading, const char *value, v
     return NULL;
 }
 
-static const char *read_callsign(struct reading *reading, const char *value, void *field)
-{
-    (void)reading;
-    size_t letters = 0;
-    while (isalnum((unsigned char)value[letters]))
-        letters++;
-    const char *ssid = value[letters] == '-' ? value + letters + 1 : value[letters] ? "" : "0";
-    size_t digits = strspn(ssid, "0123456789");
-    if (letters < 1 || letters > 6 || digits < 1 || digits > 2 || ssid[digits] ||
-        strtoul(ssid, NULL, 10) > 15)
-        return "up to 6 letters and digits, then perhaps -0 to -15, such as N0CALL-1";
-    for (char *callsign = field; *value;)
-        *callsign++ = (char)toupper((unsigned char)*value++);
-    return NULL;
-}
-
-static bool is_udp(const void *settings)
+static bool is_called(const void *settings)
 {
     const struct link_config *link = settings;
-    return link->udp.host != NULL;
+    return link->udp.host || link->tcp_listen.host;
 }
 
 static bool is_radio(const void *settings)
 {
-    return !is_udp(settings);
+    return link_is_radio(settings);
 }
 
 static bool is_paced(const void *settings)
@@ -101,62 +119,98 @@ static bool is_paced(const void *settings)
     return is_radio(link) || link->medium.air_rate_bps;
 }
 
+static bool is_not_lora(const void *settings)
+{
+    const struct link_config *link = settings;
+    return !link->medium.lora.bandwidth_hz;
+}
+
 static bool is_kiss(const void *settings)
 {
     const struct link_config *link = settings;
     return link->medium.framing == LINK_KISS;
 }
 
-static const struct condition udp = {is_udp, "with \"udp\"", true};
-static const struct condition radio = {is_radio, "to a radio, not to \"udp\"", true};
+/* An RNode takes a TNC's port numbers for commands of its own. */
+static bool has_kiss_ports(const void *settings)
+{
+    const struct link_config *link = settings;
+    return is_kiss(link) &&
+           (link->medium.modem == LINK_MODEM_NONE || link->medium.modem == LINK_MODEM_TNC);
+}
+
+static bool has_txdelay(const void *settings)
+{
+    const struct link_config *link = settings;
+    return link->medium.modem == LINK_MODEM_TNC || link->medium.modem == LINK_MODEM_MESHCORE;
+}
+
+static bool is_tuned(const void *settings)
+{
+    const struct link_config *link = settings;
+    return link->medium.modem == LINK_MODEM_RNODE || link->medium.modem == LINK_MODEM_MESHCORE;
+}
+
+static const struct condition called = {is_called, "with \"udp\" or \"tcp-listen\"", true};
+static const struct condition radio = {is_radio, "to a radio, not to \"udp\" or \"tcp\"", true};
 static const struct condition paced = {is_paced, "to a link that has an \"air-rate\"", true};
+static const struct condition not_lora = {is_not_lora, "without \"lora\", which replaces it",
+                                          false};
 static const struct condition kiss = {is_kiss, "with \"framing = kiss\"", true};
+static const struct condition kiss_ports = {has_kiss_ports, "to a KISS TNC", true};
+static const struct condition txdelay = {has_txdelay, "with \"modem = tnc\" or meshcore", true};
+static const struct condition tuned = {is_tuned, "with \"modem = rnode\" or meshcore", true};
 
 #define FIELD(member) .offset = offsetof(struct link_config, member)
 
 static const struct key keys[] = {
     {"udp", read_udp, FIELD(udp)},
-    {"public-address", check_public_address, .only = &udp},
+    {"tcp", read_tcp, FIELD(tcp)},
+    {"tcp-listen", read_tcp, FIELD(tcp_listen)},
+    {"public-address", check_public_address, .only = &called},
     {"radio", read_radio, FIELD(radio)},
-    {"serial", read_serial, FIELD(radio.serial), .fallback = "9600 8N1", .only = &radio},
+    {"modem", read_modem, FIELD(medium.modem), .only = &radio},
+    {"serial", read_serial, FIELD(radio.serial), .only = &radio},
     {"flow", read_flow, FIELD(radio.rts_cts), .fallback = "none", .only = &radio},
     {"framing", read_framing, FIELD(medium.framing), .only = &radio},
     {"callsign", read_callsign, FIELD(medium.callsign), .only = &kiss},
+    {"init", read_modem_init, FIELD(medium.init), .only = &radio},
+    {"kiss-port", read_uint32, FIELD(medium.kiss_port), .fallback = "0", .least = "0", .most = "15",
+     .only = &kiss_ports},
+    {"txdelay", read_short_time, FIELD(medium.txdelay_us), .least = "10ms", .most = "2550ms",
+     .only = &txdelay},
+    {"lora", read_lora, FIELD(medium.lora), .only = &radio},
+    {"frequency", read_frequency, FIELD(medium.frequency_hz), .only = &tuned},
+    {"power", read_power, FIELD(medium.power), .only = &tuned},
     {"mtu", read_uint32, FIELD(medium.mtu), .least = "50", .most = "9000"},
-    {"air-rate", read_uint32, FIELD(medium.air_rate_bps), .least = "10", .most = "1000000000"},
-    {"key-up", read_key_up, FIELD(medium.key_up_us), .fallback = "0", .least = "0", .most = "10s",
-     .only = &paced},
+    {"air-rate", read_uint32, FIELD(medium.air_rate_bps), .least = "10", .most = "1000000000",
+     .only = &not_lora},
+    {"key-up", read_short_time, FIELD(medium.key_up_us), .fallback = "0", .least = "0",
+     .most = "10s", .only = &paced},
     {"overhead", read_uint32, FIELD(medium.overhead), .fallback = "0", .least = "0", .most = "1000",
      .only = &paced},
     {"duty-cycle", read_duty_cycle, FIELD(medium.duty_ppm), .fallback = "100%", .only = &paced},
+    {"max-burst", read_short_time, FIELD(medium.max_burst_us), .least = "10ms", .most = "10min",
+     .only = &paced},
+    {"turnaround", read_short_time, FIELD(medium.turnaround_us), .fallback = "0", .least = "0",
+     .most = "10s", .only = &radio},
+    {"base", read_base, FIELD(medium.base), .fallback = "auto", .only = &radio},
+    {"tag", read_tag, FIELD(medium.tag)},
     {0},
 };
-
-static void finish_radio(struct reading *reading, struct link_config *link)
-{
-    if (link->medium.framing == LINK_DATAGRAM)
-        complain(reading->complaints, reading->section->line,
-                 "[link %s] has no \"framing\"; add \"framing = kiss\" for a packet modem or TNC, "
-                 "or \"framing = stream\" for a transparent modem",
-                 link->name);
-    if (!link->medium.air_rate_bps)
-        link->medium.air_rate_bps = link->radio.serial.baud;
-    if (link->radio.kind == DEVICE_SERIAL)
-        link->medium.serial_byte_us = serial_byte_us(&link->radio.serial);
-}
 
 static void finish(struct reading *reading, void *settings)
 {
     struct link_config *link = settings;
-    if (!link->medium.mtu)
-        link->medium.mtu = link->udp.host ? UDP_MTU : RADIO_MTU;
     if (link->radio.kind != DEVICE_NONE)
-        finish_radio(reading, link);
-    else if (!link->udp.host)
+        modem_finish(reading, link);
+    else if (link_is_radio(link))
         complain(reading->complaints, reading->section->line,
-                 "[link %s] has neither \"udp\" nor \"radio\"; add a line such as "
+                 "[link %s] has neither \"udp\" nor \"radio\" nor \"tcp\"; add a line such as "
                  "\"udp = 0.0.0.0:8881\"",
                  link->name);
+    else if (!link->medium.mtu)
+        link->medium.mtu = IP_MTU;
 }
 
 const struct schema link_schema = {.kind = "link", .keys = keys, .finish = finish};

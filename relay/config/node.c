@@ -4,6 +4,7 @@
 #include "relay/config/values.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 static const char *read_name(struct reading *reading, const char *value, void *field)
@@ -24,10 +25,18 @@ static const char *read_control(struct reading *reading, const char *value, void
     return NULL;
 }
 
-static const char *read_state(struct reading *reading, const char *value, void *field)
+static const char *read_optional_path(struct reading *reading, const char *value, void *field)
 {
     bool is_none = parse_keyword(value, (const char *const[]){"none", "off", "no", NULL}) >= 0;
     return is_none ? NULL : read_path(reading, value, field);
+}
+
+static const char *read_service(struct reading *reading, const char *value, void *field)
+{
+    const struct device_config *device = field;
+    const char *expected = read_device(reading, value, field);
+    return device->kind == DEVICE_RFC2217_LISTEN ? "tcp-listen:, since it has no line to set"
+                                                 : expected;
 }
 
 static const char *read_http(struct reading *reading, const char *value, void *field)
@@ -37,16 +46,39 @@ static const char *read_http(struct reading *reading, const char *value, void *f
     return on ? read_host_port(reading, value, field) : NULL;
 }
 
+static const char *add_http_host(struct reading *reading, const char *name, void *field)
+{
+    struct config *config = field;
+    if (check_host(name))
+        return "host names without a port, such as status.example.org";
+    char *copy = complain_if_null(reading->complaints, strdup(name));
+    if (copy && reading_grow(reading, &config->http_hosts, config->http_host_count, sizeof copy))
+        config->http_hosts[config->http_host_count++] = copy;
+    else
+        free(copy);
+    return NULL;
+}
+
+static const char *read_http_hosts(struct reading *reading, const char *value, void *field)
+{
+    return read_list(reading, value, field, add_http_host);
+}
+
 #define FIELD(member) .offset = offsetof(struct config, member)
 
 static const struct key keys[] = {
     {"name", read_name, FIELD(name), .example = "centre"},
     {"id", read_uint16, FIELD(id), .least = "1", .most = "65535", .example = "1"},
     {"control", read_control, FIELD(control_path)},
-    {"state", read_state, FIELD(state_path)},
-    {"service", read_device, FIELD(service)},
+    {"state", read_optional_path, FIELD(state_path)},
+    {"history", read_optional_path, FIELD(history_path)},
+    {"on-event", read_optional_path, FIELD(on_event)},
+    {"service", read_service, FIELD(service)},
     {"service-serial", read_serial, FIELD(service.serial), .fallback = "19200 8N1"},
     {"http", read_http, FIELD(http), .fallback = "off"},
+    {"http-hosts", read_http_hosts, .repeats = true},
+    {"min-wire-version", read_uint32, FIELD(min_wire_version), .fallback = "1", .least = "1",
+     .most = "2"},
     {"repeater", read_switch, FIELD(repeater), .fallback = "no"},
     {0},
 };

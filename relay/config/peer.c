@@ -2,6 +2,7 @@
 #include "relay/config/file.h"
 #include "relay/config/key.h"
 #include "relay/config/readers.h"
+#include "relay/config/values.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -103,6 +104,18 @@ static const char *read_links(struct reading *reading, const char *value, void *
     return read_list(reading, value, field, add_link);
 }
 
+static const char *read_manage(struct reading *reading, const char *value, void *field)
+{
+    (void)reading;
+    bool watches = false, configures = !strcasecmp(value, "configure");
+    if (!configures && parse_switch(value, &watches))
+        return "no, yes (it may watch this relay) or configure (it may also change it)";
+    *(enum manage_level *)field = configures ? MANAGE_CONFIGURE
+                                  : watches  ? MANAGE_WATCH
+                                             : MANAGE_NO;
+    return NULL;
+}
+
 static bool is_neighbour(const void *settings)
 {
     const struct peer_config *peer = settings;
@@ -122,7 +135,7 @@ static const struct key keys[] = {
     {"endpoint", read_host_port, FIELD(endpoint), .only = &neighbour},
     {"keepalive", read_period, FIELD(keepalive_us), .least = "10ms", .most = "24h",
      .only = &neighbour},
-    {"manage", read_switch, FIELD(manage), .fallback = "no"},
+    {"manage", read_manage, FIELD(manage), .fallback = "no"},
     {0},
 };
 
@@ -134,14 +147,27 @@ bool peer_has_udp(const struct peer_config *peer)
     return false;
 }
 
-/* Keepalives are for NATs, so a radio carries them only when it is all that the peer has. */
-static void spread_keepalive(struct peer_config *peer, bool is_given)
+static bool has_only_radios(const struct peer_config *peer)
 {
-    uint64_t period_us = peer->keepalive_us[0];
-    if (!is_given && peer->endpoint.host && peer_has_udp(peer))
-        period_us = NAT_KEEPALIVE_US;
     for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
-        peer->keepalive_us[i] = peer->links[i]->udp.host || !peer_has_udp(peer) ? period_us : 0;
+        if (!link_is_radio(peer->links[i]))
+            return false;
+    return true;
+}
+
+/* Keepalives are for NATs, so by default the end that calls sends them, and a radio carries them
+ * only when it is all that the peer has. */
+static void spread_keepalive(struct peer_config *peer)
+{
+    uint64_t given_us = peer->keepalive_us[0];
+    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++) {
+        const struct link_config *link = peer->links[i];
+        bool calls = link->tcp.host || (link->udp.host && peer->endpoint.host);
+        if (peer->keepalive_given)
+            peer->keepalive_us[i] = !link_is_radio(link) || has_only_radios(peer) ? given_us : 0;
+        else
+            peer->keepalive_us[i] = calls ? NAT_KEEPALIVE_US : 0;
+    }
 }
 
 static bool is_ipv4_address(const char *host)
@@ -169,7 +195,7 @@ static void check_endpoint(struct reading *reading, const struct peer_config *pe
             reading->complaints, line,
             "this endpoint and [link %s] differ in IP version; \"udp = [::]:PORT\" serves both",
             peer->links[0]->name);
-    else if (peer->links[0]->radio.kind != DEVICE_NONE)
+    else
         caution(reading->complaints, line,
                 "\"endpoint\" applies only to a peer with a UDP link; remove it");
 }
@@ -192,7 +218,8 @@ static void finish(struct reading *reading, void *settings)
                  "[peer %s] has no \"link\"; add one that names a [link] section", peer->name);
     else if (peer->endpoint.host)
         check_endpoint(reading, peer);
-    spread_keepalive(peer, reading_has(reading, "keepalive"));
+    peer->keepalive_given = reading_has(reading, "keepalive");
+    spread_keepalive(peer);
 }
 
 const struct schema peer_schema = {.kind = "peer", .keys = keys, .finish = finish};

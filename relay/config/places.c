@@ -87,15 +87,15 @@ bool config_make_control_folder(const char *control_path)
     return false;
 }
 
-char *default_state_path(const char *config_path, struct complaints *complaints)
+char *default_data_path(const char *config_path, const char *suffix, struct complaints *complaints)
 {
     const char *name = basename(config_path);
     bool is_service = name == config_path + strlen(SERVICE_CONFIG_FOLDER) &&
                       !strncmp(config_path, SERVICE_CONFIG_FOLDER, strlen(SERVICE_CONFIG_FOLDER)) &&
                       access(SERVICE_STATE_FOLDER, W_OK) == 0;
     char *path = NULL;
-    if (asprintf(&path, "%s%s.state", is_service ? SERVICE_STATE_FOLDER "/" : "",
-                 is_service ? name : config_path) < 0)
+    if (asprintf(&path, "%s%s%s", is_service ? SERVICE_STATE_FOLDER "/" : "",
+                 is_service ? name : config_path, suffix) < 0)
         path = NULL;
     return complain_if_null(complaints, path);
 }

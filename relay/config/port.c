@@ -72,6 +72,14 @@ static const char *read_late_replies(struct reading *reading, const char *value,
     return index < 0 ? "drop or pass" : NULL;
 }
 
+static const char *read_forward(struct reading *reading, const char *value, void *field)
+{
+    (void)reading;
+    int index = parse_keyword(value, (const char *const[]){"whole", "early", NULL});
+    *(bool *)field = index == 1;
+    return index < 0 ? "whole or early" : NULL;
+}
+
 static const char *read_address_format(struct reading *reading, const char *value, void *field)
 {
     (void)reading;
@@ -134,6 +142,8 @@ static const struct key keys[] = {
     {"power-up", read_period, FIELD(power_up_us), .fallback = "off", .least = "1ms",
      .most = "1min"},
     {"rs485", read_rs485, FIELD(device.rs485), .fallback = "no"},
+    {"rts-lead", read_duration, FIELD(rts_lead_us), .fallback = "0", .least = "0", .most = "10s"},
+    {"rts-tail", read_duration, FIELD(rts_tail_us), .fallback = "0", .least = "0", .most = "10s"},
     {"max-frame", read_size, FIELD(max_frame), .fallback = "4096", .least = "8", .most = "65544"},
     {"address-offset", read_size, FIELD(address_offset), .fallback = "0", .least = "0",
      .most = "65543", .only = &uni},
@@ -147,6 +157,9 @@ static const struct key keys[] = {
     {"idle", read_duration, FIELD(idle_us), .least = "100us", .most = "1min"},
     {"gap", read_duration, FIELD(gap_us), .least = "0", .most = "1min"},
     {"reply-timeout", read_duration, FIELD(reply_timeout_us), .least = "1ms", .most = "10min"},
+    {"master-timeout", read_duration, FIELD(master_timeout_us), .least = "1ms", .most = "10min",
+     .only = &master},
+    {"forward", read_forward, FIELD(forward_early), .fallback = "whole"},
     {"expire", read_duration, FIELD(expire_us), .fallback = "3s", .least = "1ms", .most = "1h"},
     {"late-replies", read_late_replies, FIELD(drop_late_replies)},
     {"mirror", read_period, FIELD(mirror_us), .fallback = "off", .least = "10ms", .most = "1h",
@@ -154,6 +167,7 @@ static const struct key keys[] = {
     {"mirror-max-age", read_duration, FIELD(mirror_max_age_us), .least = "10ms", .most = "24h",
      .only = &mirrored},
     {"mirror-addresses", read_mirrored, WHOLE_PORT, .repeats = true, .only = &mirrored},
+    {"mirror-commands", read_mirror_commands, WHOLE_PORT, .repeats = true},
     {"debug", read_debug, FIELD(debug), .fallback = "0", .least = "0", .most = "2"},
     {0},
 };
@@ -183,6 +197,14 @@ static void check_together(struct reading *reading, const struct port_config *po
         complain(complaints, section_line_of(section, "rs485"),
                  "\"rs485\" and \"flow = rts-cts\" on line %u both need RTS; keep one of the two",
                  section_line_of(section, "flow"));
+    if (port->device.rts_cts && (port->rts_lead_us || port->rts_tail_us))
+        complain(complaints, section_line_of(section, "flow"),
+                 "\"flow = rts-cts\" needs RTS, as do \"rts-lead\" and \"rts-tail\"; keep one or "
+                 "the other");
+    if (port->device.kind == DEVICE_RFC2217_LISTEN && !port->protocol->byte_pipe)
+        complain(complaints, section_line_of(section, "device"),
+                 "rfc2217-listen: needs \"protocol = async\"; for %s, use tcp-listen:",
+                 port->protocol->name);
     if (port->address_offset + (port->address_format == ADDRESS_U8 ? 1 : 2) > port->max_frame)
         complain(complaints, section_line_of(section, "address-offset"),
                  "the address lies beyond the longest frame; lower it, or raise \"max-frame\"");

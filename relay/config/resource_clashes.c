@@ -24,7 +24,7 @@ struct claims {
 
 static void add(struct claims *claims, struct claim claim, const struct device_config *device)
 {
-    claim.what = device->kind;
+    claim.what = device->kind == DEVICE_RFC2217_LISTEN ? DEVICE_TCP_LISTEN : device->kind;
     claim.address = device->address;
     if (device->path)
         claim.entry = complain_if_null(claims->complaints, path_canonical_entry(device->path));
@@ -53,15 +53,18 @@ static void gather(struct claims *claims, const struct config *config)
     add_file(claims, NULL, config->path);
     add_file(claims, "control", config->control_path);
     add_file(claims, "state", config->state_path);
+    add_file(claims, "history", config->history_path);
     add(claims, (struct claim){.kind = "node", .key = "service"}, &config->service);
     add_listener(claims, (struct claim){.kind = "node", .key = "http"}, DEVICE_TCP_LISTEN,
                  &config->http);
     for (size_t i = 0; i < config->link_count; i++) {
         const struct link_config *link = &config->links[i];
         struct claim claim = {.kind = "link", .name = link->name};
-        claim.key = link->udp.host ? "udp" : "radio";
+        claim.key = link->udp.host ? "udp" : link->tcp_listen.host ? "tcp-listen" : "radio";
         if (link->udp.host)
             add_listener(claims, claim, DEVICE_UDP_LISTEN, &link->udp);
+        else if (link->tcp_listen.host)
+            add_listener(claims, claim, DEVICE_TCP_LISTEN, &link->tcp_listen);
         else
             add(claims, claim, &link->radio);
     }
@@ -140,7 +143,7 @@ static void report(const struct claim *one, const struct claim *other,
 void check_resources(const struct config *config, const struct document *document,
                      struct complaints *complaints)
 {
-    enum { NODE_CLAIMS = 5 };
+    enum { NODE_CLAIMS = 6 };
     struct claims claims = {.complaints = complaints};
     claims.all = calloc(NODE_CLAIMS + config->link_count + config->port_count, sizeof *claims.all);
     if (!complain_if_null(complaints, claims.all))

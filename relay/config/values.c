@@ -193,6 +193,12 @@ static bool is_name_or_ipv4_address(const char *host)
     return host[0] != '.' && !strstr(host, "..");
 }
 
+const char *check_host(const char *text)
+{
+    bool is_good = strlen(text) <= LONGEST_HOST && is_name_or_ipv4_address(text);
+    return is_good ? NULL : "a host name such as centre.example.org";
+}
+
 static const char *parse_address(const char *text, uint32_t lowest_port, struct host_port *address)
 {
     static const char expected[] =
@@ -232,8 +238,9 @@ static enum device_kind take_device_kind(const char **text)
         [DEVICE_TCP_LISTEN] = "tcp-listen:",
         [DEVICE_UDP] = "udp:",
         [DEVICE_UDP_LISTEN] = "udp-listen:",
+        [DEVICE_RFC2217_LISTEN] = "rfc2217-listen:",
     };
-    for (enum device_kind kind = DEVICE_PTY; kind <= DEVICE_UDP_LISTEN; kind++) {
+    for (enum device_kind kind = DEVICE_PTY; kind <= DEVICE_RFC2217_LISTEN; kind++) {
         if (!strncasecmp(*text, prefixes[kind], strlen(prefixes[kind]))) {
             *text += strlen(prefixes[kind]);
             return kind;
@@ -248,7 +255,7 @@ const char *parse_device(const char *text, const char *folder, struct device_con
     enum device_kind kind = take_device_kind(&place);
     if (kind == DEVICE_NONE || !*place)
         return "a path such as /dev/ttyUSB0, pty:PATH, tcp:HOST:PORT, tcp-listen:HOST:PORT, "
-               "udp:HOST:PORT or udp-listen:HOST:PORT";
+               "udp:HOST:PORT, udp-listen:HOST:PORT or rfc2217-listen:HOST:PORT";
 
     const char *expected = NULL;
     if (kind != DEVICE_SERIAL && kind != DEVICE_PTY)

@@ -11,6 +11,7 @@ const char *parse_serial(const char *text, struct serial_settings *serial);
 const char *parse_address_format(const char *text, enum address_format *format);
 const char *parse_address_range(const char *text, struct address_range *range); /* 7 or 1-9 */
 const char *check_name(const char *text); /* of a link, peer or port */
+const char *check_host(const char *text); /* a host name or an IPv4 address */
 const char *parse_rs485(const char *text, enum rs485_mode *mode);
 /* Allocates the host. */
 const char *parse_host_port(const char *text, struct host_port *address);
