@@ -69,6 +69,7 @@ void exchange_free(struct exchange *exchange)
         return;
     struct parts parts = running_parts(exchange);
     exchange->observer.notice = NULL;
+    exchange->observer.events.publish = NULL;
     close_ports(exchange, &parts);
     close_links(exchange, &parts);
     free_arrays(&parts);

@@ -7,6 +7,7 @@
 
 #include "link/link.h"
 #include "relay/config/config.h"
+#include "relay/event/event.h"
 
 struct exchange;
 struct port;
@@ -14,6 +15,26 @@ struct port;
 /* One piece of equipment at a port. A cable has only client 0; a listening device numbers its
  * clients from 1 and never reuses a number. */
 typedef uint32_t client_id;
+
+/* One setting or signal of a serial line, as in RFC 2217. What the device at one end of a byte pipe
+ * reports is applied to the device at the other. */
+enum line_item {
+    LINE_RESET, /* back to the configuration, without a break */
+    LINE_BAUD,
+    LINE_DATA_BITS,
+    LINE_PARITY, /* 'N', 'E', 'O', 'M' or 'S' */
+    LINE_STOP_BITS,
+    LINE_DTR, /* 0 or 1, as are the next two */
+    LINE_RTS,
+    LINE_BREAK,
+    LINE_MODEM_STATE, /* from the UART: CTS 10h, DSR 20h, RI 40h, DCD 80h */
+    LINE_ITEM_COUNT
+};
+
+struct line_control {
+    enum line_item item;
+    uint32_t value;
+};
 
 struct exchange_io {
     void *user;
@@ -35,6 +56,12 @@ struct exchange_io {
     void (*pause_input)(void *device, bool paused);
     void (*transmit)(void *transport, const struct link_address *to, const uint8_t *bytes,
                      size_t size);
+
+    /* The rest are optional. */
+    void (*control)(void *device, struct line_control control);
+    void (*disconnect)(void *device, client_id client);
+    void (*reopen)(void *device);                   /* it seems to have gone deaf */
+    void (*limit_input)(void *device, size_t size); /* of one read; 0: no limit */
 };
 
 /* A valid frame that was read from equipment or written to it. */
@@ -75,6 +102,7 @@ struct exchange_observer {
     /* Returns what the link's deliver hook returns. */
     uint32_t (*management)(void *user, const struct peer_config *from,
                            const struct link_delivery *delivery, uint64_t now_us);
+    struct event_sink events;
 };
 
 struct exchange *exchange_new(const struct exchange_io *io,
@@ -98,6 +126,18 @@ void exchange_port_down(struct port *port, uint64_t now_us);
 /* A client's first bytes make it known. `is_datagram`: nothing more belongs to these bytes. */
 void exchange_input(struct port *port, client_id client, const uint8_t *bytes, size_t size,
                     bool is_datagram, uint64_t now_us);
+
+struct port_input {
+    client_id client;
+    struct frame bytes;
+    bool is_datagram; /* nothing more belongs to these bytes */
+    uint64_t age_us;  /* they may have waited so long in a driver, apart from our own pauses */
+};
+
+/* A client's first bytes make it known. */
+void exchange_receive(struct port *port, const struct port_input *input, uint64_t now_us);
+/* What an RFC 2217 client asks for, or the modem state of a UART. */
+void exchange_line_control(struct port *port, struct line_control control, uint64_t now_us);
 /* A listening device has a new client, which may want to receive before it ever sends. */
 void exchange_client_joined(struct port *port, client_id client, uint64_t now_us);
 void exchange_client_left(struct port *port, client_id client, uint64_t now_us);

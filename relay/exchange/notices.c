@@ -12,6 +12,18 @@ static void announce(struct exchange *exchange, const struct notice *notice)
     exchange_flush_sightings(exchange);
     if (exchange->observer.notice)
         exchange->observer.notice(exchange->observer.user, notice, exchange->now_us);
+    struct relay_event event = {
+        .kind = notice->level == NOTICE_ALWAYS ? &event_note : &event_detail,
+        .port = notice->port,
+        .peer = notice->peer,
+        .muted = notice->level != NOTICE_ALWAYS && !notice->debug,
+        .source = notice->source,
+    };
+    if (strcmp(notice->text, SAY_PEER_UP) == 0)
+        event.kind = &event_peer_up;
+    if (strcmp(notice->text, SAY_PEER_DOWN) == 0)
+        event.kind = &event_peer_down;
+    event_raise(&exchange->observer.events, event, exchange->now_us, "%s", notice->text);
 }
 
 static void announce_at(struct port *port, enum notice_level level, uint16_t peer_id,

@@ -28,9 +28,10 @@ struct port_stats {
     unsigned debug;
     size_t clients;
     uint64_t frames_in, frames_out;
-    uint64_t bytes_in;   /* all that was read, less echoes */
-    uint64_t good_bytes; /* those of bytes_in that were valid frames; the rest is noise */
-    uint64_t noise_run;  /* bytes read since the last valid frame */
+    uint64_t bytes_in;    /* all that was read, less echoes */
+    uint64_t good_bytes;  /* those of bytes_in that were valid frames; the rest is noise */
+    uint64_t noise_run;   /* bytes read since the last valid frame */
+    uint64_t noise_bytes; /* finally discarded */
     uint64_t bytes_out;
     uint64_t drops[PORT_DROP_COUNT];
     uint64_t mirror_hits, mirror_misses; /* master side: answered here; mirrored but sent on */
@@ -46,6 +47,7 @@ struct slave_stats {
     uint64_t polls, answers; /* over the link or the bus; mirror hits are not among them */
     uint64_t timeouts;
     uint64_t late;           /* answers that came after the master had moved on or left */
+    uint64_t recent_missed;  /* a bit for each finished poll, the newest lowest */
     uint16_t recent_late;    /* a bit for each of the last answers, the newest lowest */
     uint16_t recent_stale;   /* likewise for mirrored replies that were too old to use */
     bool refused;            /* the far port turned the latest failed poll away */

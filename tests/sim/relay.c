@@ -240,10 +240,22 @@ static struct config *read_config(const struct relay *relay)
 
 static struct exchange *new_exchange(struct relay *relay)
 {
-    struct exchange_io io = {relay,     fill_random, open_port,    close_port,
-                             open_link, close_link,  write_device, count_unsent,
-                             set_dtr,   set_rts,     pause_input,  tap_transmit};
-    return exchange_new(&io, &(struct exchange_observer){relay, observe, note, NULL, NULL});
+    struct exchange_io io = {
+        .user = relay,
+        .random = fill_random,
+        .open_port = open_port,
+        .close_port = close_port,
+        .open_link = open_link,
+        .close_link = close_link,
+        .write = write_device,
+        .unsent = count_unsent,
+        .set_dtr = set_dtr,
+        .set_rts = set_rts,
+        .pause_input = pause_input,
+        .transmit = tap_transmit,
+    };
+    struct exchange_observer observer = {.user = relay, .traffic = observe, .notice = note};
+    return exchange_new(&io, &observer);
 }
 
 static void bring_up(struct relay *relay)
