@@ -1,5 +1,5 @@
 # `make deps GOAL...` installs the Debian packages that those goals need, and then makes them.
-# `make deps` alone prepares for building and testing.
+# `make deps` alone prepares for building and testing, or for the goals in FOR='GOAL...'.
 
 LIBRARY_PACKAGES := libevent-dev libserialport-dev libsodium-dev libinih-dev libjansson-dev \
 	libsqlite3-dev
@@ -7,10 +7,11 @@ PACKAGES := gcc libc6-dev make pkg-config $(LIBRARY_PACKAGES)
 PACKAGES_test-unit := libcunit1-dev
 PACKAGES_test-e2e := python3 iproute2 mbpoll libmodbus-dev
 PACKAGES_test := $(PACKAGES_test-unit) $(PACKAGES_test-e2e)
-PACKAGES_test-sanitized := $(PACKAGES_test)
+PACKAGES_test-sanitized := $(PACKAGES_test) clang libclang-rt-dev
+PACKAGES_test-release := $(PACKAGES_test-e2e) git libinih-dev
 PACKAGES_coverage := $(PACKAGES_test) gcovr
 PACKAGES_format := clang-format
-PACKAGES_lint := $(PACKAGES_test) clang clang-format clang-tidy flake8 shellcheck
+PACKAGES_lint := $(PACKAGES_test) clang-format clang-tidy flake8 musl-dev shellcheck
 PACKAGES_fuzz := $(PACKAGES_test-unit) clang libclang-rt-dev
 PACKAGES_fuzz-short := $(PACKAGES_fuzz)
 PACKAGES_bench := $(PACKAGES_test) socat ser2net
@@ -35,7 +36,7 @@ ifeq ($(MAKE_RESTARTS)$(findstring n,$(firstword -$(MAKEFLAGS))),)
 include $(BUILD)/deps.mk
 $(BUILD)/deps.mk: FORCE
 	@conf/tools/install-packages $(sort $(PACKAGES) \
-		$(foreach goal,$(or $(filter-out deps,$(MAKECMDGOALS)),test),$(PACKAGES_$(goal))))
+		$(foreach goal,$(or $(filter-out deps,$(MAKECMDGOALS)),$(FOR),test),$(PACKAGES_$(goal))))
 	@mkdir -p $(@D) && touch $@
 endif
 endif

@@ -5,9 +5,8 @@
 #
 # ONLY=word picks targets by name. A target may have seeds in tests/fuzz/NAME.seeds/, a dictionary
 # in tests/fuzz/NAME.dict, and the variables FUZZ_RUNS_NAME and FUZZ_OPTIONS_NAME. An input that
-# fails is saved as build/fuzz/NAME-crash-*; pass it to build/fuzz/fuzz-NAME to see it fail again.
+# fails is saved as NAME-crash-* beside the program fuzz-NAME; pass it to that to see it fail again.
 
-FUZZ_CC ?= clang
 FUZZ_SECONDS ?= 300
 FUZZ_RUNS ?= 20000
 
@@ -23,10 +22,12 @@ run_fuzzer = $< $(1) $(2) $(FUZZ_OPTIONS_$*) -timeout=20 -artifact_prefix=$(BUIL
 .PHONY: fuzz fuzz-short
 .PRECIOUS: $(BUILD)/fuzz-% $(BUILD)/%.o
 
+fuzz: FUZZ_BUILD = BUILD=$(BUILD)/fuzz CC=clang CFLAGS='-O1 -g $(SANITIZERS) -fsanitize=fuzzer-no-link'
+fuzz-short: FUZZ_BUILD = $(SANITIZED)
+
 fuzz fuzz-short:
 	$(if $(FUZZ_CHOSEN),,$(error no fuzz target has "$(ONLY)" in its name))
-	@$(MAKE) --no-print-directory BUILD=$(BUILD)/fuzz CC=$(FUZZ_CC) \
-		CFLAGS='-O1 -g $(SANITIZERS) -fsanitize=fuzzer-no-link' $(addprefix $@/,$(FUZZ_CHOSEN))
+	@$(MAKE) --no-print-directory $(FUZZ_BUILD) $(addprefix $@/,$(FUZZ_CHOSEN))
 
 fuzz/%: $(BUILD)/fuzz-%
 	@mkdir -p $(BUILD)/corpus/$*
@@ -39,12 +40,12 @@ fuzz-short/%: $(BUILD)/fuzz-%
 $(BUILD)/fuzz-%: $(BUILD)/tests/fuzz/%.o $(BUILD)/libsupport.a $(BUILD)/libfarwire.a
 	@$(LINK) -fsanitize=fuzzer
 
-$(BUILD)/libsupport.a: $(call objects,$(wildcard tests/support/*.c tests/sim/*.c))
-	@mkdir -p $(@D) && rm -f $@
-	@$(AR) rcs $@ $^
-
 # Each input costs these a handshake.
 FUZZ_RUNS_link_packets := 500
 FUZZ_RUNS_link_records := 500
 FUZZ_RUNS_exchange := 500
 FUZZ_OPTIONS_exchange := -len_control=0 -max_len=1000
+
+# Each run sets up two relays, so it gets few runs but long inputs.
+FUZZ_RUNS_management := 2000
+FUZZ_OPTIONS_management := -len_control=0 -max_len=512

@@ -1,39 +1,60 @@
-# `make lint` checks everything; FILES='a.c b.h' narrows the C checks and `make format`.
+# `make lint` checks everything. With FILES='a.c b.h c.py' it checks only those, and leaves out
+# the rules that concern the whole tree. FILES also narrows `make format`.
 
-FILES ?= $(sort $(shell find link protocols relay tests -name '*.[ch]'))
+ifndef FILES
+FILES := $(sort $(shell find link protocols relay tests conf -name '*.[ch]' -o -name '*.py'))
+lint: lint-layers lint-shell
+endif
+C_FILES = $(filter %.c,$(FILES))
 
-.PHONY: lint lint-layers lint-format lint-tidy lint-python lint-shell lint-types format
+.PHONY: lint lint-layers lint-format lint-gcc lint-musl lint-tidy lint-python lint-shell format
 
-lint: lint-layers lint-format lint-types lint-python lint-shell lint-tidy
+lint: lint-format lint-python lint-gcc lint-musl lint-tidy
 
 format:
 	@clang-format -i $(filter %.c %.h,$(FILES)) </dev/null
 
-lint-layers:
-	@python3 conf/tools/layers.py
-
 lint-format:
 	@clang-format --dry-run --Werror $(filter %.c %.h,$(FILES)) </dev/null
 
-# Both compilers' warnings, as errors. Some of gcc's come only from the optimiser.
-lint-types: $(addprefix gcc/,$(filter %.c,$(FILES))) $(addprefix clang/,$(filter %.c,$(FILES)))
-
-gcc/%:
-	@gcc $(LANGUAGE) $(WARNINGS) $(HARDEN_CFLAGS) -O2 -Werror -S -o - $* >/dev/null
-
-clang/%:
-	@clang $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only $*
+lint-layers: $(call objects,$(SOURCES))
+	@python3 conf/tools/layers.py $(BUILD)
 
 lint-python:
-	@flake8 tests conf
+	@$(if $(filter %.py,$(FILES)),flake8 $(filter %.py,$(FILES)))
 
 lint-shell:
 	@shellcheck $$(grep -rlE '^(#!/bin/(ba)?sh|# shellcheck shell=)' .ci conf tests)
 
-lint-tidy: $(addprefix tidy/,$(filter %.c,$(FILES)))
+# Some of gcc's warnings come only from the optimiser. A build with WERROR has seen them already.
+lint-gcc: $(if $(WERROR),$(call objects,$(C_FILES)),$(addprefix gcc/,$(C_FILES)))
 
-# The analyser's default budget for each function would take half an hour over the whole tree.
+gcc/%:
+	@gcc $(LANGUAGE) $(WARNINGS) $(HARDEN_CFLAGS) -O2 -Werror -S -o - $* >/dev/null
+
+# musl is the C library of Alpine and OpenWrt. Of /usr/include, the compiler may see only the
+# kernel's headers and our libraries', or glibc would fill in what musl lacks.
+MUSL_INCLUDE ?= $(firstword $(wildcard /usr/include/*-linux-musl*))
+MUSL_BORROWS = linux asm-generic $(shell gcc -print-multiarch)/asm event2 sodium sodium.h \
+	$(shell gcc -print-multiarch)/event2 libserialport.h jansson.h jansson_config.h sqlite3.h \
+	$(shell gcc -print-multiarch)/jansson_config.h ini.h
+
+lint-musl: $(addprefix musl/,$(filter $(SOURCES),$(C_FILES)))
+
+musl/%: | $(BUILD)/musl-include
+	@gcc $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only -nostdinc -isystem $(MUSL_INCLUDE) \
+		-isystem $(BUILD)/musl-include -isystem $(shell gcc -print-file-name=include) $*
+
+$(BUILD)/musl-include:
+	$(if $(MUSL_INCLUDE),,$(error musl's headers are missing; try "make deps lint"))
+	@mkdir -p $@ && ln -s -t $@ $(wildcard $(addprefix /usr/include/,$(MUSL_BORROWS)))
+
+# This also reports clang's own warnings. The analyser's default budget for each function would
+# take half an hour over the whole tree.
 ANALYSER_BUDGET := -Xclang -analyzer-config -Xclang max-nodes=8000
 
+lint-tidy: $(addprefix tidy/,$(C_FILES))
+
 tidy/%:
-	@report=$$(clang-tidy --quiet $* -- $(LANGUAGE) $(ANALYSER_BUDGET) 2>&1) || { echo "$$report"; exit 1; }
+	@report=$$(clang-tidy --quiet $* -- $(LANGUAGE) $(WARNINGS) $(ANALYSER_BUDGET) 2>&1) \
+		|| { echo "$$report"; exit 1; }

@@ -32,21 +32,27 @@ FARWIRE = os.path.abspath(os.environ.get("FARWIRE", "build/farwire"))
 LOOPBACK = "127.0.0.1"
 PATIENCE_S = 20  # for what should happen at once, on a machine that may be very busy
 SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
+CRASH = "CRASH:"  # marks a failure that a busy machine does not explain
 
 # Below the range that the system hands out, so that nothing takes a port before the relay does.
-unused_ports = random.SystemRandom().sample(range(10000, 20000), 10000)
+PORTS = range(10000, 20000)
+reservations = []
 
 
 def free_port():
+    """An abstract socket of the port's name keeps it from the tests in other processes."""
     while True:
-        port = unused_ports.pop()
+        port = random.SystemRandom().choice(PORTS)
+        reservation = socket.socket(socket.AF_UNIX)
         try:
+            reservation.bind(f"\0farwire-test-port-{port}")
             for kind in socket.SOCK_STREAM, socket.SOCK_DGRAM:
                 with socket.socket(type=kind) as probe:
                     probe.bind((LOOPBACK, port))
+            reservations.append(reservation.detach())
             return port
         except OSError:
-            pass
+            reservation.close()
 
 
 def new_key():
@@ -64,12 +70,12 @@ def wait_until(condition, what, patience_s=PATIENCE_S):
     return value
 
 
-def farwire(*words, **options):
+def farwire(*words, program=FARWIRE, **options):
     """Runs a command to its end. Output is text; `input=` is its standard input."""
     options = {"timeout": 3 * PATIENCE_S, "encoding": "utf-8", "errors": "replace", **options}
-    result = subprocess.run([FARWIRE, *map(str, words)], capture_output=True, **options)
+    result = subprocess.run([program, *map(str, words)], capture_output=True, **options)
     if result.returncode < 0 or SANITIZER_REPORT.search(result.stderr):
-        raise AssertionError(f"{words} ended with {result.returncode}:\n{result.stderr}")
+        raise AssertionError(f"{CRASH} {words} ended with {result.returncode}:\n{result.stderr}")
     return result
 
 
@@ -259,6 +265,7 @@ class Relay:
         self.conf, self.log_path = folder / f"{name}.conf", folder / f"{name}.log"
         self.state_path, self.process = folder / f"{name}.state", None
         self.log_path.touch()
+        self.program = FARWIRE
         self.sections = {}
         self.set("node", name=name, id=number, control=f"{name}.sock", state=self.state_path)
 
@@ -280,14 +287,15 @@ class Relay:
         self.save()
         with open(self.log_path, "a") as log:
             options = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **options}
-            self.process = subprocess.Popen([*wrapper, FARWIRE, "run", "-c", self.conf], **options)
+            self.process = subprocess.Popen([*wrapper, self.program, "run", "-c", self.conf],
+                                            **options)
 
     def start(self, wrapper=(), **options):
         self.launch(wrapper, **options)
         self.wait_for("ports links")
 
     def command(self, name, *words, **options):
-        return farwire(name, "-c", self.conf, *words, **options)
+        return farwire(name, "-c", self.conf, *words, program=self.program, **options)
 
     def status(self):
         """`status --json`, as soon as the relay answers."""
@@ -347,7 +355,7 @@ class Relay:
             process.kill()
             process.wait()
         clean = status == expected_status and not SANITIZER_REPORT.search(self.log())
-        assert clean, f"{self.name} ended with {status}:\n{self.log()[-6000:]}"
+        assert clean, f"{CRASH} {self.name} ended with {status}:\n{self.log()[-6000:]}"
 
 
 class RelayPath:
