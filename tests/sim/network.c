@@ -2,11 +2,17 @@
 
 #include "link/base/timers.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/queue.h>
 
-enum { IP_AND_UDP_HEADERS = 28, OUT = 0, IN = 1 };
+enum { IP_AND_UDP_HEADERS = 28, BUCKET_SIZE = 1500, OUT = 0, IN = 1 };
+
+const struct faults fading_link = {
+    .delay_us = 40000, .stall_us = 10000, .faded = 0.1, .fade_us = 150000};
+const struct faults mobile_link = {.delay_us = 100000, .stall_us = 30000, .loss = 0.05};
+const struct faults satellite_link = {.delay_us = 300000, .stall_us = 10000, .loss = 0.05};
 
 struct allocation {
     LIST_ENTRY(allocation) entry;
@@ -188,29 +194,80 @@ static struct tap *find_socket(struct network *network, uint16_t port)
     return *cached;
 }
 
+uint64_t tap_ip_bytes(const struct tap *tap)
+{
+    return tap->bytes_sent + IP_AND_UDP_HEADERS * tap->packets_sent;
+}
+
+static uint64_t exponential_us(struct random *random, double mean_us)
+{
+    return (uint64_t)(-mean_us * log((double)(random_next(random) >> 11 | 1) * 0x1p-53));
+}
+
+/* Fades and the spells between them have exponential lengths, and are the same both ways. */
+static bool is_faded(struct tap *tap)
+{
+    const struct faults *faults = &tap->faults;
+    if (faults->faded <= 0)
+        return false;
+    if (!tap->fade_turns_us) {
+        tap->fade_turns_us = tap->network->now_us;
+        tap->fading = true;
+    }
+    while (tap->fade_turns_us <= tap->network->now_us) {
+        tap->fading = !tap->fading;
+        double mean_us = (double)faults->fade_us * (tap->fading ? 1 : 1 / faults->faded - 1);
+        tap->fade_turns_us += exponential_us(&tap->network->random, mean_us);
+    }
+    return tap->fading;
+}
+
+static bool is_policed(const struct faults *faults, struct fault_state *state, size_t ip_size,
+                       uint64_t at_us)
+{
+    if (!faults->policed_bps)
+        return false;
+    uint64_t full_us =
+        max_u64(state->bucket_full_us, at_us) + SECONDS(8 * ip_size) / faults->policed_bps;
+    if (full_us > at_us + SECONDS(8 * BUCKET_SIZE) / faults->policed_bps)
+        return true;
+    state->bucket_full_us = full_us;
+    return false;
+}
+
 /* When the packet is through the tap's faults, or LINK_NEVER. Without jitter, order is kept. */
 static uint64_t pass(struct tap *tap, int way, size_t size, uint64_t at_us)
 {
     const struct faults *faults = &tap->faults;
+    struct fault_state *state = &tap->ways[way];
     struct random *random = &tap->network->random;
-    uint64_t start_us = max_u64(at_us, tap->busy_until_us[way]);
-    if (at_us == LINK_NEVER || (faults->max_queue_us && start_us - at_us > faults->max_queue_us))
+    size_t ip_size = size + IP_AND_UDP_HEADERS;
+    if (at_us == LINK_NEVER || (faults->mtu && ip_size > faults->mtu) ||
+        is_policed(faults, state, ip_size, at_us))
         return LINK_NEVER;
-    if (faults->rate_bps) {
-        at_us = start_us + SECONDS((size + IP_AND_UDP_HEADERS) * 8) / faults->rate_bps;
-        tap->busy_until_us[way] = at_us;
-    } else if (way == OUT) {
-        at_us = tap->busy_until_us[way] = start_us + 1;
-    }
-    if (random_chance(random, faults->loss))
+    uint64_t start_us = max_u64(at_us, state->busy_until_us);
+    if (faults->max_queue_us && start_us - at_us > faults->max_queue_us)
         return LINK_NEVER;
-    return at_us + faults->delay_us + random_below(random, (uint32_t)faults->jitter_us);
+    if (faults->rate_bps)
+        at_us = state->busy_until_us = start_us + SECONDS(8 * ip_size) / faults->rate_bps;
+    else if (way == OUT)
+        at_us = state->busy_until_us = start_us + 1;
+    if (random_chance(random, faults->loss) || is_faded(tap))
+        return LINK_NEVER;
+    at_us += faults->delay_us + random_below(random, (uint32_t)faults->jitter_us);
+    if (faults->stall_us)
+        at_us = state->stalled_until_us = max_u64(
+            state->stalled_until_us + 1, at_us + exponential_us(random, (double)faults->stall_us));
+    return at_us;
 }
 
 static void arrive(void *user, const uint8_t *bytes, size_t size)
 {
+    struct tap *tap = user;
     struct link_address from = network_address((uint16_t)(bytes[0] | bytes[1] << 8));
-    tap_deliver(user, &from, bytes + 2, size - 2);
+    uint64_t memory_us = tap->faults.nat_memory_us;
+    if (!memory_us || tap->network->now_us - tap->nat_refreshed_us <= memory_us)
+        tap_deliver(tap, &from, bytes + 2, size - 2);
 }
 
 static void send_datagram(struct tap *tap, const struct link_address *to, const uint8_t *bytes,
@@ -218,6 +275,7 @@ static void send_datagram(struct tap *tap, const struct link_address *to, const 
 {
     struct network *network = tap->network;
     struct tap *target = find_socket(network, to->port);
+    tap->nat_refreshed_us = network->now_us;
     if (!target)
         return;
     uint8_t datagram[2 + LINK_MAX_MTU];

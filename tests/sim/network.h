@@ -31,9 +31,25 @@ uint64_t actor_runs(const struct actor *actor);
 /* Applied to a tap's packets in both directions; a UDP path has those of both its ends. */
 struct faults {
     double loss, twice;
-    uint64_t delay_us, jitter_us;
-    uint64_t rate_bps;     /* a bottleneck, counting UDP and IP headers; 0: none */
-    uint64_t max_queue_us; /* what it buffers before it drops; 0: everything */
+    uint64_t delay_us, jitter_us; /* the jitter is uniform, and reorders packets */
+    uint64_t stall_us;            /* the mean of an exponential extra delay that keeps the order */
+    double faded;                 /* the share of the time in which nothing passes */
+    uint64_t fade_us;             /* the mean length of such a spell */
+
+    /* Sizes and rates count UDP and IP headers. 0: no such limit. */
+    uint64_t rate_bps;      /* a bottleneck, which queues */
+    uint64_t max_queue_us;  /* what it buffers before it drops */
+    uint64_t policed_bps;   /* a token bucket, which drops */
+    size_t mtu;             /* longer packets vanish */
+    uint64_t nat_memory_us; /* nothing comes in later than this after a packet has gone out */
+};
+
+/* Links as they are met in the field. `make bench` has the same three between real processes. */
+extern const struct faults fading_link, mobile_link, satellite_link;
+
+/* What the faults remember of one direction. */
+struct fault_state {
+    uint64_t busy_until_us, stalled_until_us, bucket_full_us;
 };
 
 /* Where a medium meets the network or the air. Tests may change any field but `send`. */
@@ -45,7 +61,9 @@ struct tap {
     struct faults faults;
     uint64_t packets_sent, bytes_sent;
     size_t longest_sent;
-    uint64_t busy_until_us[2]; /* the bottleneck, out and in */
+    struct fault_state ways[2]; /* out and in */
+    bool fading;
+    uint64_t fade_turns_us, nat_refreshed_us;
     /* Sees each packet sent, before any fault; returning false swallows it. */
     bool (*spy)(void *user, const struct tap *tap, const uint8_t *bytes, size_t size);
     void *spy_user;
@@ -55,6 +73,9 @@ struct tap {
 /* Addresses differ only in their port. Changing tap->address.port is a NAT's rebinding. */
 struct link_address network_address(uint16_t port);
 struct tap *network_socket(struct network *network, uint16_t port);
+
+/* What a carrier would charge for all that the tap has sent. */
+uint64_t tap_ip_bytes(const struct tap *tap);
 
 /* Has the signature of the link's transmit hook, for a medium whose user is its tap. */
 void tap_transmit(void *tap, const struct link_address *to, const uint8_t *bytes, size_t size);
