@@ -1,5 +1,5 @@
-# `make bench` measures farwire beside socat and ser2net, in a network namespace of its own.
-# ONLY=word picks one part: latency, loss, bytes, mirror, scale or radio.
+# `make bench` measures farwire beside socat, ser2net and kcptun, in its own network namespace.
+# ONLY=word picks one part: links, bill, cable, month, loss, bytes, latency, mirror, scale or radio.
 
 .PHONY: bench
 
@@ -9,6 +9,10 @@ $(BUILD)/bench-radio $(BUILD)/bench-sites: $(BUILD)/bench-%: $(BUILD)/tests/benc
 		$(BENCH_SUPPORT) $(BUILD)/libfarwire.a
 	@$(LINK)
 
-bench: $(BUILD)/farwire $(BUILD)/bench-radio $(BUILD)/bench-sites
+$(BUILD)/bench-month: $(call objects,tests/bench/month.c tests/support/samples.c \
+		$(addprefix tests/sim/,network.c relay.c dialect.c)) $(BUILD)/libfarwire.a
+	@$(LINK)
+
+bench: $(BUILD)/farwire $(BUILD)/bench-month $(BUILD)/bench-radio $(BUILD)/bench-sites
 	@FARWIRE=$(abspath $<) PYTHONPATH=tests/e2e PATH="$$PATH:/usr/sbin:/sbin" \
 		unshare --map-root-user --net python3 -B tests/bench/bench.py $(ONLY)

@@ -1,21 +1,16 @@
 """The contenders, each carrying a pair of serial cables across a network that we control."""
 
-import collections
 import contextlib
-import fcntl
 import os
-import random
 import select
-import struct
 import subprocess
 import tempfile
 import time
 from pathlib import Path
 
-from rig import LOOPBACK, Background, Relay, Wire, free_port, new_key
+from rig import LOOPBACK, Relay, Wire, free_port, new_key
 
-HERE, THERE = "192.0.2.1", "192.0.2.2"
-TUNSETIFF, TUN_WITHOUT_HEADER, TCP = 0x400454CA, 0x1001, 6
+SITE_KEYS_TOO = "serial", "forward"
 
 
 class Bench(contextlib.ExitStack):
@@ -43,54 +38,13 @@ class Bench(contextlib.ExitStack):
         return process
 
 
-class Loopback:
-    near = far = LOOPBACK
-
-
-class Detour(Background):
-    """What is sent to `far` comes back as if from there: late, counted by port, or not at all.
-
-    Swapping the two addresses leaves the IP, UDP and TCP checksums as they were."""
-
-    near, far = HERE, THERE
-
-    def __init__(self, bench, delay_s):
-        self.delay_s, self.loss, self.dice = delay_s, 0, random.Random(1)
-        self.held = collections.deque()
-        self.packets, self.payload = collections.Counter(), collections.Counter()
-        self.tun = os.open("/dev/net/tun", os.O_RDWR)
-        bench.callback(os.close, self.tun)
-        fcntl.ioctl(self.tun, TUNSETIFF, struct.pack("16sH22x", b"detour", TUN_WITHOUT_HEADER))
-        for words in f"address add {HERE} peer {THERE} dev detour", "link set detour up mtu 9000":
-            subprocess.run(["ip", *words.split()], check=True)
-        super().__init__(self.step)
-        bench.callback(self.stop)
-
-    def step(self):
-        while self.held and self.held[0][0] <= time.monotonic():
-            os.write(self.tun, self.held.popleft()[1])
-        wait_s = max(0, self.held[0][0] - time.monotonic()) if self.held else 0.05
-        if select.select([self.tun], [], [], wait_s)[0]:
-            self.take(os.read(self.tun, 1 << 16))
-
-    def take(self, packet):
-        if packet[0] != 0x45:
-            return
-        headers = 20 + (packet[32] // 16 * 4 if packet[9] == TCP else 8)
-        for port in struct.unpack_from(">HH", packet, 20):
-            self.packets[port] += 1
-            self.payload[port] += len(packet) - headers
-        if self.dice.random() >= self.loss:
-            turned = packet[:12] + packet[16:20] + packet[12:16] + packet[20:]
-            self.held.append((time.monotonic() + self.delay_s, turned))
-
-
 class Tunnel:
-    """`port` is the slave side's, and so is in every packet of this tunnel."""
+    """`port` is at one end of every packet of this tunnel. Only farwire reads the keys."""
 
-    def __init__(self, bench, network, protocol="umb", **master_keys):
+    def __init__(self, bench, network, protocol="umb", tag=None, **master_keys):
         self.master, self.slave, self.port = bench.wire(), bench.wire(), free_port()
-        self.network, self.protocol, self.master_keys = network, protocol, master_keys
+        self.protocol, self.tag, self.master_keys = protocol, tag, master_keys
+        self.route = network.open_route(self.port)
         self.start(bench, network.near, network.far)
 
     def poll(self, request, reply, timeout_s):
@@ -115,7 +69,7 @@ class Tunnel:
         return self
 
     def traffic(self):
-        return self.network.packets[self.port], self.network.payload[self.port]
+        return self.route.traffic
 
 
 class Socat(Tunnel):
@@ -142,23 +96,42 @@ class Ser2net(Tunnel):
                     f"TCP:{far}:{self.port},nodelay,retry=50,interval=0.1")
 
 
+class Kcptun(Tunnel):
+    """Encrypted, in its fastest mode, with a parity packet for each packet of data."""
+
+    name = "kcptun"
+
+    def start(self, bench, near, far):
+        entrance, way_out = free_port(), free_port()
+        options = f"--mode fast3 --acknodelay --nocomp --ds 1 --ps 1 --key {new_key()}".split()
+        bench.spawn("socat", f"TCP-LISTEN:{way_out},bind={LOOPBACK},nodelay",
+                    f"{self.slave.path},rawer")
+        bench.spawn("kcptun-server", "-l", f"{near}:{self.port}", "-t", f"{LOOPBACK}:{way_out}",
+                    *options)
+        bench.spawn("kcptun-client", "-l", f"{LOOPBACK}:{entrance}", "-r", f"{far}:{self.port}",
+                    *options)
+        bench.spawn("socat", f"{self.master.path},rawer",
+                    f"TCP:{LOOPBACK}:{entrance},nodelay,retry=50,interval=0.1")
+
+
 class Farwire(Tunnel):
     name = "farwire"
 
     def start(self, bench, near, far):
         self.centre, self.site, key = bench.relay("centre", 1), bench.relay("site", 2), new_key()
-        self.site.udp_port = self.port
+        self.centre.udp_port = self.port
         for relay, peer, wire in (self.centre, self.site, self.master), \
                 (self.site, self.centre, self.slave):
-            relay.set("link wan", udp=f"{near}:{relay.udp_port}")
+            relay.set("link wan", udp=f"{near}:{relay.udp_port}", tag=self.tag)
             relay.set("peer other", id=peer.id, key=key, link="wan")
             relay.set("port bus", device=wire.path, protocol=self.protocol)
         self.site.set("peer other", endpoint=f"{far}:{self.centre.udp_port}")
-        self.site.set("port bus", wired_to="slave", report_to="other")
+        self.site.set("port bus", wired_to="slave", report_to="other",
+                      **{key: self.master_keys.get(key) for key in SITE_KEYS_TOO})
         self.centre.set("port bus", wired_to="master", route="* other", **self.master_keys)
         self.centre.start()
         self.site.start()
         self.site.wait_for("peers")
 
 
-CONTENDERS = Socat, Ser2net, Farwire
+CONTENDERS = Socat, Ser2net, Kcptun, Farwire

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from frames import flatscan, le16, md30, mdu, umb, umb_read, umb_reading
 
+MD30_STREAM = "MD30 stream, 10 Hz"
+
 
 @dataclass
 class Workload:
@@ -75,6 +77,6 @@ def cycles_and_streams():
     stream = [(None, reply) for _, reply in md30_data(200, 4)]
     return [
         Workload("UMB, 30 requests in turn", "umb", list(umb_cycle(30, 10)), 0.05, 150),
-        Workload("MD30 stream, 10 Hz", "md30", stream, 0.1),
+        Workload(MD30_STREAM, "md30", stream, 0.1),
         Workload("FLATSCAN stream, HD", "flatscan", list(scans(200)), 0.043),
     ]
