@@ -7,6 +7,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+
 struct reader {
     const uint8_t *at;
     size_t left;

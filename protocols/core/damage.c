@@ -78,7 +78,7 @@ static bool is_telling(struct scan scan)
            fault == FAULT_INCOMPLETE;
 }
 
-static bool is_new_fault(const struct damage *damage, const struct skipped *skipped)
+static bool is_new_fault(const struct damage *damage, const struct damage_byte *skipped)
 {
     bool too_long = damage->first.scan.problem.fault == FAULT_TOO_LONG;
     if (skipped->at < (too_long ? damage->reach : damage->end))
@@ -94,7 +94,7 @@ static bool is_new_fault(const struct damage *damage, const struct skipped *skip
     return skipped->at == damage->end && skipped->byte == damage->first.byte;
 }
 
-static void begin(struct damage *damage, const struct skipped *skipped)
+static void begin(struct damage *damage, const struct damage_byte *skipped)
 {
     size_t claimed = skipped->scan.size;
     bool noise = skipped->scan.problem.fault == FAULT_NOISE;
@@ -105,7 +105,7 @@ static void begin(struct damage *damage, const struct skipped *skipped)
     damage->reach = skipped->at + (claimed || noise ? claimed : BACKLOG_SHORT_FRAME);
 }
 
-void damage_add(struct damage *damage, const struct skipped *skipped, uint64_t now_us)
+void damage_add(struct damage *damage, const struct damage_byte *skipped, uint64_t now_us)
 {
     if (damage->open && is_new_fault(damage, skipped)) {
         /* Noise that runs straight into a damaged frame counts as part of it. */

@@ -7,7 +7,7 @@
 #include "protocols/core/framer.h"
 
 /* A byte that starts no frame. Positions count from the start of the stream. */
-struct skipped {
+struct damage_byte {
     uint64_t at;
     uint64_t seen; /* the end of the bytes that were examined with it */
     uint8_t byte;
@@ -21,13 +21,13 @@ struct damage {
 
     bool open, reported;
     bool only_padding;
-    struct skipped first;
+    struct damage_byte first;
     uint64_t end;   /* of the bad frame, as far as it had arrived */
     uint64_t reach; /* of the bad frame, as far as it may go */
     uint64_t next;  /* after the last byte skipped */
 };
 
-void damage_add(struct damage *damage, const struct skipped *skipped, uint64_t now_us);
+void damage_add(struct damage *damage, const struct damage_byte *skipped, uint64_t now_us);
 /* Reports the open fault, if that is still to do. What arrives next may yet be part of it. */
 void damage_report(struct damage *damage, uint64_t now_us);
 /* Reports and ends the open fault: because a good frame follows, or because nothing does. */

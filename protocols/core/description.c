@@ -81,27 +81,6 @@ void description_make(struct description *out, const struct protocol *protocol, 
         record(dialogue, out);
 }
 
-const struct field *description_next(const struct description *description,
-                                     const struct field *parent, const struct field *previous)
-{
-    unsigned depth = parent ? parent->depth + 1U : 0;
-    const struct field *start = previous ? previous : parent;
-    const struct field *end = description->fields + description->count;
-    for (const struct field *field = start ? start + 1 : description->fields; field < end; field++)
-        if (field->depth <= depth)
-            return field->depth == depth ? field : NULL;
-    return NULL;
-}
-
-const struct field *description_find(const struct description *description,
-                                     const struct field *parent, const char *key)
-{
-    const struct field *field = description_next(description, parent, NULL);
-    while (field && strcmp(field->key, key) != 0)
-        field = description_next(description, parent, field);
-    return field;
-}
-
 static uint16_t series_value(const struct field *series, size_t position)
 {
     struct reader items = reader_of(series->bytes.bytes, series->bytes.size);

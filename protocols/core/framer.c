@@ -60,7 +60,7 @@ void framer_free(struct framer *framer)
     free(framer);
 }
 
-static struct frame held(const struct framer *framer)
+struct frame framer_pending(const struct framer *framer)
 {
     return backlog_bytes(&framer->backlog, framer->backlog.head, framer->backlog.tail);
 }
@@ -73,7 +73,7 @@ static void narrate(const struct framer *framer, const char *text, uint64_t now_
 
 static void deliver(struct framer *framer, size_t size, uint64_t now_us)
 {
-    struct frame frame = {held(framer).bytes, size};
+    struct frame frame = {framer_pending(framer).bytes, size};
     damage_end_at_frame(&framer->damage, now_us);
     backlog_consume(&framer->backlog, size);
     framer->frame_end = framer->backlog.head;
@@ -84,10 +84,10 @@ static void deliver(struct framer *framer, size_t size, uint64_t now_us)
 static void skip(struct framer *framer, struct scan scan, uint64_t end, uint64_t now_us)
 {
     struct backlog *backlog = &framer->backlog;
-    struct skipped skipped = {
+    struct damage_byte skipped = {
         .at = backlog->head,
         .seen = end,
-        .byte = held(framer).bytes[0],
+        .byte = framer_pending(framer).bytes[0],
         .is_padding = backlog_is_padding(backlog, backlog->head),
         .starts_burst = backlog_at_burst(backlog),
         .follows_frame = backlog->head == framer->frame_end && !backlog_at_burst(backlog),
@@ -181,7 +181,7 @@ static void settle(struct framer *framer, uint64_t now_us)
     struct backlog *backlog = &framer->backlog;
     for (;;) {
         struct scan awaited = drain(framer, backlog->tail, CUTOFF_NONE, now_us);
-        if (held(framer).size == 0)
+        if (framer_pending(framer).size == 0)
             return;
         uint64_t rival = backlog_find_rival(backlog, rivalry_against(framer, awaited));
         if (!rival)
@@ -204,7 +204,7 @@ static void report_silence(struct framer *framer, uint64_t now_us)
 {
     struct damage *damage = &framer->damage;
     bool lull = framer->silence >= SILENCE_LULL;
-    if (held(framer).size == 0) {
+    if (framer_pending(framer).size == 0) {
         (lull ? damage_end : damage_report)(damage, now_us);
         return;
     }
@@ -228,7 +228,7 @@ static void act_on_silence(struct framer *framer, uint64_t now_us)
 static void judge_burst(struct framer *framer, bool ended, uint64_t now_us)
 {
     struct backlog *backlog = &framer->backlog;
-    struct frame burst = held(framer);
+    struct frame burst = framer_pending(framer);
     if (burst.size == 0)
         return;
     ended |= burst.size > backlog->context.max_frame;
@@ -250,7 +250,7 @@ static void judge_burst(struct framer *framer, bool ended, uint64_t now_us)
         damage_tell(&framer->damage, scan.problem, now_us);
     if (scan.verdict == SCAN_MORE)
         narrate(framer, "No packet joining", now_us);
-    backlog_consume(backlog, held(framer).size);
+    backlog_consume(backlog, framer_pending(framer).size);
 }
 
 void framer_flush(struct framer *framer, uint64_t now_us)
@@ -287,7 +287,8 @@ void framer_run(struct framer *framer, uint64_t now_us)
 /* Steps that would have nothing to show are caught up on when the next bytes come. */
 uint64_t framer_deadline(const struct framer *framer)
 {
-    bool busy = held(framer).size > 0 || (framer->damage.open && !framer->damage.reported);
+    bool busy =
+        framer_pending(framer).size > 0 || (framer->damage.open && !framer->damage.reported);
     return busy ? next_step_us(framer) : FRAMER_NEVER;
 }
 

@@ -1,9 +1,9 @@
 #include "protocols/core/layout.h"
 
-static const struct slot any_data[] = {{REST("data")}, {0}};
-static const struct message unknown = {0, "unknown command", any_data, any_data};
+static const struct layout_slot any_data[] = {{REST("data")}, {0}};
+static const struct layout_message unknown = {0, "unknown command", any_data, any_data};
 
-const struct message *message_find(const struct message *messages, uint32_t code)
+const struct layout_message *message_find(const struct layout_message *messages, uint32_t code)
 {
     for (; messages->name; messages++)
         if (messages->code == code)
@@ -11,12 +11,13 @@ const struct message *message_find(const struct message *messages, uint32_t code
     return &unknown;
 }
 
-bool message_is_known(const struct message *message)
+bool message_is_known(const struct layout_message *message)
 {
     return message != &unknown;
 }
 
-const struct slot *message_layout(const struct message *message, const struct description *out)
+const struct layout_slot *message_layout(const struct layout_message *message,
+                                         const struct description *out)
 {
     return out->origin == FROM_MASTER ? message->request : message->reply;
 }
@@ -71,7 +72,8 @@ static struct field *no_field(struct description *out)
     return spare;
 }
 
-static struct field *add_unsigned(struct description *out, const struct slot *slot, uint64_t value)
+static struct field *add_unsigned(struct description *out, const struct layout_slot *slot,
+                                  uint64_t value)
 {
     uint8_t digits = (uint8_t)(2 * slot->size);
     if (slot->bit_names)
@@ -90,7 +92,7 @@ static int64_t read_signed(struct reader *payload, size_t size)
     return value >= range / 2 ? value - range : value;
 }
 
-static struct field read_real(struct reader *payload, const struct slot *slot)
+static struct field read_real(struct reader *payload, const struct layout_slot *slot)
 {
     if (slot->size == sizeof(float))
         return (struct field){.key = slot->key, .kind = FIELD_FLOAT, .real = read_f32le(payload)};
@@ -105,7 +107,8 @@ static struct field *add_boolean(struct description *out, const char *key, uint8
     return describe_number(out, key, value);
 }
 
-static struct field *add_dotted(struct description *out, const struct slot *slot, uint64_t parts)
+static struct field *add_dotted(struct description *out, const struct layout_slot *slot,
+                                uint64_t parts)
 {
     struct field *field = describe_hex(out, slot->key, (uint32_t)parts, slot->size);
     field->kind = FIELD_DOTTED;
@@ -120,7 +123,7 @@ static struct frame unpadded(struct frame text)
 }
 
 static struct field *add_slot(struct description *out, struct reader *payload,
-                              const struct slot *slot)
+                              const struct layout_slot *slot)
 {
     const char *key = slot->key;
     size_t size = slot->size;
@@ -160,7 +163,8 @@ static struct field *add_slot(struct description *out, struct reader *payload,
     return no_field(out);
 }
 
-struct field *describe_slot(struct description *out, struct reader *payload, struct slot slot)
+struct field *describe_slot(struct description *out, struct reader *payload,
+                            struct layout_slot slot)
 {
     if (!payload_holds(out, payload, slot.size))
         return no_field(out);
@@ -172,13 +176,14 @@ struct field *describe_slot(struct description *out, struct reader *payload, str
     return field;
 }
 
-void describe_layout(struct description *out, struct reader *payload, const struct slot *layout)
+void describe_layout(struct description *out, struct reader *payload,
+                     const struct layout_slot *layout)
 {
     for (; layout && layout->wire != WIRE_END; layout++)
         describe_slot(out, payload, *layout);
 }
 
-size_t layout_size(const struct slot *layout)
+size_t layout_size(const struct layout_slot *layout)
 {
     size_t size = 0;
     for (; layout && layout->wire != WIRE_END; layout++)
@@ -188,14 +193,16 @@ size_t layout_size(const struct slot *layout)
 
 void describe_block(struct description *out, struct reader *payload)
 {
-    uint8_t length = (uint8_t)describe_slot(out, payload, (struct slot){U8("length")})->number;
-    describe_slot(out, payload, (struct slot){SLOT("data", WIRE_BYTES, length)});
+    uint8_t length =
+        (uint8_t)describe_slot(out, payload, (struct layout_slot){U8("length")})->number;
+    describe_slot(out, payload, (struct layout_slot){SLOT("data", WIRE_BYTES, length)});
 }
 
 void describe_counted_list(struct description *out, struct reader *payload, const char *key,
                            bool (*item)(struct description *out, struct reader *payload))
 {
-    int64_t count = describe_slot(out, payload, (struct slot){U8("count"), .detail = true})->number;
+    int64_t count =
+        describe_slot(out, payload, (struct layout_slot){U8("count"), .detail = true})->number;
     describe_list(out, key);
     for (struct reader rest = *payload; count > 0 && item(out, &rest); count--)
         *payload = rest;

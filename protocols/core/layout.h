@@ -22,7 +22,7 @@ enum wire {
     WIRE_CUSTOM,
 };
 
-struct slot {
+struct layout_slot {
     const char *key;
     enum wire wire;
     uint8_t size;
@@ -52,27 +52,30 @@ struct slot {
 #define CUSTOM(function) .wire = WIRE_CUSTOM, .describe = (function)
 
 /* A layout, written in place. */
-#define LAYOUT(...) ((const struct slot[]){__VA_ARGS__, {0}})
+#define LAYOUT(...) ((const struct layout_slot[]){__VA_ARGS__, {0}})
 
 /* One row of a table of commands, which a row without a name ends. A NULL layout is no data. */
-struct message {
+struct layout_message {
     uint32_t code;
     const char *name;
-    const struct slot *request, *reply;
+    const struct layout_slot *request, *reply;
 };
 
 /* The code's row, or one that calls it unknown and takes any data. */
-const struct message *message_find(const struct message *messages, uint32_t code);
-bool message_is_known(const struct message *message);
+const struct layout_message *message_find(const struct layout_message *messages, uint32_t code);
+bool message_is_known(const struct layout_message *message);
 /* The layout for the way that the described frame goes. */
-const struct slot *message_layout(const struct message *message, const struct description *out);
+const struct layout_slot *message_layout(const struct layout_message *message,
+                                         const struct description *out);
 
 /* Returns the slot's field. If there is none, it is a FIELD_NONE of no consequence, numbered 0. */
-struct field *describe_slot(struct description *out, struct reader *payload, struct slot slot);
-void describe_layout(struct description *out, struct reader *payload, const struct slot *layout);
+struct field *describe_slot(struct description *out, struct reader *payload,
+                            struct layout_slot slot);
+void describe_layout(struct description *out, struct reader *payload,
+                     const struct layout_slot *layout);
 
 /* The bytes that its slots take, if each states its size. */
-size_t layout_size(const struct slot *layout);
+size_t layout_size(const struct layout_slot *layout);
 
 /* A byte that counts the bytes after it, and those: the fields "length" and "data". */
 void describe_block(struct description *out, struct reader *payload);

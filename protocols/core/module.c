@@ -26,16 +26,42 @@ size_t frame_copy(struct frame part, uint8_t *out)
     return part.size;
 }
 
+struct writer writer_with(struct frame frame, uint8_t *out, size_t capacity)
+{
+    struct writer writer = writer_of(out, capacity);
+    write_frame(&writer, frame);
+    return writer;
+}
+
+static struct writer overwriter(const struct writer *writer, size_t offset)
+{
+    return offset <= writer->size ? writer_of(writer->bytes + offset, writer->size - offset)
+                                  : writer_of(writer->bytes, 0);
+}
+
+void patch_le(struct writer *writer, size_t offset, uint64_t value, size_t width)
+{
+    struct writer place = overwriter(writer, offset);
+    write_le(&place, value, width);
+    writer->failed |= place.failed;
+}
+
+void patch_be(struct writer *writer, size_t offset, uint64_t value, size_t width)
+{
+    struct writer place = overwriter(writer, offset);
+    write_be(&place, value, width);
+    writer->failed |= place.failed;
+}
+
 size_t address_width(enum address_format format)
 {
-    return format == ADDRESS_U8 ? 1 : 2;
+    return format == ADDRESS_NONE ? 0 : format == ADDRESS_U8 ? 1 : 2;
 }
 
 uint32_t frame_address(struct frame frame, size_t offset, enum address_format format)
 {
-    if (format == ADDRESS_U8)
-        return frame_u8(frame, offset);
-    return format == ADDRESS_U16LE ? frame_u16le(frame, offset) : frame_u16be(frame, offset);
+    struct reader field = frame_reader(frame, offset);
+    return (uint32_t)(format == ADDRESS_U16BE ? read_be : read_le)(&field, address_width(format));
 }
 
 /* FNV-1a. */
@@ -65,6 +91,18 @@ void facts_set_broadcast(struct frame_facts *facts, uint32_t first, uint32_t las
     facts->first_covered = first;
     facts->last_covered = last;
     facts->answered = answered;
+}
+
+void facts_set_read(struct frame_facts *facts, bool stateless)
+{
+    facts->harmless = true;
+    facts->read_only = stateless;
+}
+
+void facts_set_master(struct frame_facts *facts, uint32_t master)
+{
+    facts->has_master = true;
+    facts->master = master;
 }
 
 enum reply_match match_any(struct frame request, struct frame frame, unsigned earlier,

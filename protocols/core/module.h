@@ -1,4 +1,5 @@
-/* What the access modules have in common. Only they and the registry include this. */
+/* Helpers for writing a protocol: fields at fixed offsets, verdicts of `scan`, and the usual facts.
+ * Only the files under protocols/ include this. */
 #pragma once
 
 #include "protocols/core/checksum.h"
@@ -97,6 +98,12 @@ bool frames_agree(struct frame one, struct frame other, size_t size);
 /* Copies a frame's middle, which is all that many modules have to do to strip it. */
 size_t frame_copy(struct frame part, uint8_t *out);
 
+/* A writer over a copy of the frame, which has failed if the copy did not fit. */
+struct writer writer_with(struct frame frame, uint8_t *out, size_t capacity);
+/* Overwrite a number among what has been written. */
+void patch_le(struct writer *writer, size_t offset, uint64_t value, size_t width);
+void patch_be(struct writer *writer, size_t offset, uint64_t value, size_t width);
+
 size_t address_width(enum address_format format);
 uint32_t frame_address(struct frame frame, size_t offset, enum address_format format);
 
@@ -107,6 +114,16 @@ uint32_t topic_add(uint32_t topic, struct frame part);
 struct frame_facts facts_of(uint32_t address, struct frame frame,
                             const struct frame_context *context);
 void facts_set_broadcast(struct frame_facts *facts, uint32_t first, uint32_t last, bool answered);
+/* Marks a request that only reads. `stateless`: its reply does not depend on earlier requests. */
+void facts_set_read(struct frame_facts *facts, bool stateless);
+void facts_set_master(struct frame_facts *facts, uint32_t master);
+
+/* A line_change to a rate that is given as a number, and that takes effect at this moment. */
+#define BAUD_CHANGE(rate, moment)                                                    \
+    {                                                                                \
+        "change to " #rate " baud at its next " moment,                              \
+            "set \"serial = " #rate " 8N1\" on this port after that " moment, (rate) \
+    }
 
 /* A `match` for protocols whose replies show nothing of the request. */
 enum reply_match match_any(struct frame request, struct frame frame, unsigned earlier,

@@ -1,6 +1,10 @@
-/* An access module: all that the relay knows about one serial protocol.
+/* A protocol: all that farwire knows about one kind of serial equipment, as one descriptor.
  *
- * Modules are constant tables of pure functions. They keep no state, allocate nothing, and are
+ * The relay never parses a frame itself. It asks the descriptor where a frame ends (`scan`), whom
+ * it is for (`inspect`), whether it answers a request (`match`), and what of it need not cross the
+ * link (`strip`). Each protocol has a folder beside this one, and a line in registry.c.
+ *
+ * Descriptors are constant tables of pure functions. They keep no state, allocate nothing, and are
  * re-entrant. Except for `scan` and `rebuild`, they are given only frames that `scan` accepted. */
 #pragma once
 
@@ -17,7 +21,7 @@ struct frame {
 
 enum frame_origin { FROM_MASTER, FROM_SLAVE };
 
-enum address_format { ADDRESS_U8, ADDRESS_U16LE, ADDRESS_U16BE };
+enum address_format { ADDRESS_U8, ADDRESS_U16LE, ADDRESS_U16BE, ADDRESS_NONE };
 
 /* What a module needs to know beyond a frame's own bytes. */
 struct frame_context {
@@ -26,6 +30,8 @@ struct frame_context {
     size_t address_offset;
     enum address_format address_format;
     uint16_t transaction; /* rebuild: the id that a Modbus TCP frame gets */
+    /* strip, rebuild: the PMPP station that a bare SNMP message is for or from; 0 if not known */
+    uint32_t station;
 };
 
 /* Why bytes were not a frame; frame_fault_name gives each a snake_case name, such as "checksum". */
@@ -75,18 +81,50 @@ struct scan {
 
 enum frame_stream { STREAM_UNCHANGED, STREAM_START, STREAM_STOP };
 
+enum reply_match {
+    REPLY_NO,
+    REPLY_PART,       /* belongs to the request, and more must follow */
+    REPLY_MAYBE_LAST, /* belongs to the request, and more may follow shortly */
+    REPLY_LAST,
+    /* Belongs to the request, and more follows once its master has sent a frame that `responds`. */
+    REPLY_AWAITS_CONFIRM,
+    /* Fits only as odd equipment answers, such as with registers of four bytes. It is the whole
+     * reply, unless another request that is still unanswered fits it properly. */
+    REPLY_LOOSE,
+};
+
+/* A command after which its slave no longer understands the port. Constant. */
+struct line_change {
+    const char *effect; /* follows "was told to", as "change to 9600 baud at its next restart" */
+    const char *remedy; /* an imperative clause */
+    uint32_t baud;      /* the new rate, if that is known and all that changes; else 0 */
+};
+
 struct frame_facts {
     bool has_address;
     uint32_t address; /* the slave's, whichever way the frame goes */
     bool selects;     /* later frames without an address go to this one (IRS21 ASCII) */
+    bool has_master;
+    uint32_t master; /* the master's own address, whichever way the frame goes */
+
+    /* An exchange that the slave opens: an event, a trap, or half of balanced IEC 101. */
+    bool initiates; /* from a slave: it is never a reply */
+    bool responds;  /* from a master: it acknowledges a slave's frame, and asks nothing */
+    bool address_may_be_masters; /* so it need not be routed, and proves nothing */
 
     /* Requests. */
     bool broadcast; /* reaches first_covered to last_covered, unless a route names `address` */
     uint32_t first_covered, last_covered;
-    bool answered;             /* a reply is due; for a broadcast, even as a broadcast */
+    /* A reply is due. For a broadcast, this is discovery: it comes from any address. */
+    bool answered;
+    bool reply_repeats;        /* a true reply may equal it, so that this proves no echo */
+    bool full_duplex;          /* the slave may be sending at the same time */
     uint32_t reply_timeout_us; /* set for broadcasts too, in case a route names the address */
     uint32_t pause_us;         /* silence that the protocol wants after an unanswered broadcast */
-    bool read_only;            /* free of side effects and of state: it may be mirrored */
+    bool harmless;             /* it only reads, so that it may be written twice */
+    bool read_only;            /* harmless, and its reply rests on no state: it may be mirrored */
+    uint32_t command;          /* its code, if the protocol has a `max_command` */
+    const struct line_change *line_change; /* or NULL */
     enum frame_stream stream;
     uint16_t transaction; /* Modbus TCP */
     /* Requests: equal for the same question, message numbers aside. Others: for the same kind. */
@@ -94,37 +132,48 @@ struct frame_facts {
 
     /* Frames from a slave. */
     bool measurement; /* can be part of a stream, where a newer one makes it worthless */
-};
-
-enum reply_match {
-    REPLY_NO,
-    REPLY_PART,       /* belongs to the request, and more must follow */
-    REPLY_MAYBE_LAST, /* belongs to the request, and more may follow shortly */
-    REPLY_LAST,
+    bool unprompted;  /* frames of its kind also come unasked, and each one matters */
+    bool own_topic;   /* even as a reply, it compresses best under `topic`, not its request's */
+    /* For protocol_follow: what the last frame of the fragment that this one opens will mean. */
+    enum reply_match fragment_end;
 };
 
 enum refusal { REFUSAL_NO_ROUTE, REFUSAL_NO_ANSWER };
 
-struct description; /* protocols/core/description.h */
+struct description;   /* protocols/core/description.h */
+struct telegram_form; /* protocols/equipment/telegram.h */
+struct poll_script;   /* protocols/equipment/script.h */
+struct sim_model;     /* protocols/equipment/model.h */
+
+typedef void protocol_describer(struct frame frame, const struct frame_context *context,
+                                struct description *out);
 
 struct protocol {
     const char *name;
-    uint8_t family;        /* on the link; fixed for ever. Ports of one family can be joined */
-    const char *serial;    /* the usual line settings, as "19200 8N1" */
-    uint32_t max_address;  /* 0: it has no addresses */
-    uint32_t gap_tenths;   /* silence before a frame on a UART, in tenths of a character */
-    uint32_t least_gap_us; /* however fast the line is */
-    uint8_t filler;        /* means nothing between frames, like 00h and FFh */
-    bool ends_by_silence;  /* each burst is a frame, whatever join-timeout says */
-    bool narrates_joining; /* the framer says when it waits for the rest of a frame, or does not */
+    const char *summary;    /* who speaks it, for lists */
+    uint8_t family;         /* on the link; fixed for ever. Ports of one family can be joined */
+    const char *serial;     /* the usual line settings, as "19200 8N1" */
+    uint32_t min_address;   /* that a frame can hold */
+    uint32_t max_address;   /* 0: it has no addresses */
+    uint8_t address_digits; /* in hex; 0 where people write addresses in decimal */
+    uint32_t max_command;   /* 0: its requests have no command codes */
+    uint32_t gap_tenths;    /* silence before a frame on a UART, in tenths of a character */
+    uint32_t least_gap_us;  /* however fast the line is */
+    uint8_t filler;         /* means nothing between frames, like 00h and FFh */
+    bool ends_by_silence;   /* each burst is a frame, whatever join-timeout says */
+    bool narrates_joining;  /* the framer says when it waits for the rest of a frame, or does not */
     bool drops_late_replies;
     bool pipelined; /* a master may have many requests open, told apart by transaction */
     bool byte_pipe; /* no frames, requests or replies */
+    bool takes_address_format, takes_address_offset; /* from the context */
+    bool takes_station;                              /* likewise */
+    bool heats_when_powered; /* its sensors must be powered for as short a time as possible */
 
     /* Examines bytes that should start a frame; `ended` says that silence has followed them. */
     struct scan (*scan)(struct frame bytes, bool ended, const struct frame_context *context);
     struct frame_facts (*inspect)(struct frame frame, const struct frame_context *context);
-    /* Whether `frame` answers `request`, which has drawn `earlier` frames already. */
+    /* Whether `frame` answers `request`, which has drawn `earlier` frames already. It holds for
+     * a broadcast too, which some slaves answer though no reply is due. */
     enum reply_match (*match)(struct frame request, struct frame frame, unsigned earlier,
                               const struct frame_context *context);
 
@@ -135,19 +184,50 @@ struct protocol {
 
     /* Optional. Gives a frame the message number of `model`, in place, with a new checksum. */
     void (*renumber)(uint8_t *bytes, size_t size, struct frame model);
+    /* Optional; see protocol_renumber and protocol_readdress. */
+    size_t (*copy_number)(struct frame frame, struct frame model, uint8_t *out, size_t capacity);
+    size_t (*readdress)(struct frame frame, uint32_t address, uint8_t *out, size_t capacity,
+                        const struct frame_context *context);
     /* Optional. Writes a gateway's own error reply, and returns its size. */
     size_t (*refuse)(struct frame request, enum refusal why, uint8_t *out, size_t capacity);
     /* Optional. Puts a problem into its own words; false leaves that to protocol_explain. */
     bool (*explain)(const struct frame_problem *problem, char *text, size_t capacity);
     /* Optional. Explains a frame for people and programs. */
-    void (*describe)(struct frame frame, const struct frame_context *context,
-                     struct description *out);
+    protocol_describer *describe;
+
+    /* Optional: what `poll` and `sim` need. */
+    const struct telegram_form *telegram;
+    const struct poll_script *script;
+    const struct sim_model *model;
 };
 
 /* The registry. Names ignore case; NULL when there is no such module, or past the last. */
 const struct protocol *protocol_named(const char *name);
 const struct protocol *protocol_of_family(uint8_t family);
 const struct protocol *protocol_at(size_t index);
+
+/* The highest address on a port with this `address-format`; 0 if there are none. */
+uint32_t protocol_max_address(const struct protocol *protocol, enum address_format format);
+
+/* How far the reply to one request has come. It starts zeroed. */
+struct reply_progress {
+    unsigned frames;
+    enum reply_match fragment_end;
+};
+/* As `match`, but it remembers what earlier frames promised, and counts a frame that fits. */
+enum reply_match protocol_follow(const struct protocol *protocol, struct frame request,
+                                 struct frame frame, struct reply_progress *progress,
+                                 const struct frame_context *context);
+
+/* Each writes a changed copy with a new checksum, and returns its size, which may differ. A frame
+ * with nothing to change is copied. They return 0 if the result does not fit; `out` is apart. */
+
+/* With the message number or request id of `model`. */
+size_t protocol_renumber(const struct protocol *protocol, struct frame frame, struct frame model,
+                         uint8_t *out, size_t capacity);
+/* With `address` as the slave's. Also 0 if the protocol has no `readdress`, or no such address. */
+size_t protocol_readdress(const struct protocol *protocol, struct frame frame, uint32_t address,
+                          uint8_t *out, size_t capacity, const struct frame_context *context);
 
 /* A frame as it crosses the link: stripped if it rebuilds exactly, else whole.
  * `out` and `scratch` hold frame.size bytes each. */

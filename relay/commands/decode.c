@@ -21,9 +21,9 @@ enum { NO_BREAK_SPACE = 0xA0 };
 
 enum encoding { ENCODING_BYTES, ENCODING_UTF16_LE, ENCODING_UTF16_BE };
 
-struct job {
-    struct decoder decoder;
-    struct printer printer;
+struct decode_job {
+    struct decode_state decoder;
+    struct decode_printer printer;
     enum encoding encoding;
     struct dump dump;
     uint32_t line_number;
@@ -33,7 +33,7 @@ struct job {
     uint8_t bytes[MAX_LINE];
 };
 
-static const char *take_option(struct job *job, int option)
+static const char *take_option(struct decode_job *job, int option)
 {
     struct frame_context *context = &job->decoder.listing.context;
     static const char *const directions[] = {
@@ -59,7 +59,7 @@ static const char *take_option(struct job *job, int option)
     }
 }
 
-static int take_options(struct job *job, int argc, char **argv)
+static int take_options(struct decode_job *job, int argc, char **argv)
 {
     static const struct option options[] = {
         {"json", no_argument, NULL, 'j'},
@@ -94,7 +94,7 @@ static int refuse_protocol(const char *name)
     return command_misused(&decode_command, "unknown protocol \"%s\"", name);
 }
 
-static void add_character(struct job *job, char character)
+static void add_character(struct decode_job *job, char character)
 {
     if (job->length < MAX_LINE)
         job->line[job->length] = character;
@@ -103,7 +103,7 @@ static void add_character(struct job *job, char character)
 }
 
 /* A line with a mistake is left out whole, and no frame is joined across the gap. */
-static int decode_line(struct job *job)
+static int decode_line(struct decode_job *job)
 {
     uint32_t number = ++job->line_number;
     if (job->length > MAX_LINE)
@@ -124,7 +124,7 @@ static int decode_line(struct job *job)
     return fflush(stdout) == 0 ? EXIT_DONE : EXIT_FAILED;
 }
 
-static int decode_arguments(struct job *job, char **words)
+static int decode_arguments(struct decode_job *job, char **words)
 {
     for (; *words; words++) {
         for (const char *character = *words; *character; character++)
@@ -161,7 +161,7 @@ static int read_character(enum encoding encoding)
     return unit < 0x80 ? unit : unit == NO_BREAK_SPACE ? ' ' : '?';
 }
 
-static bool read_line(struct job *job)
+static bool read_line(struct decode_job *job)
 {
     int character = 0;
     job->length = 0;
@@ -172,14 +172,14 @@ static bool read_line(struct job *job)
 }
 
 /* Someone who has pasted a damaged frame should not have to wait for the rest of it. */
-static void flush_after_paste(struct job *job)
+static void flush_after_paste(struct decode_job *job)
 {
     struct pollfd input = {.fd = STDIN_FILENO, .events = POLLIN};
     if (job->decoder.listing.size && poll(&input, 1, PASTE_PAUSE_MS) == 0)
         decoder_flush(&job->decoder);
 }
 
-static int decode_input(struct job *job)
+static int decode_input(struct decode_job *job)
 {
     bool typed = isatty(STDIN_FILENO);
     int status = EXIT_DONE;
@@ -196,9 +196,9 @@ static int decode_input(struct job *job)
     return status;
 }
 
-static int conclude(const struct job *job)
+static int conclude(const struct decode_job *job)
 {
-    const struct printer *printer = &job->printer;
+    const struct decode_printer *printer = &job->printer;
     size_t frames = printer->good + printer->bad;
     fflush(stdout);
     if (printer->out_of_memory)
@@ -211,7 +211,7 @@ static int conclude(const struct job *job)
     return job->bad_hex || printer->noise_bytes ? EXIT_FAILED : EXIT_DONE;
 }
 
-static int decode(struct job *job, int argc, char **argv)
+static int decode(struct decode_job *job, int argc, char **argv)
 {
     if (take_options(job, argc, argv) != EXIT_DONE)
         return EXIT_USAGE;
@@ -232,7 +232,8 @@ static int decode(struct job *job, int argc, char **argv)
 
 static int run(int argc, char **argv)
 {
-    struct job *job = calloc(1, sizeof *job); /* large, but only touched as far as a line goes */
+    struct decode_job *job =
+        calloc(1, sizeof *job); /* large, but only touched as far as a line goes */
     if (!job)
         return command_failed(&decode_command, "out of memory");
     int status = decode(job, argc, argv);

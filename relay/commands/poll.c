@@ -9,15 +9,15 @@
 
 extern const struct command poll_command;
 
-struct session {
+struct poll_session {
     struct loop *loop;
-    struct printer printer;
+    struct poll_printer printer;
     const struct device_config *device;
     bool repeats, opened, lost, broken;
 };
 
 /* A reader that has left, as `head` does, needs no complaint. */
-static void give_up_printing(struct session *session)
+static void give_up_printing(struct poll_session *session)
 {
     if (errno != EPIPE)
         command_failed(&poll_command, "cannot write the output: %s", strerror(errno));
@@ -28,7 +28,7 @@ static void give_up_printing(struct session *session)
 
 static void on_reading(void *user, const struct reading *reading)
 {
-    struct session *session = user;
+    struct poll_session *session = user;
     char clock[WALL_CLOCK_TEXT_SIZE];
     uint64_t wall_us = wall_clock_us();
     if (!printer_print(&session->printer, reading, wall_us)) {
@@ -42,12 +42,12 @@ static void on_reading(void *user, const struct reading *reading)
 
 static void on_finished(void *user)
 {
-    loop_stop(((struct session *)user)->loop);
+    loop_stop(((struct poll_session *)user)->loop);
 }
 
 static void on_up(void *user)
 {
-    struct session *session = user;
+    struct poll_session *session = user;
     if (session->lost)
         fputs("farwire poll: the device is back\n", stderr);
     session->opened = true;
@@ -56,13 +56,13 @@ static void on_up(void *user)
 
 static void on_lost(void *user, const char *why)
 {
-    ((struct session *)user)->lost = true;
+    ((struct poll_session *)user)->lost = true;
     command_failed(&poll_command, "%s", why);
 }
 
 static void on_failed(void *user, const char *why)
 {
-    struct session *session = user;
+    struct poll_session *session = user;
     const struct device_config *device = session->device;
     command_failed(&poll_command, "%s", why);
     if (device->kind == DEVICE_PTY && !session->opened && access(device->path, F_OK) == 0)
@@ -72,7 +72,7 @@ static void on_failed(void *user, const char *why)
     loop_stop(session->loop);
 }
 
-static int conclude(const struct session *session, struct poller_totals totals)
+static int conclude(const struct poll_session *session, struct poller_totals totals)
 {
     if (session->broken)
         return EXIT_FAILED;
@@ -86,10 +86,10 @@ static int conclude(const struct session *session, struct poller_totals totals)
 
 static int poll_as_told(const struct poll_options *options)
 {
-    struct session session = {.loop = loop_new(),
-                              .printer = {.format = options->format, .out = stdout},
-                              .device = &options->arguments.cable.device,
-                              .repeats = options->polls.rounds != 1};
+    struct poll_session session = {.loop = loop_new(),
+                                   .printer = {.format = options->format, .out = stdout},
+                                   .device = &options->arguments.cable.device,
+                                   .repeats = options->polls.rounds != 1};
     if (!session.loop)
         return command_failed(&poll_command, "cannot start the event loop");
     struct master_listener listener = {

@@ -1,9 +1,9 @@
+#include "protocols/equipment/model.h"
 #include "relay/io/loop.h"
 #include "relay/io/wall_clock.h"
 #include "relay/render/render.h"
 #include "relay/tools/commissioning/arguments.h"
 #include "relay/tools/commissioning/simulation.h"
-#include "relay/tools/equipment/slaves/slave.h"
 
 #include <stdio.h>
 #include <time.h>
@@ -50,7 +50,7 @@ static void on_up(void *user)
     const struct sim *sim = user;
     const struct protocol *protocol = sim->slaves.protocol;
     char usual[TELEGRAM_ADDRESS_SIZE];
-    printf("Simulated %s", sim_bus_model(protocol)->equipment);
+    printf("Simulated %s", protocol->model->equipment);
     if (protocol->max_address)
         printf(" at address %s", sim->arguments.addresses
                                      ? sim->arguments.addresses
@@ -113,16 +113,16 @@ static bool take_option(struct sim *sim, int code)
 
 static bool can_be_simulated(const struct protocol *protocol)
 {
-    return sim_bus_model(protocol);
+    return protocol->model;
 }
 
 static bool complete_settings(struct sim *sim)
 {
     const struct cable_settings *cable = &sim->arguments.cable;
-    const struct slave_model *model = sim_bus_model(cable->protocol);
+    const struct sim_model *model = cable->protocol->model;
     struct address_range possible = {model->first_address, model->last_address};
     struct number_list list = {sim->addresses, SIM_BUS_MAX_SLAVES, 0};
-    if (sim->slaves.stream_us && model != &md30_slave)
+    if (sim->slaves.stream_us && !model->streams)
         return !command_misused(&sim_command, "--stream is not for %s", cable->protocol->name);
     if (!sim->arguments.addresses)
         list.numbers[list.count++] = model->usual_address;

@@ -1,10 +1,19 @@
 #include "relay/render/safe_text.h"
 
+#include "protocols/core/latin1.h"
 #include "relay/render/text.h"
 
+/* Besides C0, DEL and C1: the marks that reorder text or end a line, and so can disguise it. */
 static bool is_control(uint32_t character)
 {
-    return character < 0x20 || (character >= 0x7F && character < 0xA0);
+    static const struct {
+        uint32_t first, last;
+    } controls[] = {{0, 0x1F},        {0x7F, 0x9F},     {0x61C, 0x61C},
+                    {0x200E, 0x200F}, {0x2028, 0x202E}, {0x2066, 0x206F}};
+    for (size_t i = 0; i < sizeof controls / sizeof *controls; i++)
+        if (character >= controls[i].first && character <= controls[i].last)
+            return true;
+    return false;
 }
 
 static void add_escaped(struct text *text, uint8_t byte)
@@ -14,21 +23,14 @@ static void add_escaped(struct text *text, uint8_t byte)
 
 void text_add_latin1(struct text *text, const uint8_t *bytes, size_t size)
 {
-    for (size_t i = 0; i < size; i++) {
-        if (is_control(bytes[i]))
-            add_escaped(text, bytes[i]);
-        else if (bytes[i] < 0x80)
-            text_add_bytes(text, (const char *)&bytes[i], 1);
-        else
-            text_format(text, "%c%c", 0xC0 | bytes[i] >> 6, 0x80 | (bytes[i] & 0x3F));
-    }
+    char shown[LATIN1_SHOWN_SIZE];
+    for (size_t i = 0; i < size; i++)
+        text_add(text, latin1_show(bytes[i], shown));
 }
 
 size_t safe_text_from_latin1(const uint8_t *bytes, size_t size, char *out, size_t capacity)
 {
-    struct text text = text_in(out, capacity);
-    text_add_latin1(&text, bytes, size);
-    return text.length;
+    return latin1_to_text(bytes, size, out, capacity);
 }
 
 /* The length of the well-formed, printable character at the start of the bytes, or 0. */

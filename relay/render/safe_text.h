@@ -11,5 +11,5 @@
 #define SAFE_TEXT_SIZE(bytes) (4 * (bytes) + 1)
 
 size_t safe_text_from_latin1(const uint8_t *bytes, size_t size, char *out, size_t capacity);
-/* Bytes that are not UTF-8 become visible too. */
+/* Bytes that are not UTF-8 become visible too, as do direction overrides such as U+202E. */
 size_t safe_text_from_utf8(const char *text, size_t size, char *out, size_t capacity);

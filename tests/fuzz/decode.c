@@ -61,7 +61,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (!protocol)
         return 0;
     struct tally tally = {.filler = protocol->filler};
-    struct decoder decoder = {.sink = {&tally, take_frame, take_damage}};
+    struct decode_state decoder = {.sink = {&tally, take_frame, take_damage}};
     decoder.listing.protocol = protocol;
     decoder.listing.origin_stated = options & 8;
     decoder.listing.context = (struct frame_context){.origin = options >> 4 & 1,

@@ -2,10 +2,10 @@
  *
  * The input picks a protocol, and a query or else the slaves. Then it holds stripped frames, each
  * after a byte for the time that passes and a byte for its length. */
+#include "protocols/equipment/model.h"
+#include "protocols/equipment/poller.h"
+#include "protocols/equipment/sim_bus.h"
 #include "relay/render/render.h"
-#include "relay/tools/equipment/poller.h"
-#include "relay/tools/equipment/sim_bus.h"
-#include "relay/tools/equipment/slaves/slave.h"
 
 #include <stdlib.h>
 
@@ -79,7 +79,7 @@ static void rest(void *user)
 
 static void try_slaves(struct trial *trial)
 {
-    const uint32_t addresses[] = {sim_bus_model(trial->protocol)->usual_address, 2};
+    const uint32_t addresses[] = {trial->protocol->model->usual_address, 2};
     struct sim_bus_settings settings = {trial->protocol, addresses,
                                         trial->protocol->max_address ? 2 : 1, .fault_share = 0.2,
                                         .baud = 9600};
@@ -120,7 +120,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     trial.protocol = protocol_at(read_u8(&trial.input) % 16);
     uint8_t choice = read_u8(&trial.input);
     enum query query = choice % QUERY_COUNT;
-    if (!trial.protocol || !sim_bus_model(trial.protocol))
+    if (!trial.protocol || !trial.protocol->model)
         return 0;
     if (query == QUERY_MESSAGE)
         try_slaves(&trial);

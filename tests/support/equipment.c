@@ -1,6 +1,6 @@
 #include "tests/support/equipment.h"
 
-#include "relay/tools/equipment/telegram.h"
+#include "protocols/equipment/telegram.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -6,7 +6,7 @@
 
 #include "link/base/units.h"
 #include "protocols/core/description.h"
-#include "relay/tools/equipment/sim_bus.h"
+#include "protocols/equipment/sim_bus.h"
 #include "tests/support/samples.h"
 #include "tests/support/test.h"
 

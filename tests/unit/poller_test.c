@@ -1,8 +1,8 @@
 /* The poller and its scripts, against simulated slaves on a virtual clock. */
+#include "protocols/equipment/poller.h"
+#include "protocols/equipment/telegram.h"
 #include "relay/render/render.h"
 #include "relay/render/text.h"
-#include "relay/tools/equipment/poller.h"
-#include "relay/tools/equipment/telegram.h"
 #include "tests/support/equipment.h"
 
 /* Takes the place of the slaves for the request that begins with these stripped bytes. */

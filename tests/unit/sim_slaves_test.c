@@ -1,5 +1,5 @@
 /* The weather, the bus, and the slaves that only answer. */
-#include "relay/tools/equipment/weather.h"
+#include "protocols/equipment/weather.h"
 #include "tests/support/equipment.h"
 
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "relay/tools/equipment/weather.h"
+#include "protocols/equipment/weather.h"
 #include "tests/support/equipment.h"
 
 #include <math.h>

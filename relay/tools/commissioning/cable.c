@@ -2,10 +2,10 @@
 
 #include "link/base/units.h"
 #include "protocols/core/framer.h"
+#include "protocols/equipment/telegram.h"
 #include "relay/exchange/line.h"
 #include "relay/io/device.h"
 #include "relay/io/loop.h"
-#include "relay/tools/equipment/telegram.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,7 +13,7 @@
 enum { JOIN_TIMEOUT_US = 1000000, HELLO_EVERY_US = 1000000, HELLO_AFTER_US = 5000000 };
 
 /* Each client's bytes are framed apart. */
-struct client {
+struct cable_client {
     struct cable *cable;
     uint32_t id;
     struct framer *framer; /* NULL: this place is free */
@@ -30,27 +30,27 @@ struct cable {
     bool up, ever_up;
     uint64_t give_up_us, hello_us;
     char why_down[400];
-    struct client *speaker; /* whose bytes are passing through the line */
+    struct cable_client *speaker; /* whose bytes are passing through the line */
     uint32_t receiver;
-    struct client clients[DEVICE_MAX_CLIENTS];
+    struct cable_client clients[DEVICE_MAX_CLIENTS];
 };
 
 static void on_frame(void *user, struct frame frame, uint64_t now_us)
 {
-    const struct client *client = user;
+    const struct cable_client *client = user;
     client->cable->owner.frame(client->cable->owner.user, client->id, frame, now_us);
 }
 
 static void on_trouble(void *user, const struct frame_problem *problem, const char *text,
                        uint64_t now_us)
 {
-    const struct client *client = user;
+    const struct cable_client *client = user;
     if (problem)
         client->cable->owner.damage(client->cable->owner.user, client->id, problem->fault, text,
                                     now_us);
 }
 
-static struct client *find_client(struct cable *cable, uint32_t id)
+static struct cable_client *find_client(struct cable *cable, uint32_t id)
 {
     for (size_t i = 0; i < DEVICE_MAX_CLIENTS; i++)
         if (cable->clients[i].framer && cable->clients[i].id == id)
@@ -58,7 +58,7 @@ static struct client *find_client(struct cable *cable, uint32_t id)
     return NULL;
 }
 
-static struct client *admit_client(struct cable *cable, uint32_t id)
+static struct cable_client *admit_client(struct cable *cable, uint32_t id)
 {
     struct framer_settings settings = {
         .protocol = cable->settings->protocol,
@@ -66,17 +66,18 @@ static struct client *admit_client(struct cable *cable, uint32_t id)
         .idle_us = serial_default_idle_us(&cable->settings->device.serial),
         .join_timeout_us = JOIN_TIMEOUT_US,
     };
-    for (struct client *each = cable->clients; each < cable->clients + DEVICE_MAX_CLIENTS; each++) {
+    for (struct cable_client *each = cable->clients; each < cable->clients + DEVICE_MAX_CLIENTS;
+         each++) {
         if (each->framer)
             continue;
         struct framer_sink sink = {each, on_frame, on_trouble};
-        *each = (struct client){cable, id, framer_new(&settings, &sink)};
+        *each = (struct cable_client){cable, id, framer_new(&settings, &sink)};
         return each->framer ? each : NULL;
     }
     return NULL;
 }
 
-static void forget_client(struct client *client)
+static void forget_client(struct cable_client *client)
 {
     if (client && client->framer) {
         framer_free(client->framer);
@@ -151,7 +152,8 @@ static void run(void *user)
     struct cable *cable = user;
     uint64_t now_us = loop_now_us(), next_us = say_hello(cable, now_us);
     line_run(&cable->line, now_us);
-    for (struct client *each = cable->clients; each < cable->clients + DEVICE_MAX_CLIENTS; each++) {
+    for (struct cable_client *each = cable->clients; each < cable->clients + DEVICE_MAX_CLIENTS;
+         each++) {
         if (each->framer) {
             framer_run(each->framer, now_us);
             next_us = min_u64(next_us, framer_deadline(each->framer));

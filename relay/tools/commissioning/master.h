@@ -1,8 +1,8 @@
 /* A poller on a cable. */
 #pragma once
 
+#include "protocols/equipment/poller.h"
 #include "relay/tools/commissioning/cable.h"
-#include "relay/tools/equipment/poller.h"
 
 struct master_listener {
     struct cable_watcher cable; /* `failed` also tells that nobody ever came to the far end */

@@ -1,5 +1,6 @@
 #include "relay/tools/commissioning/poll_options.h"
 
+#include "protocols/equipment/script.h"
 #include "relay/config/values.h"
 
 #include <sodium.h>
@@ -63,13 +64,16 @@ static const char *name_of_option(int code)
 
 static bool take_items(struct poll_options *options, int code)
 {
-    struct address_range *items = &options->polls.items;
+    struct address_range items;
     uint32_t most = code - OPTION_FUNCTION <= 2 ? 2000 : 125;
     options->items_option = name_of_option(code);
     options->polls.function = (uint8_t)(code - OPTION_FUNCTION);
-    if (!parse_address_range(optarg, items) && items->last <= UINT16_MAX &&
-        items->last - items->first < most)
+    if (!parse_address_range(optarg, &items) && items.last <= UINT16_MAX &&
+        items.last - items.first < most) {
+        options->polls.first_item = items.first;
+        options->polls.last_item = items.last;
         return true;
+    }
     return !command_misused(options->arguments.command,
                             "--%s takes a range of up to %u within 0-65535, not \"%s\"",
                             options->items_option, (unsigned)most, optarg);
@@ -136,9 +140,9 @@ static bool take_option(struct poll_options *options, int code)
     }
 }
 
-static bool speaks(const struct poll_options *options, const char *name)
+static bool takes(const struct poll_options *options, unsigned option)
 {
-    return options->polls.protocol->family == protocol_named(name)->family;
+    return options->polls.protocol->script->options & option;
 }
 
 static bool check_fit(const struct poll_options *options)
@@ -148,15 +152,15 @@ static bool check_fit(const struct poll_options *options)
     const char *name = polls->protocol->name;
     bool has_channels = polls->query == QUERY_VALUES || polls->query == QUERY_CHANNELS;
     if (!poller_offers(polls->protocol, polls->query) ||
-        (options->items_option && !speaks(options, "modbus")))
+        (options->items_option && !takes(options, POLL_TAKES_ITEMS)))
         return !command_misused(command, "--%s is not for %s", options->query_option, name);
-    if (options->channel_text && !speaks(options, "umb"))
+    if (options->channel_text && !takes(options, POLL_TAKES_CHANNELS))
         return !command_misused(command, "--channel is not for %s", name);
     if (options->channel_text && !has_channels)
         return !command_misused(command, "--channel does not go with --%s", options->query_option);
     if (options->arguments.addresses && polls->query == QUERY_SCAN)
         return !command_misused(command, "--scan finds the addresses; leave out --address");
-    if (options->master_text && !speaks(options, "umb") && !speaks(options, "md30"))
+    if (options->master_text && !takes(options, POLL_TAKES_MASTER))
         return !command_misused(command, "--master is not for %s", name);
     if (options->master_text && polls->master > polls->protocol->max_address)
         return !command_misused(command, "--master takes 0 to %u here, not \"%s\"",
@@ -168,8 +172,8 @@ static bool take_lists(struct poll_options *options)
 {
     const struct command *command = options->arguments.command;
     const char *address_text = options->arguments.addresses;
-    /* MDU's address 0 makes no valid frame. */
-    struct address_range possible = {speaks(options, "mdu"), options->polls.protocol->max_address};
+    const struct protocol *protocol = options->polls.protocol;
+    struct address_range possible = {protocol->min_address, protocol->max_address};
     struct number_list addresses = {options->addresses, POLLER_MAX_SLAVES, 0};
     struct number_list channels = {options->channels, POLLER_MAX_CHANNELS, 0};
     if (address_text && !option_list(command, "--address", address_text, possible, &addresses))
@@ -188,7 +192,7 @@ static bool take_message(struct poll_options *options)
 {
     const char *text = options->message_text;
     struct frame *message = &options->polls.message;
-    bool is_text = speaks(options, "irs21-ascii");
+    bool is_text = options->polls.protocol->telegram->is_text;
     *message = (struct frame){is_text ? (const uint8_t *)text : options->message, strlen(text)};
     if (!is_text && sodium_hex2bin(options->message, sizeof options->message, text, strlen(text),
                                    " ,:", &message->size, NULL) != 0)
@@ -219,7 +223,7 @@ static enum printer_format text_format_for(const struct poll_options *options)
 {
     enum query query = options->polls.query;
     if (query == QUERY_SCAN || query == QUERY_CHANNELS ||
-        (query == QUERY_PARAMETERS && speaks(options, "md30")))
+        options->polls.protocol->script->recipes[query].reading_each)
         return PRINT_LINES;
     return options->polls.rounds == 1 ? PRINT_PAGES : PRINT_TIMED_LINES;
 }

@@ -1,9 +1,9 @@
 /* `poll`'s command line. */
 #pragma once
 
+#include "protocols/equipment/telegram.h"
 #include "relay/tools/commissioning/arguments.h"
 #include "relay/tools/commissioning/printer.h"
-#include "relay/tools/equipment/telegram.h"
 
 /* Start from `{.arguments.command = ...}`; `polls` points into the rest. */
 struct poll_options {

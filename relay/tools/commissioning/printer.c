@@ -12,7 +12,7 @@
 /* Enough for every channel of a UMB device. */
 enum { LINE_SIZE = 65536, CELL_SIZE = SAFE_TEXT_SIZE(2048) };
 
-static void print_line(const struct printer *printer, const struct reading *reading,
+static void print_line(const struct poll_printer *printer, const struct reading *reading,
                        uint64_t wall_us)
 {
     char clock[WALL_CLOCK_TEXT_SIZE], line[LINE_SIZE];
@@ -90,7 +90,7 @@ static void put_columns(FILE *out, const struct description *values, bool names)
     }
 }
 
-static bool print_header_if_new(struct printer *printer, const struct description *values)
+static bool print_header_if_new(struct poll_printer *printer, const struct description *values)
 {
     char *header = NULL;
     size_t size;
@@ -107,7 +107,8 @@ static bool print_header_if_new(struct printer *printer, const struct descriptio
     return whole;
 }
 
-static bool print_csv(struct printer *printer, const struct description *values, const char *time)
+static bool print_csv(struct poll_printer *printer, const struct description *values,
+                      const char *time)
 {
     if (!print_header_if_new(printer, values))
         return false;
@@ -119,7 +120,7 @@ static bool print_csv(struct printer *printer, const struct description *values,
     return true;
 }
 
-static bool print(struct printer *printer, const struct reading *reading, uint64_t wall_us)
+static bool print(struct poll_printer *printer, const struct reading *reading, uint64_t wall_us)
 {
     char time[WALL_CLOCK_TEXT_SIZE];
     wall_clock_utc(wall_us, time);
@@ -136,12 +137,12 @@ static bool print(struct printer *printer, const struct reading *reading, uint64
     return true;
 }
 
-bool printer_print(struct printer *printer, const struct reading *reading, uint64_t wall_us)
+bool printer_print(struct poll_printer *printer, const struct reading *reading, uint64_t wall_us)
 {
     return print(printer, reading, wall_us) && fflush(printer->out) == 0 && !ferror(printer->out);
 }
 
-void printer_clear(struct printer *printer)
+void printer_clear(struct poll_printer *printer)
 {
     free(printer->csv_header);
     printer->csv_header = NULL;

@@ -1,7 +1,7 @@
 /* Prints `poll`'s readings. */
 #pragma once
 
-#include "relay/tools/equipment/poller.h"
+#include "protocols/equipment/poller.h"
 
 #include <stdio.h>
 
@@ -14,12 +14,12 @@ enum printer_format {
 };
 
 /* Start from `{.format = ..., .out = ...}`. */
-struct printer {
+struct poll_printer {
     enum printer_format format;
     FILE *out;
     char *csv_header; /* the latest */
 };
 
 /* Flushes. False, with errno, when memory ran out or the output failed. */
-bool printer_print(struct printer *printer, const struct reading *reading, uint64_t wall_us);
-void printer_clear(struct printer *printer);
+bool printer_print(struct poll_printer *printer, const struct reading *reading, uint64_t wall_us);
+void printer_clear(struct poll_printer *printer);

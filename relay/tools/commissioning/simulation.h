@@ -1,8 +1,8 @@
 /* A bus of simulated slaves on a cable. */
 #pragma once
 
+#include "protocols/equipment/sim_bus.h"
 #include "relay/tools/commissioning/cable.h"
-#include "relay/tools/equipment/sim_bus.h"
 
 struct simulation_listener {
     struct cable_watcher cable;

@@ -5,27 +5,27 @@
 /* How much each oddity counts against reading a frame as coming from one side. */
 enum { COST_SLIGHT = 1, COST_FLAW = 3, COST_GRAVE = 6, COST_IMPOSSIBLE = 100 };
 
-struct reading {
+struct decode_attempt {
     struct frame_context context;
     struct frame frame;
     bool may_grow;
     int cost;
 };
 
-static struct frame last_request(const struct decoder *decoder)
+static struct frame last_request(const struct decode_state *decoder)
 {
     return (struct frame){decoder->dialogue.request.bytes, decoder->dialogue.request.size};
 }
 
 /* A master polls with the same bytes again and again. */
-static bool repeats_answered_request(const struct decoder *decoder, struct frame frame)
+static bool repeats_answered_request(const struct decode_state *decoder, struct frame frame)
 {
     struct frame request = last_request(decoder);
     return decoder->dialogue.replies && frame.size == request.size &&
            !memcmp(frame.bytes, request.bytes, frame.size);
 }
 
-static int cost_of(const struct decoder *decoder, const struct reading *reading)
+static int cost_of(const struct decode_state *decoder, const struct decode_attempt *reading)
 {
     static const int doubts[] = {[DOUBT_SLIGHT] = COST_SLIGHT, [DOUBT_GRAVE] = COST_GRAVE};
     struct dialogue trial = decoder->dialogue;
@@ -40,10 +40,11 @@ static int cost_of(const struct decoder *decoder, const struct reading *reading)
     return decoder->reply_due && description.request.size ? cost - COST_SLIGHT : cost;
 }
 
-static struct reading read_as(const struct decoder *decoder, size_t at, enum frame_origin origin)
+static struct decode_attempt read_as(const struct decode_state *decoder, size_t at,
+                                     enum frame_origin origin)
 {
     const struct listing *listing = &decoder->listing;
-    struct reading reading = {.context = listing->context, .cost = COST_IMPOSSIBLE};
+    struct decode_attempt reading = {.context = listing->context, .cost = COST_IMPOSSIBLE};
     if (listing->origin_stated && origin != listing->context.origin)
         return reading;
     struct scan scan = listing_scan(listing, at, origin);
@@ -57,7 +58,8 @@ static struct reading read_as(const struct decoder *decoder, size_t at, enum fra
     return reading;
 }
 
-static bool leaves_reply_due(const struct decoder *decoder, const struct description *description,
+static bool leaves_reply_due(const struct decode_state *decoder,
+                             const struct description *description,
                              const struct frame_context *context)
 {
     const struct protocol *protocol = description->protocol;
@@ -69,8 +71,8 @@ static bool leaves_reply_due(const struct decoder *decoder, const struct descrip
                            context) != REPLY_LAST;
 }
 
-static size_t report_frame(struct decoder *decoder, size_t at, const struct reading *best,
-                           const struct reading *other)
+static size_t report_frame(struct decode_state *decoder, size_t at,
+                           const struct decode_attempt *best, const struct decode_attempt *other)
 {
     struct description description;
     description_make(&description, decoder->listing.protocol, best->frame, &best->context,
@@ -81,7 +83,7 @@ static size_t report_frame(struct decoder *decoder, size_t at, const struct read
     return best->frame.size;
 }
 
-static size_t report_damage(struct decoder *decoder, size_t at)
+static size_t report_damage(struct decode_state *decoder, size_t at)
 {
     const struct listing *listing = &decoder->listing;
     struct damage_extent damage = listing_damage(listing, at);
@@ -96,13 +98,13 @@ static size_t report_damage(struct decoder *decoder, size_t at)
 }
 
 /* Returns how many bytes it dealt with: none if it must see more lines first. */
-static size_t step(struct decoder *decoder, size_t at)
+static size_t step(struct decode_state *decoder, size_t at)
 {
     uint8_t filler = decoder->listing.protocol->filler;
     if (filler && decoder->listing.bytes[at] == filler)
         return 1;
-    struct reading request = read_as(decoder, at, FROM_MASTER);
-    struct reading reply = read_as(decoder, at, FROM_SLAVE);
+    struct decode_attempt request = read_as(decoder, at, FROM_MASTER);
+    struct decode_attempt reply = read_as(decoder, at, FROM_SLAVE);
     if (reply.frame.size && reply.cost < request.cost)
         return report_frame(decoder, at, &reply, &request);
     if (request.frame.size)
@@ -110,7 +112,7 @@ static size_t step(struct decoder *decoder, size_t at)
     return request.may_grow || reply.may_grow ? 0 : report_damage(decoder, at);
 }
 
-static void advance(struct decoder *decoder, bool complete)
+static void advance(struct decode_state *decoder, bool complete)
 {
     size_t at = 0, taken = 1;
     decoder->listing.complete = complete;
@@ -121,7 +123,7 @@ static void advance(struct decoder *decoder, bool complete)
     listing_discard(&decoder->listing, at);
 }
 
-bool decoder_add_line(struct decoder *decoder, struct frame bytes, uint32_t number)
+bool decoder_add_line(struct decode_state *decoder, struct frame bytes, uint32_t number)
 {
     if (!listing_add_line(&decoder->listing, bytes, number))
         return false;
@@ -129,12 +131,12 @@ bool decoder_add_line(struct decoder *decoder, struct frame bytes, uint32_t numb
     return true;
 }
 
-void decoder_flush(struct decoder *decoder)
+void decoder_flush(struct decode_state *decoder)
 {
     advance(decoder, true);
 }
 
-void decoder_free(struct decoder *decoder)
+void decoder_free(struct decode_state *decoder)
 {
     listing_free(&decoder->listing);
 }

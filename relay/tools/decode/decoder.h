@@ -13,7 +13,7 @@ struct decoder_sink {
 };
 
 /* Zero it, and set the sink and the listing's protocol, context and origin_stated. */
-struct decoder {
+struct decode_state {
     struct listing listing;
     struct decoder_sink sink;
     struct dialogue dialogue;
@@ -21,7 +21,7 @@ struct decoder {
 };
 
 /* Reports all that this line completes. Numbers must rise. False when memory runs out. */
-bool decoder_add_line(struct decoder *decoder, struct frame bytes, uint32_t number);
+bool decoder_add_line(struct decode_state *decoder, struct frame bytes, uint32_t number);
 /* Reports the rest: nothing that follows belongs to these lines. */
-void decoder_flush(struct decoder *decoder);
-void decoder_free(struct decoder *decoder);
+void decoder_flush(struct decode_state *decoder);
+void decoder_free(struct decode_state *decoder);

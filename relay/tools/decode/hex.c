@@ -7,19 +7,19 @@
 #include <stdio.h>
 #include <string.h>
 
-struct parser {
+struct hex_parser {
     const char *line, *at, *end;
     uint8_t *bytes;
     struct hex_result result;
 };
 
-static bool comes(const struct parser *parser, const char *text)
+static bool comes(const struct hex_parser *parser, const char *text)
 {
     size_t length = strlen(text);
     return (size_t)(parser->end - parser->at) >= length && !memcmp(parser->at, text, length);
 }
 
-static bool skip_any(struct parser *parser, const char *const *texts)
+static bool skip_any(struct hex_parser *parser, const char *const *texts)
 {
     for (; *texts; texts++) {
         if (comes(parser, *texts)) {
@@ -33,7 +33,7 @@ static bool skip_any(struct parser *parser, const char *const *texts)
 static const char *const prefixes[] = {"0x", "0X", "\\x", "$", NULL};
 static const char *const suffixes[] = {"h", "H", NULL};
 
-static bool skip_separator(struct parser *parser)
+static bool skip_separator(struct hex_parser *parser)
 {
     /* Copying from a document or saving from Notepad adds these. */
     static const char *const invisible[] = {"\u00A0", "\uFEFF", NULL};
@@ -48,7 +48,7 @@ static bool continues_character(char byte)
     return (byte & 0xC0) == 0x80;
 }
 
-static void fail(struct parser *parser, const char *from, const char *to, const char *mistake)
+static void fail(struct hex_parser *parser, const char *from, const char *to, const char *mistake)
 {
     char shown[24];
     size_t size = (size_t)(to - from);
@@ -60,7 +60,7 @@ static void fail(struct parser *parser, const char *from, const char *to, const 
         parser->result.column += !continues_character(*byte);
 }
 
-static void fail_at_character(struct parser *parser)
+static void fail_at_character(struct hex_parser *parser)
 {
     const char *end = parser->at + 1;
     while (end < parser->end && end < parser->at + 4 && continues_character(*end))
@@ -68,12 +68,12 @@ static void fail_at_character(struct parser *parser)
     fail(parser, parser->at, end, "is not a hex digit");
 }
 
-static bool at_digit(const struct parser *parser)
+static bool at_digit(const struct hex_parser *parser)
 {
     return parser->at < parser->end && isxdigit((unsigned char)*parser->at);
 }
 
-static bool at_next_number(struct parser parser)
+static bool at_next_number(struct hex_parser parser)
 {
     return parser.at == parser.end || comes(&parser, "#") || comes(&parser, "//") ||
            skip_any(&parser, prefixes) || skip_separator(&parser);
@@ -85,7 +85,7 @@ static unsigned digit_value(char digit)
 }
 
 /* With an odd count, the first digit is a byte by itself. */
-static void store(struct parser *parser, const char *digits, size_t count)
+static void store(struct hex_parser *parser, const char *digits, size_t count)
 {
     unsigned value = 0;
     for (size_t left = count; left--; digits++) {
@@ -95,7 +95,7 @@ static void store(struct parser *parser, const char *digits, size_t count)
     }
 }
 
-static void parse_number(struct parser *parser)
+static void parse_number(struct hex_parser *parser)
 {
     const char *start = parser->at;
     bool prefixed = skip_any(parser, prefixes);
@@ -119,7 +119,7 @@ static void parse_number(struct parser *parser)
 
 struct hex_result hex_parse_line(const char *line, size_t length, uint8_t *bytes)
 {
-    struct parser parser = {.line = line, .at = line, .end = line + length, .bytes = bytes};
+    struct hex_parser parser = {.line = line, .at = line, .end = line + length, .bytes = bytes};
     while (parser.at < parser.end && !parser.result.column) {
         if (comes(&parser, "#") || comes(&parser, "//"))
             break;

@@ -7,7 +7,7 @@
 
 enum { PROBLEM_SIZE = 160, SHOWN_NOISE = 16, LONGEST_MARKER = 4, MOST_MARKERS = 3 };
 
-static void print_json(struct printer *printer, json_t *object, uint32_t line)
+static void print_json(struct decode_printer *printer, json_t *object, uint32_t line)
 {
     if (json_object_set_new(object, "line", json_integer(line)) == 0) {
         report_json_print(object, stdout);
@@ -18,7 +18,7 @@ static void print_json(struct printer *printer, json_t *object, uint32_t line)
     json_decref(object);
 }
 
-static void separate_from_last(const struct printer *printer)
+static void separate_from_last(const struct decode_printer *printer)
 {
     if (printer->style == PRINT_IN_FULL && printer->good + printer->bad > 0)
         putchar('\n');
@@ -33,7 +33,7 @@ static void print_summary(const struct description *description)
 
 static void print_frame(void *user, const struct description *description, uint32_t line)
 {
-    struct printer *printer = user;
+    struct decode_printer *printer = user;
     separate_from_last(printer);
     printer->good++;
     if (printer->style == PRINT_JSON)
@@ -87,7 +87,7 @@ static void name_frame_start(const struct protocol *protocol, char *words, size_
     text_add(&text, ")");
 }
 
-static void print_noise(struct printer *printer, struct frame bytes, uint32_t line)
+static void print_noise(struct decode_printer *printer, struct frame bytes, uint32_t line)
 {
     for (size_t i = 0; i < bytes.size; i++)
         printer->noise_bytes += bytes.bytes[i] != 0x00 && bytes.bytes[i] != 0xFF;
@@ -103,7 +103,7 @@ static void print_noise(struct printer *printer, struct frame bytes, uint32_t li
     print_hex_line(bytes, stderr);
 }
 
-static json_t *damage_as_json(const struct printer *printer, struct frame bytes,
+static json_t *damage_as_json(const struct decode_printer *printer, struct frame bytes,
                               const struct frame_problem *problem, const char *words)
 {
     return json_pack("{s:s, s:b, s:s, s:s, s:I, s:I, s:o}", "protocol", printer->protocol->name,
@@ -126,7 +126,7 @@ static void explain_plainly(const struct frame_problem *problem, char *words, si
 static void print_damage(void *user, struct frame bytes, const struct frame_problem *problem,
                          uint32_t line)
 {
-    struct printer *printer = user;
+    struct decode_printer *printer = user;
     char words[PROBLEM_SIZE];
     if (problem->fault == FAULT_NOISE) {
         print_noise(printer, bytes, line);
@@ -146,7 +146,7 @@ static void print_damage(void *user, struct frame bytes, const struct frame_prob
     }
 }
 
-struct decoder_sink printer_sink(struct printer *printer)
+struct decoder_sink printer_sink(struct decode_printer *printer)
 {
     return (struct decoder_sink){printer, print_frame, print_damage};
 }

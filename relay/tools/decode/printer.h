@@ -5,7 +5,7 @@
 
 enum printer_style { PRINT_IN_FULL, PRINT_BRIEFLY, PRINT_JSON };
 
-struct printer {
+struct decode_printer {
     const struct protocol *protocol;
     enum printer_style style;
     size_t good, bad;
@@ -14,4 +14,4 @@ struct printer {
     char frame_start[64]; /* in words, once noise has needed it */
 };
 
-struct decoder_sink printer_sink(struct printer *printer);
+struct decoder_sink printer_sink(struct decode_printer *printer);

@@ -1,0 +1,6 @@
+/* The description of bytes whose protocol is not known. */
+#pragma once
+
+#include "protocols/core/protocol.h"
+
+protocol_describer describe_raw;

@@ -1,0 +1,6 @@
+/* The parts of IEC 101 that its descriptor, in frame.c, names. */
+#pragma once
+
+#include "protocols/core/protocol.h"
+
+protocol_describer describe_iec101;
