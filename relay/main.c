@@ -103,6 +103,8 @@ static int print_help(const char *name)
     if (!command)
         return EXIT_USAGE;
     fputs(command->help, stdout);
+    if (command->more_help)
+        command->more_help(stdout);
     return EXIT_DONE;
 }
 

@@ -1,14 +1,17 @@
 /* A subcommand of `farwire`. Each is a file in relay/commands/ and a row in relay/main.c. */
 #pragma once
 
+#include <stdio.h>
+
 enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_USAGE = 2 };
 
 #define DEFAULT_CONFIG_PATH "/etc/farwire/farwire.conf"
 
 struct command {
     const char *name;
-    const char *summary; /* one line, for the list of commands */
-    const char *help;    /* usage, options and an example; main prints it for --help */
+    const char *summary;          /* one line, for the list of commands */
+    const char *help;             /* usage, options and an example; main prints it for --help */
+    void (*more_help)(FILE *out); /* optional: what follows `help`, such as a table's rows */
     /* argv[0] is the command's name. Returns the exit status. */
     int (*run)(int argc, char **argv);
 };

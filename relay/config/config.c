@@ -7,7 +7,7 @@
 #include "relay/config/outline.h"
 #include "relay/config/path.h"
 #include "relay/config/places.h"
-#include "relay/config/schema.h"
+#include "relay/config/sections.h"
 #include "relay/config/values.h"
 
 #include <errno.h>
@@ -15,7 +15,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-static void read_sections(struct reading *reading, const struct document *document,
+static void read_sections(struct config_reading *reading, const struct document *document,
                           const struct schema *schema, void *items, size_t item_size)
 {
     size_t count = 0;
@@ -32,8 +32,11 @@ static void read_keys(struct config *config, const struct document *document, bo
     char *folder = complain_if_null(complaints, path_folder(config->path));
     if (!folder)
         return;
-    struct reading reading = {
-        .config = config, .complaints = complaints, .folder = folder, .is_exposed = is_exposed};
+    struct config_reading reading = {.schemas = schemas,
+                                     .config = config,
+                                     .complaints = complaints,
+                                     .folder = folder,
+                                     .is_exposed = is_exposed};
     read_sections(&reading, document, &node_schema, config, sizeof *config);
     read_sections(&reading, document, &link_schema, config->links, sizeof *config->links);
     read_sections(&reading, document, &peer_schema, config->peers, sizeof *config->peers);

@@ -109,7 +109,8 @@ struct port_config {
 
     struct route *routes; /* sorted, and never overlapping */
     size_t route_count;
-    struct remote_port default_route;   /* `*` */
+    struct remote_port default_route; /* `*` */
+    uint32_t default_station;         /* `* PEER as STATION`, for a protocol that takes one; or 0 */
     const struct peer_config **allowed; /* sorted by id; none: all */
     size_t allowed_count;
     struct remote_port report_to;
@@ -118,7 +119,7 @@ struct port_config {
     uint64_t gap_us;           /* the protocol's rule unless gap_given, and then for UARTs only */
     uint64_t reply_timeout_us; /* 0: the protocol's rule for each command */
     uint64_t expire_us;        /* stretched to the link's air time unless expire_given */
-    bool gap_given, expire_given;
+    bool serial_given, gap_given, expire_given;
     uint64_t master_timeout_us; /* 0: the protocol's reply time */
     bool drop_late_replies;
     bool forward_early;
@@ -181,15 +182,21 @@ char *config_control_path(const char *path, const struct config_reporter *report
  * False, with errno set, when that cannot be made or belongs to someone else. */
 bool config_make_control_folder(const char *control_path);
 
-/* Names ignore case. O(log peers) or better; NULL when there is none. */
+/* Names ignore case. A peer is found in O(log peers); NULL when there is none. */
 const struct peer_config *config_find_peer(const struct config *config, const char *name);
+const struct port_config *config_find_port(const struct config *config, const char *name);
 bool link_is_radio(const struct link_config *link);
 bool peer_has_udp(const struct peer_config *peer);
+bool peer_has_only_radios(const struct peer_config *peer);
+/* Whether this relay knows an address to call there, rather than waiting to be called. */
+bool peer_is_called_on(const struct peer_config *peer, const struct link_config *link);
+bool config_port_allows(const struct port_config *port, const struct peer_config *peer);
 uint32_t port_highest_address(const struct port_config *port); /* 0: it has no addresses */
 
 void device_config_clear(struct device_config *device);
 bool device_is_listener(const struct device_config *device); /* it has clients */
 bool host_port_equal(const struct host_port *one, const struct host_port *other);
+bool serial_settings_equal(const struct serial_settings *one, const struct serial_settings *other);
 bool device_config_equal(const struct device_config *one, const struct device_config *other);
 uint32_t serial_byte_us(const struct serial_settings *serial); /* rounded up */
 uint64_t serial_default_idle_us(const struct serial_settings *serial);

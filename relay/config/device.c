@@ -32,13 +32,17 @@ bool host_port_equal(const struct host_port *one, const struct host_port *other)
     return texts_equal(one->host, other->host) && (!one->host || one->port == other->port);
 }
 
+bool serial_settings_equal(const struct serial_settings *one, const struct serial_settings *other)
+{
+    return one->baud == other->baud && one->data_bits == other->data_bits &&
+           one->parity == other->parity && one->stop_bits == other->stop_bits;
+}
+
 bool device_config_equal(const struct device_config *one, const struct device_config *other)
 {
-    const struct serial_settings *line = &one->serial, *other_line = &other->serial;
     return one->kind == other->kind && texts_equal(one->path, other->path) &&
-           host_port_equal(&one->address, &other->address) && line->baud == other_line->baud &&
-           line->data_bits == other_line->data_bits && line->parity == other_line->parity &&
-           line->stop_bits == other_line->stop_bits && one->rts_cts == other->rts_cts &&
+           host_port_equal(&one->address, &other->address) &&
+           serial_settings_equal(&one->serial, &other->serial) && one->rts_cts == other->rts_cts &&
            one->rs485 == other->rs485;
 }
 

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <strings.h>
 
-struct parser {
+struct document_parser {
     struct document *document;
     struct complaints *complaints;
     unsigned line_number;
@@ -49,7 +49,7 @@ static char *bare_value(char *text)
 }
 
 /* In comments, characters that were lost or guessed do no harm. */
-static void check_characters(struct parser *parser, const char *text)
+static void check_characters(struct document_parser *parser, const char *text)
 {
     if (strstr(text, "\uFFFD"))
         complain(parser->complaints, parser->line_number,
@@ -64,7 +64,7 @@ static void check_characters(struct parser *parser, const char *text)
     }
 }
 
-static void add_section(struct parser *parser, char *heading)
+static void add_section(struct document_parser *parser, char *heading)
 {
     char *closing = strchr(heading, ']');
     char *kind = NULL, *name = NULL;
@@ -91,7 +91,7 @@ static void add_section(struct parser *parser, char *heading)
     };
 }
 
-static void add_entry(struct parser *parser, const char *key, const char *value)
+static void add_entry(struct document_parser *parser, const char *key, const char *value)
 {
     struct document *document = parser->document;
     if (!value) {
@@ -109,7 +109,7 @@ static void add_entry(struct parser *parser, const char *key, const char *value)
 }
 
 /* A colon may stand for the "=", but "udp 0.0.0.0:8881" merely lacks one. */
-static void split_entry(struct parser *parser, char *line)
+static void split_entry(struct document_parser *parser, char *line)
 {
     bool has_equals = strchr(line, '=') != NULL;
     char *value = line;
@@ -121,7 +121,7 @@ static void split_entry(struct parser *parser, char *line)
                  "expected \"key = value\", a [section], or a comment that starts with ; or #");
 }
 
-static void parse_line(struct parser *parser, char *line)
+static void parse_line(struct document_parser *parser, char *line)
 {
     parser->line_number++;
     if (strlen(line) > CONFIG_MAX_LINE)
@@ -156,9 +156,9 @@ void document_parse(struct document *document, const void *bytes, size_t size,
         !complain_if_null(complaints, document->entries))
         return;
 
-    struct parser parser = {.document = document,
-                            .complaints = complaints,
-                            .has_unsaid_guess = file_text_needs_code_page(bytes, size)};
+    struct document_parser parser = {.document = document,
+                                     .complaints = complaints,
+                                     .has_unsaid_guess = file_text_needs_code_page(bytes, size)};
     while (text && !complaints_are_full(complaints))
         parse_line(&parser, trim(strsep(&text, "\n")));
 }

@@ -24,16 +24,16 @@ static const uint16_t CP1252_EXTRAS[32] = {
     0x2013, 0x2014, 0x02DC, 0x2122, 0x0161, 0x203A, 0x0153, 0x009D, 0x017E, 0x0178,
 };
 
-struct reader {
+struct text_reader {
     const uint8_t *at, *end;
     enum encoding encoding;
 };
 
 /* A file starts with ASCII or a byte-order mark, so its first two bytes give UTF-16 away. */
-static struct reader reader_on(const void *bytes, size_t size)
+static struct text_reader reader_on(const void *bytes, size_t size)
 {
     const uint8_t *first = bytes;
-    struct reader reader = {.at = first, .end = first + size, .encoding = UTF8};
+    struct text_reader reader = {.at = first, .end = first + size, .encoding = UTF8};
     if (size >= 2 && ((first[0] == 0xFF && first[1] == 0xFE) || (first[0] && !first[1])))
         reader.encoding = UTF16LE;
     else if (size >= 2 && ((first[0] == 0xFE && first[1] == 0xFF) || (!first[0] && first[1])))
@@ -46,7 +46,7 @@ static bool is_surrogate(uint32_t unit)
     return unit >> 11 == HIGH_SURROGATES >> 11;
 }
 
-static uint32_t take_utf16_unit(struct reader *reader)
+static uint32_t take_utf16_unit(struct text_reader *reader)
 {
     if (reader->end - reader->at < 2) {
         reader->at = reader->end;
@@ -56,12 +56,12 @@ static uint32_t take_utf16_unit(struct reader *reader)
     return reader->encoding == UTF16LE ? second << 8 | first : first << 8 | second;
 }
 
-static uint32_t take_utf16(struct reader *reader)
+static uint32_t take_utf16(struct text_reader *reader)
 {
     uint32_t high = take_utf16_unit(reader);
     if (!is_surrogate(high))
         return high;
-    struct reader ahead = *reader;
+    struct text_reader ahead = *reader;
     uint32_t low = take_utf16_unit(&ahead);
     if (high >= LOW_SURROGATES || !is_surrogate(low) || low < LOW_SURROGATES)
         return REPLACEMENT;
@@ -70,7 +70,7 @@ static uint32_t take_utf16(struct reader *reader)
 }
 
 /* 0, and nothing is taken, unless a valid sequence of several bytes is next. */
-static uint32_t take_utf8_sequence(struct reader *reader)
+static uint32_t take_utf8_sequence(struct text_reader *reader)
 {
     static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = FIRST_ASTRAL};
     uint8_t lead = *reader->at;
@@ -90,7 +90,7 @@ static uint32_t take_utf8_sequence(struct reader *reader)
 }
 
 /* Each byte that is not UTF-8 is code page 1252, so a file that two editors touched reads well. */
-static uint32_t take_character(struct reader *reader)
+static uint32_t take_character(struct text_reader *reader)
 {
     if (reader->encoding == UTF16LE || reader->encoding == UTF16BE)
         return take_utf16(reader);
@@ -104,11 +104,11 @@ static uint32_t take_character(struct reader *reader)
 }
 
 /* The line ending that `character` starts, all of which is then taken; or NULL. */
-static const char *take_line_ending(struct reader *reader, uint32_t character)
+static const char *take_line_ending(struct text_reader *reader, uint32_t character)
 {
     if (character != '\r')
         return character == '\n' ? "\n" : NULL;
-    struct reader ahead = *reader;
+    struct text_reader ahead = *reader;
     if (ahead.at == ahead.end || take_character(&ahead) != '\n')
         return "\r";
     *reader = ahead;
@@ -163,7 +163,8 @@ static uint32_t plain_form(uint32_t character)
 struct file_text file_text_decode(const void *bytes, size_t size)
 {
     struct file_text text = {.bytes = calloc(size + 1, 3)};
-    for (struct reader reader = reader_on(bytes, size); text.bytes && reader.at < reader.end;) {
+    for (struct text_reader reader = reader_on(bytes, size);
+         text.bytes && reader.at < reader.end;) {
         uint32_t character = take_character(&reader);
         put_utf8(&text, take_line_ending(&reader, character) ? '\n' : plain_form(character));
     }
@@ -172,23 +173,23 @@ struct file_text file_text_decode(const void *bytes, size_t size)
 
 bool file_text_needs_code_page(const void *bytes, size_t size)
 {
-    struct reader reader = reader_on(bytes, size);
+    struct text_reader reader = reader_on(bytes, size);
     while (reader.at < reader.end && reader.encoding == UTF8)
         take_character(&reader);
     return reader.encoding == CP1252;
 }
 
-struct insertion {
+struct text_insertion {
     size_t offset;
     bool starts_a_line;
     enum encoding encoding;
     const char *line_ending;
 };
 
-static struct insertion find_insertion(struct file_text file, unsigned after)
+static struct text_insertion find_insertion(struct file_text file, unsigned after)
 {
-    struct insertion place = {.starts_a_line = true, .line_ending = "\n"};
-    struct reader reader = reader_on(file.bytes, file.size);
+    struct text_insertion place = {.starts_a_line = true, .line_ending = "\n"};
+    struct text_reader reader = reader_on(file.bytes, file.size);
     for (unsigned line = 1; reader.at < reader.end;) {
         const char *ending = take_line_ending(&reader, take_character(&reader));
         if (line <= after) {
@@ -202,9 +203,9 @@ static struct insertion find_insertion(struct file_text file, unsigned after)
     return place;
 }
 
-static void put_lines(struct file_text *text, const struct insertion *place, const char *lines)
+static void put_lines(struct file_text *text, const struct text_insertion *place, const char *lines)
 {
-    for (struct reader reader = reader_on(lines, strlen(lines)); reader.at < reader.end;) {
+    for (struct text_reader reader = reader_on(lines, strlen(lines)); reader.at < reader.end;) {
         uint32_t character = take_character(&reader);
         if (character != '\n')
             put_character(text, place->encoding, character);
@@ -215,7 +216,7 @@ static void put_lines(struct file_text *text, const struct insertion *place, con
 
 struct file_text file_text_insert(struct file_text file, unsigned after, const char *lines)
 {
-    struct insertion place = find_insertion(file, after);
+    struct text_insertion place = find_insertion(file, after);
     struct file_text text = {.bytes = calloc(file.size + 4 * (strlen(lines) + 1) + 1, 1)};
     if (!text.bytes)
         return text;

@@ -1,6 +1,7 @@
 /* The [link NAME] sections. */
 #include "relay/config/modem.h"
 #include "relay/config/readers.h"
+#include "relay/config/sections.h"
 #include "relay/config/values.h"
 
 #include <stdlib.h>
@@ -9,13 +10,8 @@
 /* Fits IPv6's smallest MTU, so that no datagram needs IP fragmentation. */
 enum { IP_MTU = 1232 };
 
-bool link_is_radio(const struct link_config *link)
-{
-    return !link->udp.host && !link->tcp.host && !link->tcp_listen.host;
-}
-
 /* A link is of one kind. False after a complaint. */
-static bool is_first_kind(struct reading *reading)
+static bool is_first_kind(struct config_reading *reading)
 {
     const struct link_config *link = reading->settings;
     if (link_is_radio(link))
@@ -29,13 +25,13 @@ static bool is_first_kind(struct reading *reading)
     return false;
 }
 
-static const char *read_udp(struct reading *reading, const char *value, void *field)
+static const char *read_udp(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     return parse_local_address(value, field);
 }
 
-static const char *read_tcp(struct reading *reading, const char *value, void *field)
+static const char *read_tcp(struct config_reading *reading, const char *value, void *field)
 {
     struct link_config *link = reading->settings;
     link->medium.framing = LINK_TCP;
@@ -43,7 +39,8 @@ static const char *read_tcp(struct reading *reading, const char *value, void *fi
 }
 
 /* Only `pair` has a use for it, and takes it as it is written. */
-static const char *check_public_address(struct reading *reading, const char *value, void *field)
+static const char *check_public_address(struct config_reading *reading, const char *value,
+                                        void *field)
 {
     (void)reading, (void)field;
     struct host_port address = {0};
@@ -52,7 +49,7 @@ static const char *check_public_address(struct reading *reading, const char *val
     return expected;
 }
 
-static const char *read_radio(struct reading *reading, const char *value, void *field)
+static const char *read_radio(struct config_reading *reading, const char *value, void *field)
 {
     const struct device_config *radio = field;
     const char *expected = is_first_kind(reading) ? read_device(reading, value, field) : NULL;
@@ -61,7 +58,7 @@ static const char *read_radio(struct reading *reading, const char *value, void *
     return expected;
 }
 
-static const char *read_tag(struct reading *reading, const char *value, void *field)
+static const char *read_tag(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     int index = parse_keyword(value, (const char *const[]){"full", "short", NULL});
@@ -69,7 +66,7 @@ static const char *read_tag(struct reading *reading, const char *value, void *fi
     return index < 0 ? "full or short" : NULL;
 }
 
-static const char *read_base(struct reading *reading, const char *value, void *field)
+static const char *read_base(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     bool is_base = false;
@@ -82,7 +79,7 @@ static const char *read_base(struct reading *reading, const char *value, void *f
 }
 
 /* A duration whose bounds keep it within a uint32_t. */
-static const char *read_short_time(struct reading *reading, const char *value, void *field)
+static const char *read_short_time(struct config_reading *reading, const char *value, void *field)
 {
     uint64_t time_us = 0;
     const char *expected = read_duration(reading, value, &time_us);
@@ -90,7 +87,7 @@ static const char *read_short_time(struct reading *reading, const char *value, v
     return expected;
 }
 
-static const char *read_duty_cycle(struct reading *reading, const char *value, void *field)
+static const char *read_duty_cycle(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     uint64_t millionths = 0;
@@ -100,6 +97,13 @@ static const char *read_duty_cycle(struct reading *reading, const char *value, v
         return "a share from 0.01% to 100%, such as 10%";
     *(uint32_t *)field = (uint32_t)ppm;
     return NULL;
+}
+
+static bool same_lora(const void *one, const void *other)
+{
+    const struct link_lora *mine = one, *theirs = other;
+    return mine->bandwidth_hz == theirs->bandwidth_hz && mine->spreading == theirs->spreading &&
+           mine->coding == theirs->coding;
 }
 
 static bool is_called(const void *settings)
@@ -119,87 +123,51 @@ static bool is_paced(const void *settings)
     return is_radio(link) || link->medium.air_rate_bps;
 }
 
-static bool is_not_lora(const void *settings)
-{
-    const struct link_config *link = settings;
-    return !link->medium.lora.bandwidth_hz;
-}
+static const struct key_condition called = {is_called, "with \"udp\" or \"tcp-listen\"", true};
+static const struct key_condition radio = {is_radio, "to a radio, not to \"udp\" or \"tcp\"", true};
+static const struct key_condition paced = {is_paced, "to a link that has an \"air-rate\"", true};
 
-static bool is_kiss(const void *settings)
-{
-    const struct link_config *link = settings;
-    return link->medium.framing == LINK_KISS;
-}
+#define FIELD(member) KEY_FIELD(struct link_config, member)
 
-/* An RNode takes a TNC's port numbers for commands of its own. */
-static bool has_kiss_ports(const void *settings)
-{
-    const struct link_config *link = settings;
-    return is_kiss(link) &&
-           (link->medium.modem == LINK_MODEM_NONE || link->medium.modem == LINK_MODEM_TNC);
-}
-
-static bool has_txdelay(const void *settings)
-{
-    const struct link_config *link = settings;
-    return link->medium.modem == LINK_MODEM_TNC || link->medium.modem == LINK_MODEM_MESHCORE;
-}
-
-static bool is_tuned(const void *settings)
-{
-    const struct link_config *link = settings;
-    return link->medium.modem == LINK_MODEM_RNODE || link->medium.modem == LINK_MODEM_MESHCORE;
-}
-
-static const struct condition called = {is_called, "with \"udp\" or \"tcp-listen\"", true};
-static const struct condition radio = {is_radio, "to a radio, not to \"udp\" or \"tcp\"", true};
-static const struct condition paced = {is_paced, "to a link that has an \"air-rate\"", true};
-static const struct condition not_lora = {is_not_lora, "without \"lora\", which replaces it",
-                                          false};
-static const struct condition kiss = {is_kiss, "with \"framing = kiss\"", true};
-static const struct condition kiss_ports = {has_kiss_ports, "to a KISS TNC", true};
-static const struct condition txdelay = {has_txdelay, "with \"modem = tnc\" or meshcore", true};
-static const struct condition tuned = {is_tuned, "with \"modem = rnode\" or meshcore", true};
-
-#define FIELD(member) .offset = offsetof(struct link_config, member)
-
-static const struct key keys[] = {
-    {"udp", read_udp, FIELD(udp)},
-    {"tcp", read_tcp, FIELD(tcp)},
-    {"tcp-listen", read_tcp, FIELD(tcp_listen)},
-    {"public-address", check_public_address, .only = &called},
-    {"radio", read_radio, FIELD(radio)},
-    {"modem", read_modem, FIELD(medium.modem), .only = &radio},
-    {"serial", read_serial, FIELD(radio.serial), .only = &radio},
-    {"flow", read_flow, FIELD(radio.rts_cts), .fallback = "none", .only = &radio},
-    {"framing", read_framing, FIELD(medium.framing), .only = &radio},
-    {"callsign", read_callsign, FIELD(medium.callsign), .only = &kiss},
-    {"init", read_modem_init, FIELD(medium.init), .only = &radio},
-    {"kiss-port", read_uint32, FIELD(medium.kiss_port), .fallback = "0", .least = "0", .most = "15",
-     .only = &kiss_ports},
-    {"txdelay", read_short_time, FIELD(medium.txdelay_us), .least = "10ms", .most = "2550ms",
-     .only = &txdelay},
-    {"lora", read_lora, FIELD(medium.lora), .only = &radio},
-    {"frequency", read_frequency, FIELD(medium.frequency_hz), .only = &tuned},
-    {"power", read_power, FIELD(medium.power), .only = &tuned},
-    {"mtu", read_uint32, FIELD(medium.mtu), .least = "50", .most = "9000"},
-    {"air-rate", read_uint32, FIELD(medium.air_rate_bps), .least = "10", .most = "1000000000",
-     .only = &not_lora},
-    {"key-up", read_short_time, FIELD(medium.key_up_us), .fallback = "0", .least = "0",
-     .most = "10s", .only = &paced},
-    {"overhead", read_uint32, FIELD(medium.overhead), .fallback = "0", .least = "0", .most = "1000",
+static const struct config_key keys[] = {
+    {"udp", read_udp, CHANGE_REOPEN, FIELD(udp), .same = same_host_port},
+    {"tcp", read_tcp, CHANGE_REOPEN, FIELD(tcp), .same = same_host_port},
+    {"tcp-listen", read_tcp, CHANGE_REOPEN, FIELD(tcp_listen), .same = same_host_port},
+    {"public-address", check_public_address, CHANGE_LIVE, .only = &called},
+    {"radio", read_radio, CHANGE_REOPEN, FIELD(radio), .same = same_device},
+    {"modem", read_modem, CHANGE_REOPEN, FIELD(medium.modem), .only = &radio},
+    {"serial", read_serial, CHANGE_REOPEN, FIELD(radio.serial), .only = &radio,
+     .same = same_serial},
+    {"flow", read_flow, CHANGE_REOPEN, FIELD(radio.rts_cts), .fallback = "none", .only = &radio},
+    {"framing", read_framing, CHANGE_REOPEN, FIELD(medium.framing), .only = &radio},
+    {"callsign", read_callsign, CHANGE_REOPEN, FIELD(medium.callsign), .only = &radio},
+    {"init", read_modem_init, CHANGE_REOPEN, FIELD(medium.init), .only = &radio},
+    {"kiss-port", read_uint32, CHANGE_REOPEN, FIELD(medium.kiss_port), .fallback = "0",
+     .least = "0", .most = "15", .only = &radio},
+    {"txdelay", read_short_time, CHANGE_REOPEN, FIELD(medium.txdelay_us), .least = "10ms",
+     .most = "2550ms", .only = &radio},
+    {"lora", read_lora, CHANGE_REOPEN, FIELD(medium.lora), .only = &radio, .same = same_lora},
+    {"frequency", read_frequency, CHANGE_REOPEN, FIELD(medium.frequency_hz), .only = &radio},
+    {"power", read_power, CHANGE_REOPEN, FIELD(medium.power), .only = &radio},
+    {"mtu", read_uint32, CHANGE_REOPEN, FIELD(medium.mtu), .least = "50", .most = "9000"},
+    {"air-rate", read_uint32, CHANGE_REOPEN, FIELD(medium.air_rate_bps), .least = "10",
+     .most = "1000000000"},
+    {"key-up", read_short_time, CHANGE_REOPEN, FIELD(medium.key_up_us), .fallback = "0",
+     .least = "0", .most = "10s", .only = &paced},
+    {"overhead", read_uint32, CHANGE_REOPEN, FIELD(medium.overhead), .fallback = "0", .least = "0",
+     .most = "1000", .only = &paced},
+    {"duty-cycle", read_duty_cycle, CHANGE_REOPEN, FIELD(medium.duty_ppm), .fallback = "100%",
      .only = &paced},
-    {"duty-cycle", read_duty_cycle, FIELD(medium.duty_ppm), .fallback = "100%", .only = &paced},
-    {"max-burst", read_short_time, FIELD(medium.max_burst_us), .least = "10ms", .most = "10min",
-     .only = &paced},
-    {"turnaround", read_short_time, FIELD(medium.turnaround_us), .fallback = "0", .least = "0",
-     .most = "10s", .only = &radio},
-    {"base", read_base, FIELD(medium.base), .fallback = "auto", .only = &radio},
-    {"tag", read_tag, FIELD(medium.tag)},
+    {"max-burst", read_short_time, CHANGE_REOPEN, FIELD(medium.max_burst_us), .least = "10ms",
+     .most = "10min", .only = &paced},
+    {"turnaround", read_short_time, CHANGE_REOPEN, FIELD(medium.turnaround_us), .fallback = "0",
+     .least = "0", .most = "10s", .only = &radio},
+    {"base", read_base, CHANGE_REOPEN, FIELD(medium.base), .fallback = "auto", .only = &radio},
+    {"tag", read_tag, CHANGE_REOPEN, FIELD(medium.tag)},
     {0},
 };
 
-static void finish(struct reading *reading, void *settings)
+static void finish(struct config_reading *reading, void *settings)
 {
     struct link_config *link = settings;
     if (link->radio.kind != DEVICE_NONE)
@@ -214,3 +182,9 @@ static void finish(struct reading *reading, void *settings)
 }
 
 const struct schema link_schema = {.kind = "link", .keys = keys, .finish = finish};
+
+enum config_change config_link_change(const struct link_config *old,
+                                      const struct link_config *fresh)
+{
+    return schema_compare(&link_schema, old, fresh);
+}

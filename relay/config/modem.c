@@ -1,5 +1,6 @@
 #include "relay/config/modem.h"
 
+#include "link/medium/defaults.h"
 #include "relay/config/values.h"
 
 #include <ctype.h>
@@ -7,49 +8,27 @@
 #include <string.h>
 #include <strings.h>
 
-static const struct {
-    const char *name;
-    enum link_framing framing;
-    const char *serial; /* as it leaves the factory */
-    uint32_t mtu;
-} modems[LINK_MODEM_COUNT] = {
-    [LINK_MODEM_NONE] = {"none", LINK_DATAGRAM, "9600 8N1", 255},
-    [LINK_MODEM_TNC] = {"tnc", LINK_KISS, "9600 8N1", 255},
-    [LINK_MODEM_RNODE] = {"rnode", LINK_KISS, "115200 8N1", 254},
-    [LINK_MODEM_MESHCORE] = {"meshcore", LINK_KISS, "115200 8N1", 255},
-    [LINK_MODEM_EBYTE] = {"ebyte", LINK_STREAM, "9600 8N1", 200},
-};
-
-/* The modem brings defaults of its own, which the rows below it may then replace. */
-const char *read_modem(struct reading *reading, const char *value, void *field)
+const char *read_modem(struct config_reading *reading, const char *value, void *field)
 {
-    struct link_config *link = reading->settings;
+    (void)reading;
     for (enum link_modem modem = 0; modem < LINK_MODEM_COUNT; modem++) {
-        if (!strcasecmp(value, modems[modem].name)) {
+        if (!strcasecmp(value, medium_modem_name(modem))) {
             *(enum link_modem *)field = modem;
-            link->medium.framing = modems[modem].framing;
-            link->medium.mtu = modems[modem].mtu;
-            return parse_serial(modems[modem].serial, &link->radio.serial);
+            return NULL;
         }
     }
     return "tnc, rnode, meshcore or ebyte; or none, to tell the modem nothing";
 }
 
-const char *read_framing(struct reading *reading, const char *value, void *field)
+const char *read_framing(struct config_reading *reading, const char *value, void *field)
 {
-    const struct link_config *link = reading->settings;
-    enum link_framing *framing = field, needed = modems[link->medium.modem].framing;
+    (void)reading;
     int index = parse_keyword(value, (const char *const[]){"kiss", "stream", NULL});
-    if (index < 0)
-        return "kiss for a packet modem or TNC, or stream for a transparent modem";
-    *framing = index == 0 ? LINK_KISS : LINK_STREAM;
-    if (link->medium.modem != LINK_MODEM_NONE && *framing != needed)
-        return needed == LINK_KISS ? "kiss, which this \"modem\" speaks"
-                                   : "stream, which this \"modem\" speaks";
-    return NULL;
+    *(enum link_framing *)field = index == 0 ? LINK_KISS : LINK_STREAM;
+    return index < 0 ? "kiss for a packet modem or TNC, or stream for a transparent modem" : NULL;
 }
 
-const char *read_callsign(struct reading *reading, const char *value, void *field)
+const char *read_callsign(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     size_t letters = 0;
@@ -82,7 +61,7 @@ static int take_escaped(const char **text)
     return letter ? meanings[letter - letters] : -1;
 }
 
-const char *read_modem_init(struct reading *reading, const char *value, void *field)
+const char *read_modem_init(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     struct link_modem_init *init = field;
@@ -116,18 +95,18 @@ static const char *take_hertz(const char *text, uint64_t *hertz)
     return NULL;
 }
 
-const char *read_frequency(struct reading *reading, const char *value, void *field)
+const char *read_frequency(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     uint64_t hertz = 0;
     const char *rest = take_hertz(value, &hertz);
-    if (!rest || *rest || hertz < 100000000 || hertz > 3000000000)
-        return "a frequency from 100MHz to 3GHz with its unit, such as 869.525MHz";
+    if (!rest || *rest || hertz < 100000000 || hertz > 2500000000)
+        return "a frequency from 100MHz to 2500MHz with its unit, such as 869.525MHz";
     *(uint32_t *)field = (uint32_t)hertz;
     return NULL;
 }
 
-const char *read_lora(struct reading *reading, const char *value, void *field)
+const char *read_lora(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     static const char expected[] = "a spreading factor (SF5 to SF12), a bandwidth (7.8kHz to "
@@ -150,43 +129,29 @@ const char *read_lora(struct reading *reading, const char *value, void *field)
     return NULL;
 }
 
-const char *read_power(struct reading *reading, const char *value, void *field)
+const char *read_power(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     char *unit = NULL;
     long dbm = strtol(value, &unit, 10);
-    if (unit == value || strcasecmp(unit + strspn(unit, " "), "dBm") != 0 || dbm < -20 || dbm > 40)
-        return "whole decibels from -20dBm to 40dBm, such as 14dBm";
+    if (unit == value || strcasecmp(unit + strspn(unit, " "), "dBm") != 0 || dbm < -9 || dbm > 37)
+        return "whole decibels from -9dBm to 37dBm, such as 14dBm";
     *(struct link_power *)field = (struct link_power){.is_set = true, .dbm = (int8_t)dbm};
     return NULL;
 }
 
-/* Each symbol carries SF bits, of which 4 in `coding` are data. */
-static uint32_t nominal_lora_bps(const struct link_lora *lora)
-{
-    return (4u * lora->spreading * lora->bandwidth_hz / lora->coding) >> lora->spreading;
-}
-
-void modem_finish(struct reading *reading, struct link_config *link)
+void modem_finish(struct config_reading *reading, struct link_config *link)
 {
     struct link_medium_settings *medium = &link->medium;
-    if (medium->framing == LINK_DATAGRAM)
-        complain(reading->complaints, reading->section->line,
-                 "[link %s] has no \"framing\"; add \"framing = kiss\" for a packet modem or TNC, "
-                 "or \"framing = stream\" for a transparent modem",
-                 link->name);
-    if (medium->modem == LINK_MODEM_MESHCORE && medium->frequency_hz && !medium->lora.bandwidth_hz)
-        complain(reading->complaints, section_line_of(reading->section, "frequency"),
-                 "this modem is given its frequency together with \"lora\"; add a line such as "
-                 "\"lora = SF7 125kHz 4/5\"");
+    bool is_on_usb = medium->modem == LINK_MODEM_RNODE || medium->modem == LINK_MODEM_MESHCORE;
     if (!link->radio.serial.baud)
-        parse_serial(modems[LINK_MODEM_NONE].serial, &link->radio.serial);
-    if (!medium->mtu)
-        medium->mtu = modems[LINK_MODEM_NONE].mtu;
-    if (medium->lora.bandwidth_hz)
-        medium->air_rate_bps = nominal_lora_bps(&medium->lora);
-    if (!medium->air_rate_bps)
-        medium->air_rate_bps = link->radio.serial.baud;
+        parse_serial(is_on_usb ? "115200 8N1" : "9600 8N1", &link->radio.serial);
     if (link->radio.kind == DEVICE_SERIAL)
         medium->serial_byte_us = serial_byte_us(&link->radio.serial);
+    const char *problem = medium_complete_radio(medium, link->radio.serial.baud);
+    if (problem)
+        complain(reading->complaints, reading->section->line, "[link %s] %s", link->name, problem);
+    else if (*medium->callsign && medium->framing != LINK_KISS)
+        complain(reading->complaints, section_line_of(reading->section, "callsign"),
+                 "\"callsign\" applies only with \"framing = kiss\"; remove it");
 }

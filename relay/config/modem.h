@@ -12,4 +12,4 @@ value_reader read_frequency;  /* uint32_t, in hertz */
 value_reader read_power;      /* struct link_power */
 
 /* Fills in what follows from the modem and its cable, and checks how its keys go together. */
-void modem_finish(struct reading *reading, struct link_config *link);
+void modem_finish(struct config_reading *reading, struct link_config *link);

@@ -1,13 +1,14 @@
 /* The [node] section. */
 #include "relay/config/places.h"
 #include "relay/config/readers.h"
+#include "relay/config/sections.h"
 #include "relay/config/values.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-static const char *read_name(struct reading *reading, const char *value, void *field)
+static const char *read_name(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     if (strlen(value) >= CONFIG_NAME_SIZE)
@@ -16,7 +17,7 @@ static const char *read_name(struct reading *reading, const char *value, void *f
     return NULL;
 }
 
-static const char *read_control(struct reading *reading, const char *value, void *field)
+static const char *read_control(struct config_reading *reading, const char *value, void *field)
 {
     char **path = field;
     read_path(reading, value, path);
@@ -25,13 +26,14 @@ static const char *read_control(struct reading *reading, const char *value, void
     return NULL;
 }
 
-static const char *read_optional_path(struct reading *reading, const char *value, void *field)
+static const char *read_optional_path(struct config_reading *reading, const char *value,
+                                      void *field)
 {
     bool is_none = parse_keyword(value, (const char *const[]){"none", "off", "no", NULL}) >= 0;
     return is_none ? NULL : read_path(reading, value, field);
 }
 
-static const char *read_service(struct reading *reading, const char *value, void *field)
+static const char *read_service(struct config_reading *reading, const char *value, void *field)
 {
     const struct device_config *device = field;
     const char *expected = read_device(reading, value, field);
@@ -39,14 +41,14 @@ static const char *read_service(struct reading *reading, const char *value, void
                                                  : expected;
 }
 
-static const char *read_http(struct reading *reading, const char *value, void *field)
+static const char *read_http(struct config_reading *reading, const char *value, void *field)
 {
     bool on = true;
     parse_switch(value, &on);
     return on ? read_host_port(reading, value, field) : NULL;
 }
 
-static const char *add_http_host(struct reading *reading, const char *name, void *field)
+static const char *add_http_host(struct config_reading *reading, const char *name, void *field)
 {
     struct config *config = field;
     if (check_host(name))
@@ -59,31 +61,32 @@ static const char *add_http_host(struct reading *reading, const char *name, void
     return NULL;
 }
 
-static const char *read_http_hosts(struct reading *reading, const char *value, void *field)
+static const char *read_http_hosts(struct config_reading *reading, const char *value, void *field)
 {
     return read_list(reading, value, field, add_http_host);
 }
 
-#define FIELD(member) .offset = offsetof(struct config, member)
+#define FIELD(member) KEY_FIELD(struct config, member)
 
-static const struct key keys[] = {
-    {"name", read_name, FIELD(name), .example = "centre"},
-    {"id", read_uint16, FIELD(id), .least = "1", .most = "65535", .example = "1"},
-    {"control", read_control, FIELD(control_path)},
-    {"state", read_optional_path, FIELD(state_path)},
-    {"history", read_optional_path, FIELD(history_path)},
-    {"on-event", read_optional_path, FIELD(on_event)},
-    {"service", read_service, FIELD(service)},
-    {"service-serial", read_serial, FIELD(service.serial), .fallback = "19200 8N1"},
-    {"http", read_http, FIELD(http), .fallback = "off"},
-    {"http-hosts", read_http_hosts, .repeats = true},
-    {"min-wire-version", read_uint32, FIELD(min_wire_version), .fallback = "1", .least = "1",
-     .most = "2"},
-    {"repeater", read_switch, FIELD(repeater), .fallback = "no"},
+static const struct config_key keys[] = {
+    {"name", read_name, CHANGE_LIVE, FIELD(name), .example = "centre"},
+    {"id", read_uint16, CHANGE_RESTART, FIELD(id), .least = "1", .most = "65535", .example = "1"},
+    {"control", read_control, CHANGE_REOPEN, FIELD(control_path), .same = same_text},
+    {"state", read_optional_path, CHANGE_LIVE, FIELD(state_path)},
+    {"history", read_optional_path, CHANGE_LIVE, FIELD(history_path)},
+    {"on-event", read_optional_path, CHANGE_LIVE, FIELD(on_event)},
+    {"service", read_service, CHANGE_REOPEN, FIELD(service), .same = same_device},
+    {"service-serial", read_serial, CHANGE_REOPEN, FIELD(service.serial), .fallback = "19200 8N1",
+     .same = same_serial},
+    {"http", read_http, CHANGE_REOPEN, FIELD(http), .fallback = "off", .same = same_host_port},
+    {"http-hosts", read_http_hosts, CHANGE_LIVE, .repeats = true},
+    {"min-wire-version", read_uint32, CHANGE_LIVE, FIELD(min_wire_version), .fallback = "1",
+     .least = "1", .most = "2"},
+    {"repeater", read_switch, CHANGE_LIVE, FIELD(repeater), .fallback = "no"},
     {0},
 };
 
-static void finish(struct reading *reading, void *settings)
+static void finish(struct config_reading *reading, void *settings)
 {
     struct config *config = settings;
     if (!config->control_path)
@@ -91,3 +94,8 @@ static void finish(struct reading *reading, void *settings)
 }
 
 const struct schema node_schema = {.kind = "node", .keys = keys, .finish = finish};
+
+enum config_change config_node_change(const struct config *old, const struct config *fresh)
+{
+    return schema_compare(&node_schema, old, fresh);
+}

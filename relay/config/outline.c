@@ -1,6 +1,6 @@
 #include "relay/config/outline.h"
 
-#include "relay/config/schema.h"
+#include "relay/config/sections.h"
 #include "relay/config/values.h"
 
 #include <stdio.h>
@@ -95,18 +95,6 @@ static void index_peers(struct config *config, struct complaints *complaints)
     for (size_t i = 0; i < config->peer_count; i++)
         config->peers_by_name[i] = &config->peers[i];
     qsort(config->peers_by_name, config->peer_count, sizeof(void *), by_name);
-}
-
-static int name_against_peer(const void *name, const void *peer)
-{
-    return strcasecmp(name, (*(const struct peer_config *const *)peer)->name);
-}
-
-const struct peer_config *config_find_peer(const struct config *config, const char *name)
-{
-    const struct peer_config *const *found =
-        bsearch(name, config->peers_by_name, config->peer_count, sizeof(void *), name_against_peer);
-    return found ? *found : NULL;
 }
 
 void outline_read(struct config *config, const struct document *document,

@@ -2,6 +2,7 @@
 #include "relay/config/file.h"
 #include "relay/config/key.h"
 #include "relay/config/readers.h"
+#include "relay/config/sections.h"
 #include "relay/config/values.h"
 
 #include <stdlib.h>
@@ -10,7 +11,7 @@
 
 enum { LONGEST_KEY_FILE = 4096, NAT_KEEPALIVE_US = 25000000 };
 
-static const char *read_key(struct reading *reading, const char *value, void *field)
+static const char *read_key(struct config_reading *reading, const char *value, void *field)
 {
     if (reading->is_exposed)
         caution(reading->complaints, reading->line,
@@ -31,7 +32,7 @@ static const char *parse_key_file(struct file_text content, uint8_t *key)
     return expected ? "a file that holds just a key, as \"farwire keygen\" prints it" : NULL;
 }
 
-static const char *load_key(struct reading *reading, const char *name, const char *path,
+static const char *load_key(struct config_reading *reading, const char *name, const char *path,
                             uint8_t *key)
 {
     struct file_text content;
@@ -52,7 +53,7 @@ static const char *load_key(struct reading *reading, const char *name, const cha
     return expected;
 }
 
-static const char *read_key_file(struct reading *reading, const char *value, void *field)
+static const char *read_key_file(struct config_reading *reading, const char *value, void *field)
 {
     const struct entry *inline_key = section_find(reading->section, "key");
     if (inline_key) {
@@ -71,7 +72,7 @@ static const char *read_key_file(struct reading *reading, const char *value, voi
     return expected;
 }
 
-static const struct link_config *find_link(struct reading *reading, const char *name)
+static const struct link_config *find_link(struct config_reading *reading, const char *name)
 {
     const struct config *config = reading->config;
     struct spelling spelling = {.written = name};
@@ -85,7 +86,7 @@ static const struct link_config *find_link(struct reading *reading, const char *
     return NULL;
 }
 
-static const char *add_link(struct reading *reading, const char *name, void *field)
+static const char *add_link(struct config_reading *reading, const char *name, void *field)
 {
     const struct link_config **links = field, *link = find_link(reading, name);
     for (size_t i = 0; link && i < LINK_MAX_PATHS; i++) {
@@ -99,12 +100,12 @@ static const char *add_link(struct reading *reading, const char *name, void *fie
     return link ? "at most 4 links" : NULL;
 }
 
-static const char *read_links(struct reading *reading, const char *value, void *field)
+static const char *read_links(struct config_reading *reading, const char *value, void *field)
 {
     return read_list(reading, value, field, add_link);
 }
 
-static const char *read_manage(struct reading *reading, const char *value, void *field)
+static const char *read_manage(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     bool watches = false, configures = !strcasecmp(value, "configure");
@@ -116,44 +117,45 @@ static const char *read_manage(struct reading *reading, const char *value, void 
     return NULL;
 }
 
+static bool same_links(const void *one, const void *other)
+{
+    const struct link_config *const *mine = one, *const *theirs = other;
+    for (size_t i = 0; i < LINK_MAX_PATHS && (mine[i] || theirs[i]); i++)
+        if (!mine[i] || !theirs[i] || strcasecmp(mine[i]->name, theirs[i]->name) != 0 ||
+            config_link_change(mine[i], theirs[i]) != CHANGE_LIVE)
+            return false;
+    return true;
+}
+
+static bool same_via(const void *one, const void *other)
+{
+    const struct peer_config *const *mine = one, *const *theirs = other;
+    return *mine && *theirs ? (*mine)->id == (*theirs)->id : *mine == *theirs;
+}
+
 static bool is_neighbour(const void *settings)
 {
     const struct peer_config *peer = settings;
     return !peer->via;
 }
 
-static const struct condition neighbour = {is_neighbour, "to a peer without \"via\"", false};
+static const struct key_condition neighbour = {is_neighbour, "to a peer without \"via\"", false};
 
-#define FIELD(member) .offset = offsetof(struct peer_config, member)
+#define FIELD(member) KEY_FIELD(struct peer_config, member)
 
-static const struct key keys[] = {
-    {"id", read_uint16, FIELD(id), .least = "1", .most = "65535", .example = "2"},
-    {"via", read_peer, FIELD(via)},
-    {"key", read_key, FIELD(key), .only = &neighbour, .is_secret = true},
-    {"key-file", read_key_file, FIELD(key), .only = &neighbour},
-    {"link", read_links, FIELD(links), .only = &neighbour},
-    {"endpoint", read_host_port, FIELD(endpoint), .only = &neighbour},
-    {"keepalive", read_period, FIELD(keepalive_us), .least = "10ms", .most = "24h",
+static const struct config_key keys[] = {
+    {"id", read_uint16, CHANGE_REOPEN, FIELD(id), .least = "1", .most = "65535", .example = "2"},
+    {"via", read_peer, CHANGE_REOPEN, FIELD(via), .same = same_via},
+    {"key", read_key, CHANGE_REOPEN, FIELD(key), .only = &neighbour, .is_secret = true},
+    {"key-file", read_key_file, CHANGE_REOPEN, FIELD(key), .only = &neighbour},
+    {"link", read_links, CHANGE_REOPEN, FIELD(links), .only = &neighbour, .same = same_links},
+    {"endpoint", read_host_port, CHANGE_REOPEN, FIELD(endpoint), .only = &neighbour,
+     .same = same_host_port},
+    {"keepalive", read_period, CHANGE_LIVE, FIELD(keepalive_us), .least = "10ms", .most = "24h",
      .only = &neighbour},
-    {"manage", read_manage, FIELD(manage), .fallback = "no"},
+    {"manage", read_manage, CHANGE_LIVE, FIELD(manage), .fallback = "no"},
     {0},
 };
-
-bool peer_has_udp(const struct peer_config *peer)
-{
-    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
-        if (peer->links[i]->udp.host)
-            return true;
-    return false;
-}
-
-static bool has_only_radios(const struct peer_config *peer)
-{
-    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
-        if (!link_is_radio(peer->links[i]))
-            return false;
-    return true;
-}
 
 /* Keepalives are for NATs, so by default the end that calls sends them, and a radio carries them
  * only when it is all that the peer has. */
@@ -162,11 +164,11 @@ static void spread_keepalive(struct peer_config *peer)
     uint64_t given_us = peer->keepalive_us[0];
     for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++) {
         const struct link_config *link = peer->links[i];
-        bool calls = link->tcp.host || (link->udp.host && peer->endpoint.host);
         if (peer->keepalive_given)
-            peer->keepalive_us[i] = !link_is_radio(link) || has_only_radios(peer) ? given_us : 0;
+            peer->keepalive_us[i] =
+                !link_is_radio(link) || peer_has_only_radios(peer) ? given_us : 0;
         else
-            peer->keepalive_us[i] = calls ? NAT_KEEPALIVE_US : 0;
+            peer->keepalive_us[i] = peer_is_called_on(peer, link) ? NAT_KEEPALIVE_US : 0;
     }
 }
 
@@ -183,7 +185,7 @@ static bool families_agree(const char *bound, const char *remote)
     return !strchr(bound, ':') || !strcmp(bound, "::") || !is_ipv4_address(remote);
 }
 
-static void check_endpoint(struct reading *reading, const struct peer_config *peer)
+static void check_endpoint(struct config_reading *reading, const struct peer_config *peer)
 {
     for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
         if (peer->links[i]->udp.host &&
@@ -200,7 +202,7 @@ static void check_endpoint(struct reading *reading, const struct peer_config *pe
                 "\"endpoint\" applies only to a peer with a UDP link; remove it");
 }
 
-static void finish(struct reading *reading, void *settings)
+static void finish(struct config_reading *reading, void *settings)
 {
     struct peer_config *peer = settings;
     const struct config *config = reading->config;
@@ -223,3 +225,9 @@ static void finish(struct reading *reading, void *settings)
 }
 
 const struct schema peer_schema = {.kind = "peer", .keys = keys, .finish = finish};
+
+enum config_change config_peer_change(const struct peer_config *old,
+                                      const struct peer_config *fresh)
+{
+    return schema_compare(&peer_schema, old, fresh);
+}

@@ -3,18 +3,19 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct check {
+struct peer_check {
     struct config *config;
     const struct document *document;
     struct complaints *complaints;
 };
 
 typedef int peer_order(const struct peer_config *one, const struct peer_config *other);
-typedef void peer_clash(const struct check *check, const struct peer_config *earlier,
+typedef void peer_clash(const struct peer_check *check, const struct peer_config *earlier,
                         const struct peer_config *later);
 
 /* A search through the file, so only for complaints that will be shown. */
-static unsigned line_of(const struct check *check, const struct peer_config *peer, const char *key)
+static unsigned line_of(const struct peer_check *check, const struct peer_config *peer,
+                        const char *key)
 {
     return section_line_of(document_find(check->document, "peer", peer->name), key);
 }
@@ -42,7 +43,7 @@ static int by_order_then_place(const void *first, const void *second, void *orde
     return difference ? difference : (one > other) - (one < other);
 }
 
-static void find_equals(const struct check *check, peer_order *order, peer_clash *clash)
+static void find_equals(const struct peer_check *check, peer_order *order, peer_clash *clash)
 {
     size_t count = check->config->peer_count;
     const struct peer_config **sorted = calloc(count + 1, sizeof(void *));
@@ -59,7 +60,7 @@ static void find_equals(const struct check *check, peer_order *order, peer_clash
     free(sorted);
 }
 
-static void refuse_shared_id(const struct check *check, const struct peer_config *earlier,
+static void refuse_shared_id(const struct peer_check *check, const struct peer_config *earlier,
                              const struct peer_config *later)
 {
     complain(check->complaints, line_of(check, later, "id"),
@@ -67,7 +68,7 @@ static void refuse_shared_id(const struct check *check, const struct peer_config
              later->name, later->id, earlier->name, line_of(check, earlier, "id"));
 }
 
-static void deplore_shared_key(const struct check *check, const struct peer_config *earlier,
+static void deplore_shared_key(const struct peer_check *check, const struct peer_config *earlier,
                                const struct peer_config *later)
 {
     caution(check->complaints, line_of(check, later, "key"),
@@ -76,7 +77,7 @@ static void deplore_shared_key(const struct check *check, const struct peer_conf
             later->name, earlier->name, line_of(check, earlier, "key"));
 }
 
-static void refuse_own_id(const struct check *check, const struct peer_config *peer)
+static void refuse_own_id(const struct peer_check *check, const struct peer_config *peer)
 {
     complain(check->complaints, line_of(check, peer, "id"),
              "[peer %s] has id %u, as has this node, %s, on line %u; give each relay its own",
@@ -93,7 +94,7 @@ static const struct peer_config *first_hop(const struct peer_config *peer)
     return peer;
 }
 
-static void refuse_via(const struct check *check, const struct peer_config *peer)
+static void refuse_via(const struct peer_check *check, const struct peer_config *peer)
 {
     complain(check->complaints, line_of(check, peer, "via"),
              "[peer %s] is reached via [peer %s] on line %u, and that way goes in a loop or takes "
@@ -104,7 +105,7 @@ static void refuse_via(const struct check *check, const struct peer_config *peer
 void check_peers(struct config *config, const struct document *document,
                  struct complaints *complaints)
 {
-    struct check check = {config, document, complaints};
+    struct peer_check check = {config, document, complaints};
     struct peer_config *end = config->peers + config->peer_count;
     find_equals(&check, by_id, refuse_shared_id);
     find_equals(&check, by_key, deplore_shared_key);

@@ -7,20 +7,20 @@
 #include <stdlib.h>
 #include <string.h>
 
-const char *read_switch(struct reading *reading, const char *value, void *field)
+const char *read_switch(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     return parse_switch(value, field);
 }
 
-static void refuse_out_of_bounds(struct reading *reading, const char *value)
+static void refuse_out_of_bounds(struct config_reading *reading, const char *value)
 {
-    const struct key *key = reading->key;
+    const struct config_key *key = reading->key;
     complain(reading->complaints, reading->line, "bad %s \"%.80s\"; expected from %s to %s",
              key->name, value, key->least, key->most);
 }
 
-const char *read_uint32(struct reading *reading, const char *value, void *field)
+const char *read_uint32(struct config_reading *reading, const char *value, void *field)
 {
     uint32_t number = 0, least = 0, most = 0;
     parse_number(reading->key->least, &least);
@@ -32,7 +32,7 @@ const char *read_uint32(struct reading *reading, const char *value, void *field)
     return NULL;
 }
 
-const char *read_uint16(struct reading *reading, const char *value, void *field)
+const char *read_uint16(struct config_reading *reading, const char *value, void *field)
 {
     uint32_t number = 0;
     const char *expected = read_uint32(reading, value, &number);
@@ -40,7 +40,7 @@ const char *read_uint16(struct reading *reading, const char *value, void *field)
     return expected;
 }
 
-const char *read_size(struct reading *reading, const char *value, void *field)
+const char *read_size(struct config_reading *reading, const char *value, void *field)
 {
     uint32_t number = 0;
     const char *expected = read_uint32(reading, value, &number);
@@ -48,7 +48,7 @@ const char *read_size(struct reading *reading, const char *value, void *field)
     return expected;
 }
 
-const char *read_duration(struct reading *reading, const char *value, void *field)
+const char *read_duration(struct config_reading *reading, const char *value, void *field)
 {
     uint64_t *duration_us = field, least_us = 0, most_us = 0;
     parse_duration(reading->key->least, &least_us);
@@ -59,7 +59,7 @@ const char *read_duration(struct reading *reading, const char *value, void *fiel
     return expected;
 }
 
-const char *read_period(struct reading *reading, const char *value, void *field)
+const char *read_period(struct config_reading *reading, const char *value, void *field)
 {
     uint64_t *period_us = field;
     bool on = true;
@@ -70,30 +70,30 @@ const char *read_period(struct reading *reading, const char *value, void *field)
     return NULL;
 }
 
-const char *read_path(struct reading *reading, const char *value, void *field)
+const char *read_path(struct config_reading *reading, const char *value, void *field)
 {
     *(char **)field = complain_if_null(reading->complaints, path_resolve(reading->folder, value));
     return NULL;
 }
 
-const char *read_host_port(struct reading *reading, const char *value, void *field)
+const char *read_host_port(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     return parse_host_port(value, field);
 }
 
-const char *read_device(struct reading *reading, const char *value, void *field)
+const char *read_device(struct config_reading *reading, const char *value, void *field)
 {
     return parse_device(value, reading->folder, field);
 }
 
-const char *read_serial(struct reading *reading, const char *value, void *field)
+const char *read_serial(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     return parse_serial(value, field);
 }
 
-const char *read_flow(struct reading *reading, const char *value, void *field)
+const char *read_flow(struct config_reading *reading, const char *value, void *field)
 {
     (void)reading;
     int index = parse_keyword(value, (const char *const[]){"none", "rts-cts", NULL});
@@ -101,7 +101,7 @@ const char *read_flow(struct reading *reading, const char *value, void *field)
     return index < 0 ? "none or rts-cts" : NULL;
 }
 
-const char *read_peer(struct reading *reading, const char *value, void *field)
+const char *read_peer(struct config_reading *reading, const char *value, void *field)
 {
     const struct config *config = reading->config;
     if ((*(const struct peer_config **)field = config_find_peer(config, value)))
@@ -112,6 +112,27 @@ const char *read_peer(struct reading *reading, const char *value, void *field)
     complain_of_unknown(reading->complaints, reading->line, "peer", &spelling,
                         "give the name of one of this file's [peer] sections");
     return NULL;
+}
+
+bool same_text(const void *one, const void *other)
+{
+    const char *const *mine = one, *const *theirs = other;
+    return *mine && *theirs ? !strcmp(*mine, *theirs) : *mine == *theirs;
+}
+
+bool same_host_port(const void *one, const void *other)
+{
+    return host_port_equal(one, other);
+}
+
+bool same_device(const void *one, const void *other)
+{
+    return device_config_equal(one, other);
+}
+
+bool same_serial(const void *one, const void *other)
+{
+    return serial_settings_equal(one, other);
 }
 
 const struct protocol *find_protocol(const char *name, struct complaints *complaints, unsigned line)
@@ -130,7 +151,7 @@ const struct protocol *find_protocol(const char *name, struct complaints *compla
     return NULL;
 }
 
-const char *read_list(struct reading *reading, const char *value, void *field,
+const char *read_list(struct config_reading *reading, const char *value, void *field,
                       value_reader *read_word)
 {
     if (!value[strspn(value, ", ")])
@@ -146,7 +167,8 @@ const char *read_list(struct reading *reading, const char *value, void *field,
     return expected;
 }
 
-bool reading_grow(struct reading *reading, void *array_pointer, size_t count, size_t item_size)
+bool reading_grow(struct config_reading *reading, void *array_pointer, size_t count,
+                  size_t item_size)
 {
     bool is_full = (count & (count - 1)) == 0; /* capacities are powers of two */
     if (!is_full)

@@ -16,13 +16,17 @@ value_reader read_serial;    /* struct serial_settings */
 value_reader read_flow;      /* bool: RTS/CTS */
 value_reader read_peer;      /* const struct peer_config * */
 
+/* For fields that hold pointers or padding. */
+field_comparer same_text, same_host_port, same_device, same_serial;
+
 /* NULL after a complaint. */
 const struct protocol *find_protocol(const char *name, struct complaints *complaints,
                                      unsigned line);
 
 /* Passes each word of a list, which commas or spaces divide, to `read_word`. */
-const char *read_list(struct reading *reading, const char *value, void *field,
+const char *read_list(struct config_reading *reading, const char *value, void *field,
                       value_reader *read_word);
 
 /* Makes room for one more item in an array that only ever grew by this function. */
-bool reading_grow(struct reading *reading, void *array_pointer, size_t count, size_t item_size);
+bool reading_grow(struct config_reading *reading, void *array_pointer, size_t count,
+                  size_t item_size);

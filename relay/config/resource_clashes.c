@@ -8,7 +8,7 @@
 #include <strings.h>
 
 /* Something that only one part of a relay can have. */
-struct claim {
+struct resource_claim {
     const char *kind, *name, *key; /* who wants it: a section and its key */
     enum device_kind what;
     char *entry;  /* a file: its canonical name, where that may itself be a symlink */
@@ -16,13 +16,14 @@ struct claim {
     struct host_port address;
 };
 
-struct claims {
-    struct claim *all;
+struct resource_claims {
+    struct resource_claim *all;
     size_t count;
     struct complaints *complaints;
 };
 
-static void add(struct claims *claims, struct claim claim, const struct device_config *device)
+static void add(struct resource_claims *claims, struct resource_claim claim,
+                const struct device_config *device)
 {
     claim.what = device->kind == DEVICE_RFC2217_LISTEN ? DEVICE_TCP_LISTEN : device->kind;
     claim.address = device->address;
@@ -33,33 +34,33 @@ static void add(struct claims *claims, struct claim claim, const struct device_c
     claims->all[claims->count++] = claim;
 }
 
-static void add_listener(struct claims *claims, struct claim claim, enum device_kind what,
-                         const struct host_port *address)
+static void add_listener(struct resource_claims *claims, struct resource_claim claim,
+                         enum device_kind what, const struct host_port *address)
 {
     claim.what = address->port ? what : DEVICE_NONE;
     claim.address = *address;
     claims->all[claims->count++] = claim;
 }
 
-static void add_file(struct claims *claims, const char *key, char *path)
+static void add_file(struct resource_claims *claims, const char *key, char *path)
 {
     if (path)
-        add(claims, (struct claim){.kind = "node", .key = key},
+        add(claims, (struct resource_claim){.kind = "node", .key = key},
             &(struct device_config){.kind = DEVICE_SERIAL, .path = path});
 }
 
-static void gather(struct claims *claims, const struct config *config)
+static void gather(struct resource_claims *claims, const struct config *config)
 {
     add_file(claims, NULL, config->path);
     add_file(claims, "control", config->control_path);
     add_file(claims, "state", config->state_path);
     add_file(claims, "history", config->history_path);
-    add(claims, (struct claim){.kind = "node", .key = "service"}, &config->service);
-    add_listener(claims, (struct claim){.kind = "node", .key = "http"}, DEVICE_TCP_LISTEN,
+    add(claims, (struct resource_claim){.kind = "node", .key = "service"}, &config->service);
+    add_listener(claims, (struct resource_claim){.kind = "node", .key = "http"}, DEVICE_TCP_LISTEN,
                  &config->http);
     for (size_t i = 0; i < config->link_count; i++) {
         const struct link_config *link = &config->links[i];
-        struct claim claim = {.kind = "link", .name = link->name};
+        struct resource_claim claim = {.kind = "link", .name = link->name};
         claim.key = link->udp.host ? "udp" : link->tcp_listen.host ? "tcp-listen" : "radio";
         if (link->udp.host)
             add_listener(claims, claim, DEVICE_UDP_LISTEN, &link->udp);
@@ -69,7 +70,8 @@ static void gather(struct claims *claims, const struct config *config)
             add(claims, claim, &link->radio);
     }
     for (size_t i = 0; i < config->port_count; i++)
-        add(claims, (struct claim){.kind = "port", .name = config->ports[i].name, .key = "device"},
+        add(claims,
+            (struct resource_claim){.kind = "port", .name = config->ports[i].name, .key = "device"},
             &config->ports[i].device);
 }
 
@@ -92,7 +94,7 @@ static bool same_path(const char *one, const char *other)
     return one && other && !strcmp(one, other);
 }
 
-static bool conflict(const struct claim *one, const struct claim *other)
+static bool conflict(const struct resource_claim *one, const struct resource_claim *other)
 {
     if (one->entry || other->entry)
         return same_path(one->entry, other->entry) || same_path(one->target, other->target) ||
@@ -105,8 +107,8 @@ static bool conflict(const struct claim *one, const struct claim *other)
 }
 
 /* Returns its line. */
-static unsigned describe(const struct claim *claim, const struct document *document, char *text,
-                         size_t capacity)
+static unsigned describe(const struct resource_claim *claim, const struct document *document,
+                         char *text, size_t capacity)
 {
     if (!claim->key) {
         snprintf(text, capacity, "this configuration file");
@@ -120,7 +122,7 @@ static unsigned describe(const struct claim *claim, const struct document *docum
     return entry ? entry->line : section->line;
 }
 
-static void report(const struct claim *one, const struct claim *other,
+static void report(const struct resource_claim *one, const struct resource_claim *other,
                    const struct document *document, struct complaints *complaints)
 {
     char parties[2][COMPLAINT_SIZE / 2];
@@ -144,7 +146,7 @@ void check_resources(const struct config *config, const struct document *documen
                      struct complaints *complaints)
 {
     enum { NODE_CLAIMS = 6 };
-    struct claims claims = {.complaints = complaints};
+    struct resource_claims claims = {.complaints = complaints};
     claims.all = calloc(NODE_CLAIMS + config->link_count + config->port_count, sizeof *claims.all);
     if (!complain_if_null(complaints, claims.all))
         return;

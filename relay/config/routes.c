@@ -9,7 +9,9 @@
 #include <string.h>
 #include <strings.h>
 
-const char *read_remote_port(struct reading *reading, const char *value, void *field)
+enum { HIGHEST_STATION = 8191 }; /* of PMPP */
+
+const char *read_remote_port(struct config_reading *reading, const char *value, void *field)
 {
     const struct port_config *port = reading->settings;
     struct remote_port *remote = field;
@@ -23,7 +25,7 @@ const char *read_remote_port(struct reading *reading, const char *value, void *f
 }
 
 /* False after a complaint. */
-static bool admit_range(struct reading *reading, struct address_range range)
+static bool admit_range(struct config_reading *reading, struct address_range range)
 {
     const struct port_config *port = reading->settings;
     uint32_t highest = port_highest_address(port);
@@ -49,7 +51,7 @@ static struct address_range addresses_at_site(const struct route *route)
                                   route->addresses.last + route->shift};
 }
 
-static void add_default_route(struct reading *reading, struct port_config *port,
+static void add_default_route(struct config_reading *reading, struct port_config *port,
                               const struct remote_port *target)
 {
     if (port->default_route.peer)
@@ -69,10 +71,13 @@ struct route_line {
 };
 
 /* Sets the route's shift, which follows from the first address on its line. */
-static const char *translate(struct reading *reading, struct route_line *line, struct route *route)
+static const char *translate(struct config_reading *reading, struct route_line *line,
+                             struct route *route)
 {
     const struct port_config *port = reading->settings;
     uint32_t at_site = 0;
+    if (port->protocol && !port->protocol->readdress)
+        return "no \"as\", since this protocol's addresses cannot be translated";
     if (parse_number(line->as, &at_site))
         return "one address after \"as\", such as \"0x7002 south as 0x7001\"";
     if (!line->has_shift)
@@ -86,15 +91,24 @@ static const char *translate(struct reading *reading, struct route_line *line, s
     return NULL;
 }
 
-static const char *add_route(struct reading *reading, const char *word, void *field)
+/* A protocol without addresses of its own may lead to one that has them. */
+static const char *read_station(struct port_config *port, const char *as)
+{
+    if (port->protocol && !port->protocol->takes_station)
+        return "the addresses that \"as\" translates, not \"*\"";
+    if (parse_number(as, &port->default_station) || port->default_station < 1 ||
+        port->default_station > HIGHEST_STATION)
+        return "a station from 1 to 8191 after \"as\"";
+    return NULL;
+}
+
+static const char *add_route(struct config_reading *reading, const char *word, void *field)
 {
     struct port_config *port = reading->settings;
     struct route_line *line = field;
     if (!strcmp(word, "*")) {
-        if (line->as)
-            return "the addresses that \"as\" translates, not \"*\"";
         add_default_route(reading, port, &line->target);
-        return NULL;
+        return line->as ? read_station(port, line->as) : NULL;
     }
     struct route route = {.target = line->target};
     const char *expected = parse_address_range(word, &route.addresses);
@@ -118,7 +132,7 @@ static char *take_last_word(char *text)
     return space + 1;
 }
 
-static const char *read_route_words(struct reading *reading, char *words)
+static const char *read_route_words(struct config_reading *reading, char *words)
 {
     struct route_line line = {.target.line = reading->line};
     const char *target = take_last_word(words), *space = strrchr(words, ' ');
@@ -134,7 +148,7 @@ static const char *read_route_words(struct reading *reading, char *words)
     return expected || !line.target.peer ? expected : read_list(reading, words, &line, add_route);
 }
 
-const char *read_route(struct reading *reading, const char *value, void *field)
+const char *read_route(struct config_reading *reading, const char *value, void *field)
 {
     (void)field;
     char *words = complain_if_null(reading->complaints, strdup(value));
@@ -143,7 +157,7 @@ const char *read_route(struct reading *reading, const char *value, void *field)
     return expected;
 }
 
-static const char *add_allowed(struct reading *reading, const char *name, void *field)
+static const char *add_allowed(struct config_reading *reading, const char *name, void *field)
 {
     struct port_config *port = field;
     const struct peer_config *peer = NULL;
@@ -153,12 +167,12 @@ static const char *add_allowed(struct reading *reading, const char *name, void *
     return NULL;
 }
 
-const char *read_allowed(struct reading *reading, const char *value, void *field)
+const char *read_allowed(struct config_reading *reading, const char *value, void *field)
 {
     return read_list(reading, value, field, add_allowed);
 }
 
-static const char *add_mirrored(struct reading *reading, const char *word, void *field)
+static const char *add_mirrored(struct config_reading *reading, const char *word, void *field)
 {
     struct port_config *port = field;
     struct address_range range = {.last = port_highest_address(port)};
@@ -169,23 +183,23 @@ static const char *add_mirrored(struct reading *reading, const char *word, void 
     return expected;
 }
 
-const char *read_mirrored(struct reading *reading, const char *value, void *field)
+const char *read_mirrored(struct config_reading *reading, const char *value, void *field)
 {
     return read_list(reading, value, field, add_mirrored);
 }
 
-static const char *add_mirror_command(struct reading *reading, const char *word, void *field)
+static const char *add_mirror_command(struct config_reading *reading, const char *word, void *field)
 {
     struct port_config *port = field;
     struct address_range range;
-    if (parse_address_range(word, &range) || range.last > UINT8_MAX)
-        return "command codes from 0 to 0xFF, such as 0x31 or 0x31,0x40-0x42";
+    if (parse_address_range(word, &range) || range.last > port->protocol->max_command)
+        return "command codes of this protocol, such as 0x31 or 0x31,0x40-0x42";
     if (reading_grow(reading, &port->mirror_commands, port->mirror_command_count, sizeof range))
         port->mirror_commands[port->mirror_command_count++] = range;
     return NULL;
 }
 
-const char *read_mirror_commands(struct reading *reading, const char *value, void *field)
+const char *read_mirror_commands(struct config_reading *reading, const char *value, void *field)
 {
     return read_list(reading, value, field, add_mirror_command);
 }
@@ -220,8 +234,8 @@ static uint32_t next_free_address(const struct port_config *port, uint32_t addre
     return candidate <= port_highest_address(port) ? candidate : address - 1;
 }
 
-static void refuse_overlap(struct reading *reading, uint32_t address, const struct remote_port *one,
-                           const struct remote_port *other)
+static void refuse_overlap(struct config_reading *reading, uint32_t address,
+                           const struct remote_port *one, const struct remote_port *other)
 {
     const struct remote_port *later = one->line > other->line ? one : other;
     const struct remote_port *earlier = later == one ? other : one;
@@ -237,7 +251,7 @@ static void refuse_overlap(struct reading *reading, uint32_t address, const stru
 }
 
 /* Overlapping routes that agree become one. */
-static void untangle_routes(struct reading *reading, struct port_config *port)
+static void untangle_routes(struct config_reading *reading, struct port_config *port)
 {
     qsort(port->routes, port->route_count, sizeof *port->routes, by_first_address);
     struct route *kept = port->routes;
@@ -261,7 +275,7 @@ static int by_target_then_site_address(const void *first, const void *second)
 }
 
 /* What a slave says unasked could not be translated back if it had two addresses here. */
-static void refuse_aliases(struct reading *reading, struct port_config *port)
+static void refuse_aliases(struct config_reading *reading, struct port_config *port)
 {
     qsort(port->routes, port->route_count, sizeof *port->routes, by_target_then_site_address);
     for (size_t i = 1; i < port->route_count; i++) {
@@ -276,7 +290,7 @@ static void refuse_aliases(struct reading *reading, struct port_config *port)
     qsort(port->routes, port->route_count, sizeof *port->routes, by_first_address);
 }
 
-void routes_finish(struct reading *reading, struct port_config *port)
+void routes_finish(struct config_reading *reading, struct port_config *port)
 {
     if (port->route_count) {
         untangle_routes(reading, port);

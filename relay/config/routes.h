@@ -11,4 +11,4 @@ value_reader read_mirror_commands;
 value_reader read_remote_port; /* struct remote_port */
 
 /* Sorts the lists, and complains of routes that clash. */
-void routes_finish(struct reading *reading, struct port_config *port);
+void routes_finish(struct config_reading *reading, struct port_config *port);

@@ -1,23 +1,22 @@
 #include "relay/config/schema.h"
 
+#include <assert.h>
+#include <string.h>
 #include <strings.h>
 
-const struct schema *const schemas[] = {&node_schema, &link_schema, &peer_schema, &port_schema,
-                                        NULL};
-
-static const struct key *find_key(const struct schema *schema, const char *name)
+const struct config_key *schema_find_key(const struct schema *schema, const char *name)
 {
-    for (const struct key *key = schema->keys; key->name; key++)
+    for (const struct config_key *key = schema->keys; key->name; key++)
         if (!strcasecmp(key->name, name))
             return key;
     return NULL;
 }
 
-static void refuse_key(const struct schema *schema, struct reading *reading,
+static void refuse_key(const struct schema *schema, struct config_reading *reading,
                        const struct entry *entry)
 {
-    for (const struct schema *const *other = schemas; *other; other++) {
-        if (find_key(*other, entry->key)) {
+    for (const struct schema *const *other = reading->schemas; *other; other++) {
+        if (schema_find_key(*other, entry->key)) {
             complain(reading->complaints, entry->line,
                      "unknown key \"%s\" for a [%s]; it belongs in a [%s] section", entry->key,
                      schema->kind, (*other)->kind);
@@ -25,15 +24,15 @@ static void refuse_key(const struct schema *schema, struct reading *reading,
         }
     }
     struct spelling spelling = {.written = entry->key};
-    for (const struct key *key = schema->keys; key->name; key++)
+    for (const struct config_key *key = schema->keys; key->name; key++)
         spelling_consider(&spelling, key->name);
     complain_of_unknown(reading->complaints, entry->line, "key", &spelling,
                         "\"man farwire.conf\" lists the keys");
 }
 
-static void read_value(struct reading *reading, const char *value, unsigned line)
+static void read_value(struct config_reading *reading, const char *value, unsigned line)
 {
-    const struct key *key = reading->key;
+    const struct config_key *key = reading->key;
     reading->line = line;
     if (!*value) {
         complain(reading->complaints, line, "\"%s\" has no value; give it one, or remove the line",
@@ -48,17 +47,17 @@ static void read_value(struct reading *reading, const char *value, unsigned line
                  expected);
 }
 
-static void refuse_misplaced(struct reading *reading, const struct entry *entry)
+static void refuse_misplaced(struct config_reading *reading, const struct entry *entry)
 {
-    const struct key *key = reading->key;
+    const struct config_key *key = reading->key;
     (key->only->is_strict ? complain : caution)(reading->complaints, entry->line,
                                                 "\"%s\" applies only %s; remove it", key->name,
                                                 key->only->where);
 }
 
-static void read_entries(struct reading *reading, const struct entry *first)
+static void read_entries(struct config_reading *reading, const struct entry *first)
 {
-    const struct key *key = reading->key;
+    const struct config_key *key = reading->key;
     const struct entry *end = reading->section->entries + reading->section->entry_count;
     for (const struct entry *entry = first; entry < end; entry++) {
         if (strcasecmp(entry->key, key->name) != 0 || complaints_are_full(reading->complaints))
@@ -73,9 +72,9 @@ static void read_entries(struct reading *reading, const struct entry *first)
 }
 
 /* Once a section has an error, what is missing or misplaced in it is mostly a consequence. */
-static void read_key(struct reading *reading, bool is_sound)
+static void read_key(struct config_reading *reading, bool is_sound)
 {
-    const struct key *key = reading->key;
+    const struct config_key *key = reading->key;
     const struct section *section = reading->section;
     const struct entry *entry = section_find(section, key->name);
     if (key->only && !key->only->holds(reading->settings)) {
@@ -92,7 +91,7 @@ static void read_key(struct reading *reading, bool is_sound)
     }
 }
 
-void schema_read(const struct schema *schema, struct reading *reading,
+void schema_read(const struct schema *schema, struct config_reading *reading,
                  const struct section *section, void *settings)
 {
     const struct complaints *complaints = reading->complaints;
@@ -100,7 +99,7 @@ void schema_read(const struct schema *schema, struct reading *reading,
     reading->section = section;
     reading->settings = settings;
     for (size_t i = 0; i < section->entry_count && !complaints_are_full(complaints); i++)
-        if (!find_key(schema, section->entries[i].key))
+        if (!schema_find_key(schema, section->entries[i].key))
             refuse_key(schema, reading, &section->entries[i]);
     for (reading->key = schema->keys; reading->key->name; reading->key++)
         read_key(reading, complaints->errors == errors_before);
@@ -108,7 +107,19 @@ void schema_read(const struct schema *schema, struct reading *reading,
         schema->finish(reading, settings);
 }
 
-bool reading_has(const struct reading *reading, const char *key)
+enum config_change schema_compare(const struct schema *schema, const void *old, const void *fresh)
+{
+    enum config_change most = CHANGE_LIVE;
+    for (const struct config_key *key = schema->keys; key->name; key++) {
+        assert(key->change == CHANGE_LIVE || (key->change > CHANGE_LIVE && key->size));
+        const char *was = (const char *)old + key->offset, *is = (const char *)fresh + key->offset;
+        if (key->change > most && !(key->same ? key->same(was, is) : !memcmp(was, is, key->size)))
+            most = key->change;
+    }
+    return most;
+}
+
+bool reading_has(const struct config_reading *reading, const char *key)
 {
     return section_find(reading->section, key) != NULL;
 }

@@ -127,11 +127,14 @@ const char *parse_switch(const char *text, bool *on)
 
 const char *parse_address_format(const char *text, enum address_format *format)
 {
-    static const char *const names[] = {
-        [ADDRESS_U8] = "u8", [ADDRESS_U16LE] = "u16le", [ADDRESS_U16BE] = "u16be", NULL};
+    static const char *const names[] = {[ADDRESS_U8] = "u8",
+                                        [ADDRESS_U16LE] = "u16le",
+                                        [ADDRESS_U16BE] = "u16be",
+                                        [ADDRESS_NONE] = "none",
+                                        NULL};
     int index = parse_keyword(text, names);
     if (index < 0)
-        return "u8, u16le or u16be";
+        return "u8, u16le, u16be or none";
     *format = (enum address_format)index;
     return NULL;
 }

@@ -1,0 +1,14 @@
+#include "relay/config/sections.h"
+
+#include <strings.h>
+
+const struct schema *const schemas[] = {&node_schema, &link_schema, &peer_schema, &port_schema,
+                                        NULL};
+
+const struct schema *schema_of_kind(const char *kind)
+{
+    const struct schema *const *schema = schemas;
+    while (*schema && strcasecmp((*schema)->kind, kind) != 0)
+        schema++;
+    return *schema;
+}

@@ -1,0 +1,9 @@
+/* The four kinds of section, each with its table of keys in a file of its own. */
+#pragma once
+
+#include "relay/config/schema.h"
+
+extern const struct schema node_schema, link_schema, peer_schema, port_schema;
+extern const struct schema *const schemas[]; /* those four, and NULL */
+
+const struct schema *schema_of_kind(const char *kind); /* whatever its case; or NULL */
