@@ -1,11 +1,11 @@
 # `make deps GOAL...` installs the Debian packages that those goals need, and then makes them.
 # `make deps` alone prepares for building and testing, or for the goals in FOR='GOAL...'.
 
-LIBRARY_PACKAGES := libevent-dev libserialport-dev libsodium-dev libinih-dev libjansson-dev \
-	libsqlite3-dev
+LIBRARY_PACKAGES := libevent-dev libserialport-dev libsodium-dev libjansson-dev libsqlite3-dev
 PACKAGES := gcc libc6-dev make pkg-config $(LIBRARY_PACKAGES)
 PACKAGES_test-unit := libcunit1-dev
-PACKAGES_test-e2e := python3 iproute2 mbpoll libmodbus-dev
+PACKAGES_test-e2e := python3 iproute2 mbpoll libmodbus-dev python3-serial python3-pymodbus \
+	python3-serial-asyncio snmp snmpd
 PACKAGES_test := $(PACKAGES_test-unit) $(PACKAGES_test-e2e)
 PACKAGES_test-sanitized := $(PACKAGES_test) clang libclang-rt-dev
 PACKAGES_test-release := $(PACKAGES_test-e2e) git libinih-dev
@@ -14,7 +14,7 @@ PACKAGES_format := clang-format
 PACKAGES_lint := $(PACKAGES_test) clang-format clang-tidy flake8 musl-dev shellcheck
 PACKAGES_fuzz := $(PACKAGES_test-unit) clang libclang-rt-dev
 PACKAGES_fuzz-short := $(PACKAGES_fuzz)
-PACKAGES_bench := $(PACKAGES_test) socat ser2net
+PACKAGES_bench := $(PACKAGES_test) socat ser2net kcptun
 PACKAGES_test-uart := python3 qemu-system-x86 busybox
 PACKAGES_test-direwolf := python3 iproute2 direwolf
 PACKAGES_install := python3

@@ -37,7 +37,7 @@ gcc/%:
 MUSL_INCLUDE ?= $(firstword $(wildcard /usr/include/*-linux-musl*))
 MUSL_BORROWS = linux asm-generic $(shell gcc -print-multiarch)/asm event2 sodium sodium.h \
 	$(shell gcc -print-multiarch)/event2 libserialport.h jansson.h jansson_config.h sqlite3.h \
-	$(shell gcc -print-multiarch)/jansson_config.h ini.h
+	$(shell gcc -print-multiarch)/jansson_config.h
 
 lint-musl: $(addprefix musl/,$(filter $(SOURCES),$(C_FILES)))
 
