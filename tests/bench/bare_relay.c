@@ -59,14 +59,16 @@ struct config_text {
     size_t size;
 };
 
-static void begin_text(struct config_text *text, unsigned id, const char *link_keys)
+static void begin_text(struct config_text *text, unsigned id, const char *link_keys,
+                       const char *port_keys)
 {
     text->file = open_memstream(&text->bytes, &text->size);
     if (!text->file)
         abort();
     fprintf(text->file, "[node]\nname = n%u\nid = %u\ncontrol = none.sock\n[link way]\n%s\n", id,
             id, link_keys);
-    fprintf(text->file, "[port bus]\ndevice = pty:bus\nprotocol = mdu\n");
+    fprintf(text->file, "[port bus]\ndevice = pty:bus\nprotocol = mdu\n%s\n",
+            port_keys ? port_keys : "");
 }
 
 static void start(struct bare_relay *relay, struct config_text *text, uint64_t now_us)
@@ -97,7 +99,7 @@ void bare_relay_start_centre(struct bare_relay *relay, unsigned sites, const cha
                              uint64_t now_us)
 {
     struct config_text text;
-    begin_text(&text, 1, link_keys);
+    begin_text(&text, 1, link_keys, relay->port_keys);
     fprintf(text.file, "wired-to = master\n");
     for (unsigned n = 1; n <= sites; n++)
         fprintf(text.file, "route = %u site%u\n", n, n);
@@ -110,7 +112,7 @@ void bare_relay_start_site(struct bare_relay *relay, unsigned number, const char
                            uint64_t now_us)
 {
     struct config_text text;
-    begin_text(&text, number + 1, link_keys);
+    begin_text(&text, number + 1, link_keys, relay->port_keys);
     fprintf(text.file, "wired-to = slave\n[peer centre]\nid = 1\nlink = way\n" KEY_FORMAT, number);
     start(relay, &text, now_us);
 }

@@ -10,6 +10,7 @@ enum { MDU_POLL_SIZE = 9, MDU_STATUS_SIZE = 13 };
 struct bare_relay {
     /* Set these first. */
     struct random *random;
+    const char *port_keys; /* more lines for the [port] section, or NULL */
     void (*written)(struct bare_relay *relay, const uint8_t *frame, size_t size);
     void (*transmit)(struct bare_relay *relay, const struct link_address *to, const uint8_t *bytes,
                      size_t size);
