@@ -33,7 +33,8 @@ gcc/%:
 	@gcc $(LANGUAGE) $(WARNINGS) $(HARDEN_CFLAGS) -O2 -Werror -S -o - $* >/dev/null
 
 # musl is the C library of Alpine and OpenWrt. Of /usr/include, the compiler may see only the
-# kernel's headers and our libraries', or glibc would fill in what musl lacks.
+# kernel's headers and our libraries', or glibc would fill in what musl lacks. Those systems
+# ship <sys/queue.h> as a package of its own.
 MUSL_INCLUDE ?= $(firstword $(wildcard /usr/include/*-linux-musl*))
 MUSL_BORROWS = linux asm-generic $(shell gcc -print-multiarch)/asm event2 sodium sodium.h \
 	$(shell gcc -print-multiarch)/event2 libserialport.h jansson.h jansson_config.h sqlite3.h \
@@ -47,7 +48,9 @@ musl/%: | $(BUILD)/musl-include
 
 $(BUILD)/musl-include:
 	$(if $(MUSL_INCLUDE),,$(error musl's headers are missing; try "make deps lint"))
-	@mkdir -p $@ && ln -s -t $@ $(wildcard $(addprefix /usr/include/,$(MUSL_BORROWS)))
+	@mkdir -p $@/sys && ln -s -t $@/sys $(wildcard $(addsuffix /sys/queue.h,/usr/include \
+		/usr/include/$(shell gcc -print-multiarch)))
+	@ln -s -t $@ $(wildcard $(addprefix /usr/include/,$(MUSL_BORROWS)))
 
 # This also reports clang's own warnings. The analyser's default budget for each function would
 # take half an hour over the whole tree.
