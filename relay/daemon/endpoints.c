@@ -2,6 +2,7 @@
 
 #include "link/base/units.h"
 #include "relay/io/address.h"
+#include "relay/io/device.h"
 #include "relay/io/lookup.h"
 #include "relay/io/loop.h"
 
@@ -15,7 +16,7 @@ enum {
     LONGEST_RETRY_US = 60000000,
 };
 
-struct name {
+struct endpoint_name {
     struct endpoints *endpoints;
     const struct peer_config *peer;
     struct lookup *lookup;
@@ -34,7 +35,7 @@ struct endpoints {
     uint64_t round_began_us, next_round_us;
     size_t next; /* in this round; `count` between rounds */
     size_t lookups, count;
-    struct name names[];
+    struct endpoint_name names[];
 };
 
 static void suggest(struct exchange *exchange, const struct peer_config *peer, size_t path,
@@ -69,7 +70,7 @@ static const struct link_address *choose(const struct lookup_result *result,
     return count ? usable[turn % count] : result->addresses;
 }
 
-static void follow(struct name *name, const struct lookup_result *result)
+static void follow(struct endpoint_name *name, const struct lookup_result *result)
 {
     for (size_t path = 0; path < LINK_MAX_PATHS; path++) {
         if (!is_udp_path(name->peer, path))
@@ -84,7 +85,7 @@ static void follow(struct name *name, const struct lookup_result *result)
     name->endpoints->voice.wake(name->endpoints->voice.user);
 }
 
-static void report(struct name *name, const struct lookup_result *result)
+static void report(struct endpoint_name *name, const struct lookup_result *result)
 {
     const struct voice *voice = &name->endpoints->voice;
     struct notice about = {.source = name->peer->name, .peer = name->peer};
@@ -115,7 +116,7 @@ static void continue_round(struct endpoints *endpoints);
 
 static void on_resolved(void *user, const struct lookup_result *result)
 {
-    struct name *name = user;
+    struct endpoint_name *name = user;
     uint64_t now_us = loop_now_us();
     name->lookup = NULL;
     name->endpoints->lookups--;
@@ -128,7 +129,7 @@ static void on_resolved(void *user, const struct lookup_result *result)
 }
 
 /* A peer that is up on a backup link may be there because the name has moved. */
-static bool is_settled(const struct endpoints *endpoints, const struct name *name)
+static bool is_settled(const struct endpoints *endpoints, const struct endpoint_name *name)
 {
     const struct peer_config *peer = name->peer;
     struct link_peer_status status = link_peer_status(exchange_peer(endpoints->exchange, peer));
@@ -141,7 +142,7 @@ static bool is_settled(const struct endpoints *endpoints, const struct name *nam
     return status.up && name->resolved;
 }
 
-static void examine(struct endpoints *endpoints, struct name *name, uint64_t now_us)
+static void examine(struct endpoints *endpoints, struct endpoint_name *name, uint64_t now_us)
 {
     if (name->lookup)
         return;
@@ -192,8 +193,14 @@ static bool is_fixed(const struct host_port *endpoint, struct link_address *addr
 static void add_peer(struct endpoints *endpoints, const struct peer_config *peer)
 {
     struct link_address address;
+    for (size_t path = 0; path < LINK_MAX_PATHS && peer->links[path]; path++)
+        if (peer->links[path]->tcp.host)
+            suggest(endpoints->exchange, peer, path, &device_tcp_server);
+    if (!peer->endpoint.host)
+        return;
     if (!is_fixed(&peer->endpoint, &address)) {
-        endpoints->names[endpoints->count++] = (struct name){.endpoints = endpoints, .peer = peer};
+        endpoints->names[endpoints->count++] =
+            (struct endpoint_name){.endpoints = endpoints, .peer = peer};
         return;
     }
     for (size_t path = 0; path < LINK_MAX_PATHS; path++)
@@ -209,7 +216,8 @@ struct endpoints *endpoints_new(struct loop *loop, struct exchange *exchange,
     for (size_t i = 0; i < config->peer_count; i++)
         if (config->peers[i].endpoint.host)
             name_count += !is_fixed(&config->peers[i].endpoint, &(struct link_address){0});
-    struct endpoints *endpoints = calloc(1, sizeof *endpoints + name_count * sizeof(struct name));
+    struct endpoints *endpoints =
+        calloc(1, sizeof *endpoints + name_count * sizeof(struct endpoint_name));
     if (!endpoints || !(endpoints->timer = loop_timer_new(loop, begin_round, endpoints))) {
         free(endpoints);
         return NULL;
@@ -218,8 +226,7 @@ struct endpoints *endpoints_new(struct loop *loop, struct exchange *exchange,
     endpoints->exchange = exchange;
     endpoints->voice = *voice;
     for (size_t i = 0; i < config->peer_count; i++)
-        if (config->peers[i].endpoint.host)
-            add_peer(endpoints, &config->peers[i]);
+        add_peer(endpoints, &config->peers[i]);
     begin_round(endpoints);
     return endpoints;
 }

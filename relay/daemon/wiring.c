@@ -1,14 +1,20 @@
 #include "relay/daemon/wiring.h"
 
+#include "link/base/units.h"
 #include "protocols/core/description.h"
+#include "relay/daemon/stranding.h"
 #include "relay/io/device.h"
 #include "relay/io/loop.h"
 
 #include <sodium.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/queue.h>
+
+#define STALE_PACKET_US SECONDS(1)
+
+static const struct event_kind line_garbled = {"line_garbled", EVENT_FAULT, NULL};
+static const struct event_kind line_clean = {"line_clean", EVENT_RECOVERY, "line_garbled"};
+static const struct event_kind link_moved = {"link_moved", EVENT_NOTE, NULL};
 
 /* The device of one port or one link. */
 struct plug {
@@ -16,19 +22,25 @@ struct plug {
     struct port *port;          /* either this, */
     struct link_medium *medium; /* or this */
     struct device *device;
-    char name[CONFIG_NAME_SIZE];
-    char *trouble; /* NULL unless it has failed */
-    struct dialogue dialogue;
-    LIST_ENTRY(plug) others;
+    char *trouble;     /* NULL unless it has failed */
+    bool is_reopening; /* on purpose, which is no outage */
+    struct plug *next;
+
+    struct dialogue dialogue; /* a port's */
+    bool was_garbled;
+
+    struct stranding stranding; /* a link's */
+    struct loop_timer *stranding_timer;
 };
 
 struct wiring {
     struct loop *loop;
     struct voice voice;
+    struct event_sink events;
     struct exchange *exchange;
     struct loop_timer *timer;
     bool woken;
-    LIST_HEAD(, plug) plugs;
+    struct plug *plugs;
 };
 
 static void run(struct wiring *wiring, uint64_t now_us)
@@ -59,10 +71,25 @@ static const struct port_config *port_config_of(const struct plug *plug)
     return NULL;
 }
 
-static void say(const struct plug *plug, const char *subject, const char *text)
+static const struct link_config *link_config_of(const struct plug *plug)
 {
-    struct notice about = {.source = plug->name, .port = port_config_of(plug)};
-    voice_say(&plug->wiring->voice, about, "%s%s", subject, text);
+    const struct exchange *exchange = plug->wiring->exchange;
+    const struct config *config = exchange_config(exchange);
+    for (size_t i = 0; plug->medium && i < config->link_count; i++)
+        if (exchange_medium(exchange, &config->links[i]) == plug->medium)
+            return &config->links[i];
+    return NULL;
+}
+
+__attribute__((format(printf, 3, 4))) static void
+tell(const struct plug *plug, const struct event_kind *kind, const char *format, ...)
+{
+    struct relay_event event = {
+        .kind = kind, .port = port_config_of(plug), .link = link_config_of(plug)};
+    va_list arguments;
+    va_start(arguments, format);
+    event_vraise(&plug->wiring->events, event, loop_now_us(), format, arguments);
+    va_end(arguments);
 }
 
 static void set_trouble(struct plug *plug, const char *text)
@@ -71,12 +98,28 @@ static void set_trouble(struct plug *plug, const char *text)
     plug->trouble = text ? strdup(text) : NULL;
 }
 
+static void on_census(void *user)
+{
+    struct plug *plug = user;
+    const struct exchange *exchange = plug->wiring->exchange;
+    const struct config *config = exchange_config(exchange);
+    const struct link_config *link = link_config_of(plug);
+    for (const struct peer_config *peer = config->peers; peer < config->peers + config->peer_count;
+         peer++)
+        if (peer_uses_link(peer, link))
+            device_vouch(plug->device,
+                         link_peer_address(exchange_peer(exchange, peer), plug->medium));
+}
+
 static void on_up(void *user, bool is_uart)
 {
     struct plug *plug = user;
     uint64_t now_us = loop_now_us();
     set_trouble(plug, NULL);
-    say(plug, device_name(plug->device), " is open");
+    if (!plug->is_reopening)
+        tell(plug, plug->port ? &event_port_up : &event_link_up, "%s is open",
+             device_name(plug->device));
+    plug->is_reopening = false;
     if (plug->port)
         exchange_port_up(plug->port, is_uart, now_us);
     else
@@ -89,7 +132,9 @@ static void on_down(void *user, const char *why)
     struct plug *plug = user;
     uint64_t now_us = loop_now_us();
     set_trouble(plug, why);
-    say(plug, why, " (retrying)");
+    plug->is_reopening = !why;
+    if (why)
+        tell(plug, plug->port ? &event_port_down : &event_link_down, "%s (retrying)", why);
     if (plug->port)
         exchange_port_down(plug->port, now_us);
     else
@@ -102,15 +147,57 @@ static void on_trouble(void *user, const char *text)
     struct plug *plug = user;
     if (plug->trouble)
         set_trouble(plug, text);
-    say(plug, "", text);
+    tell(plug, &event_note, "%s", text);
+}
+
+static void review_line(struct plug *plug)
+{
+    const struct line_errors *errors = device_line_errors(plug->device);
+    if (errors->is_garbled == plug->was_garbled)
+        return;
+    plug->was_garbled = errors->is_garbled;
+    if (!errors->is_garbled) {
+        tell(plug, &line_clean, "characters arrive whole again");
+        return;
+    }
+    const struct device_config *device =
+        port_config_of(plug) ? &port_config_of(plug)->device : &link_config_of(plug)->radio;
+    const struct serial_settings *serial = &device->serial;
+    tell(
+        plug, &line_garbled,
+        "many characters arrive with parity or framing errors: the equipment's baud rate or format "
+        "is probably not %u %u%c%u; check `serial`, and that A and B are not swapped",
+        serial->baud, serial->data_bits, serial->parity, serial->stop_bits);
+}
+
+static void take_input(struct plug *plug, const struct port_input *input)
+{
+    uint64_t now_us = loop_now_us();
+    review_line(plug);
+    exchange_receive(plug->port, input, now_us);
+    run(plug->wiring, now_us);
 }
 
 static void on_equipment_input(void *user, uint32_t client, const uint8_t *bytes, size_t size,
                                bool is_datagram)
 {
     struct plug *plug = user;
+    take_input(plug, &(struct port_input){.client = client,
+                                          .bytes = {bytes, size},
+                                          .is_datagram = is_datagram,
+                                          .age_us = device_input_age_us(plug->device)});
+}
+
+static void on_damage(void *plug)
+{
+    review_line(plug);
+}
+
+static void on_control(void *user, struct line_control control)
+{
+    struct plug *plug = user;
     uint64_t now_us = loop_now_us();
-    exchange_input(plug->port, client, bytes, size, is_datagram, now_us);
+    exchange_line_control(plug->port, control, now_us);
     run(plug->wiring, now_us);
 }
 
@@ -130,11 +217,17 @@ static void on_left(void *user, uint32_t client)
     run(plug->wiring, now_us);
 }
 
+/* A packet that waited out a stall is taken for lost. Its sender repeats what is still in time, and
+ * the link's clocks and round trips are spared a false measurement. */
 static void on_packet(void *user, const struct link_address *from, const uint8_t *bytes,
                       size_t size)
 {
     struct plug *plug = user;
     uint64_t now_us = loop_now_us();
+    if (device_input_age_us(plug->device) > STALE_PACKET_US) {
+        tell(plug, &event_detail, "dropped input that waited while this relay was not running");
+        return;
+    }
     link_receive(plug->medium, from, bytes, size, now_us);
     run(plug->wiring, now_us);
 }
@@ -143,67 +236,94 @@ static void on_radio_input(void *plug, uint32_t client, const uint8_t *bytes, si
                            bool is_datagram)
 {
     (void)client, (void)is_datagram;
+    review_line(plug);
     on_packet(plug, NULL, bytes, size);
+}
+
+static void on_stranding_timer(void *user)
+{
+    struct plug *plug = user;
+    const struct link_config *link = link_config_of(plug);
+    uint64_t now_us = loop_now_us();
+    loop_timer_set(plug->stranding_timer, now_us + STRANDING_PERIOD_US);
+    if (!stranding_calls_for_a_move(&plug->stranding, plug->wiring->exchange, link, now_us))
+        return;
+    tell(plug, plug->stranding.moves == 1 ? &link_moved : &event_detail,
+         "no peer answers; calling from another port");
+    device_reopen(plug->device);
 }
 
 static void unplug(void *user)
 {
-    struct plug *plug = user;
-    LIST_REMOVE(plug, others);
+    struct plug *plug = user, **place = &plug->wiring->plugs;
+    while (*place != plug)
+        place = &(*place)->next;
+    *place = plug->next;
     device_free(plug->device);
+    loop_timer_free(plug->stranding_timer);
     free(plug->trouble);
     free(plug);
 }
 
-static struct plug *new_plug(struct wiring *wiring, const char *name,
-                             struct device_handler *handler)
+static struct plug *new_plug(struct wiring *wiring, struct device_handler *handler)
 {
-    struct plug *plug = calloc(1, sizeof *plug);
+    struct plug *plug = malloc(sizeof *plug);
     if (!plug)
         return NULL;
-    plug->wiring = wiring;
-    snprintf(plug->name, sizeof plug->name, "%s", name);
-    LIST_INSERT_HEAD(&wiring->plugs, plug, others);
+    *plug = (struct plug){.wiring = wiring, .next = wiring->plugs};
+    wiring->plugs = plug;
     handler->user = plug;
     handler->up = on_up;
     handler->down = on_down;
     handler->trouble = on_trouble;
+    handler->damage = on_damage;
     return plug;
 }
 
-static struct plug *keep_if_whole(struct plug *plug)
+static struct plug *keep_if(bool is_whole, struct plug *plug)
 {
-    if (plug->device)
+    if (is_whole)
         return plug;
     unplug(plug);
     return NULL;
 }
 
+static void update_port(void *user, const struct port_config *config)
+{
+    struct plug *plug = user;
+    bool takes_commands = config->wired_to == WIRED_TO_SLAVE && !config->protocol->byte_pipe;
+    device_set_expiry(plug->device, takes_commands ? config->expire_us : 0);
+}
+
 static void *open_port(void *wiring, struct port *port, const struct port_config *config)
 {
     struct device_handler handler = {
-        .input = on_equipment_input, .joined = on_joined, .left = on_left};
-    struct plug *plug = new_plug(wiring, config->name, &handler);
+        .input = on_equipment_input, .joined = on_joined, .left = on_left, .control = on_control};
+    struct plug *plug = new_plug(wiring, &handler);
     if (!plug)
         return NULL;
     plug->port = port;
     plug->device = device_new(plug->wiring->loop, &config->device, &handler);
-    if (plug->device && config->wired_to == WIRED_TO_SLAVE && !config->protocol->byte_pipe)
-        device_set_expiry(plug->device, config->expire_us);
-    return keep_if_whole(plug);
+    if (plug->device)
+        update_port(plug, config);
+    return keep_if(plug->device, plug);
 }
 
 static void *open_link(void *wiring, struct link_medium *medium, const struct link_config *config)
 {
-    struct device_handler handler = {.input = on_radio_input, .packet = on_packet};
-    struct plug *plug = new_plug(wiring, config->name, &handler);
+    struct device_handler handler = {
+        .input = on_radio_input, .packet = on_packet, .census = on_census};
+    struct plug *plug = new_plug(wiring, &handler);
     if (!plug)
         return NULL;
     struct loop *loop = plug->wiring->loop;
     plug->medium = medium;
-    plug->device = config->udp.host ? device_new_socket(loop, &config->udp, &handler)
-                                    : device_new(loop, &config->radio, &handler);
-    return keep_if_whole(plug);
+    plug->device = link_is_radio(config) ? device_new(loop, &config->radio, &handler)
+                                         : device_new_socket(loop, config, &handler);
+    plug->stranding_timer = loop_timer_new(loop, on_stranding_timer, plug);
+    if (plug->stranding_timer && stranding_can_befall(config))
+        loop_timer_set(plug->stranding_timer, loop_now_us() + STRANDING_PERIOD_US);
+    return keep_if(plug->device && plug->stranding_timer, plug);
 }
 
 static struct device *device_of(void *plug)
@@ -236,6 +356,26 @@ static void pause_input(void *plug, bool paused)
     device_pause_input(device_of(plug), paused);
 }
 
+static void limit_input(void *plug, size_t size)
+{
+    device_limit_input(device_of(plug), size);
+}
+
+static void control(void *plug, struct line_control change)
+{
+    device_control(device_of(plug), change);
+}
+
+static void disconnect(void *plug, client_id client)
+{
+    device_disconnect(device_of(plug), client);
+}
+
+static void reopen(void *plug)
+{
+    device_reopen(device_of(plug));
+}
+
 static void transmit(void *plug, const struct link_address *to, const uint8_t *bytes, size_t size)
 {
     if (to)
@@ -248,6 +388,14 @@ static void fill_random(void *wiring, uint8_t *bytes, size_t size)
 {
     (void)wiring;
     randombytes_buf(bytes, size);
+}
+
+static void publish_as_notice(void *user, const struct relay_event *event, uint64_t now_us)
+{
+    (void)now_us;
+    struct notice about = {.source = event_source(event), .port = event->port};
+    if (event->kind->role != EVENT_DETAIL)
+        voice_say(user, about, "%s", event->text);
 }
 
 struct wiring *wiring_new(struct loop *loop, const struct exchange_observer *observer,
@@ -269,8 +417,14 @@ struct wiring *wiring_new(struct loop *loop, const struct exchange_observer *obs
         .set_rts = set_rts,
         .pause_input = pause_input,
         .transmit = transmit,
+        .control = control,
+        .disconnect = disconnect,
+        .reopen = reopen,
+        .limit_input = limit_input,
     };
-    *wiring = (struct wiring){.loop = loop, .voice = *voice};
+    *wiring = (struct wiring){.loop = loop, .voice = *voice, .events = observer->events};
+    if (!wiring->events.publish)
+        wiring->events = (struct event_sink){&wiring->voice, publish_as_notice};
     wiring->timer = loop_timer_new(loop, on_timer, wiring);
     wiring->exchange = exchange_new(&io, observer);
     if (wiring->timer && wiring->exchange)
@@ -297,10 +451,9 @@ struct exchange *wiring_exchange(const struct wiring *wiring)
 static struct plug *find_plug(const struct wiring *wiring, const struct port *port,
                               const struct link_medium *medium)
 {
-    struct plug *plug;
-    LIST_FOREACH (plug, &wiring->plugs, others)
-        if (plug->port == port && plug->medium == medium)
-            break;
+    struct plug *plug = wiring->plugs;
+    while (plug && (plug->port != port || plug->medium != medium))
+        plug = plug->next;
     return plug;
 }
 
@@ -314,6 +467,13 @@ const char *wiring_link_trouble(const struct wiring *wiring, const struct link_c
 {
     const struct plug *plug = find_plug(wiring, NULL, exchange_medium(wiring->exchange, link));
     return plug ? plug->trouble : NULL;
+}
+
+const struct line_errors *wiring_line_errors(const struct wiring *wiring,
+                                             const struct port_config *port)
+{
+    const struct plug *plug = find_plug(wiring, exchange_port(wiring->exchange, port), NULL);
+    return plug ? device_line_errors(plug->device) : NULL;
 }
 
 struct dialogue *wiring_dialogue(const struct wiring *wiring, const struct port_config *port)

@@ -1,9 +1,12 @@
-/* Connects an exchange to real devices and sockets, and runs it on the loop. */
+/* Connects an exchange to real devices and sockets, and runs it on the loop. The exchange is pure,
+ * and asks for each port and link to be opened; the wiring gives it a device, passes input up and
+ * output down, and raises the events that concern the device itself. */
 #pragma once
 
 #include "relay/telemetry/voice.h"
 
 struct dialogue;
+struct line_errors;
 struct loop;
 struct wiring;
 
@@ -17,4 +20,6 @@ void wiring_wake(struct wiring *wiring); /* exchange_run, soon; may be called fr
 /* For sections of the current configuration. The trouble is why it is down, or NULL. */
 const char *wiring_port_trouble(const struct wiring *wiring, const struct port_config *port);
 const char *wiring_link_trouble(const struct wiring *wiring, const struct link_config *link);
+const struct line_errors *wiring_line_errors(const struct wiring *wiring,
+                                             const struct port_config *port);
 struct dialogue *wiring_dialogue(const struct wiring *wiring, const struct port_config *port);

@@ -1,4 +1,5 @@
 /* The life of any device: resolve, open, fail, say so once, and try again. */
+#include "link/base/units.h"
 #include "relay/io/driver.h"
 #include "relay/io/loop.h"
 
@@ -11,14 +12,9 @@
 enum {
     FIRST_RETRY_US = 125000,
     LONGEST_RETRY_US = 1000000,
+    LONGEST_METERED_RETRY_US = 60000000,
     STEADY_US = 2000000, /* a device that fails sooner than this after opening is flapping */
     MAX_COMPLAINTS = 3,  /* about new causes within one outage */
-};
-
-static const struct driver *const drivers[] = {
-    [DEVICE_SERIAL] = &serial_driver, [DEVICE_PTY] = &pty_driver,
-    [DEVICE_TCP] = &tcp_driver,       [DEVICE_TCP_LISTEN] = &tcp_listen_driver,
-    [DEVICE_UDP] = &udp_driver,       [DEVICE_UDP_LISTEN] = &udp_listen_driver,
 };
 
 static void open_driver(struct device *device)
@@ -71,6 +67,12 @@ void device_refresh_address(struct device *device)
 static void on_retry(void *user)
 {
     struct device *device = user;
+    if (device->up) { /* only device_reopen sets the timer then */
+        close_driver(device);
+        loop_timer_set(device->retry, loop_now_us() + FIRST_RETRY_US);
+        device->handler.down(device->handler.user, NULL);
+        return;
+    }
     if (!device->config.address.host) {
         open_driver(device);
         return;
@@ -86,8 +88,8 @@ void device_opened(struct device *device, bool is_uart)
     device->opened_us = loop_now_us();
     device->in_outage = false;
     device->complaints = 0;
-    if (device->paused && device->driver->apply_pause)
-        device->driver->apply_pause(device);
+    if (device->driver->apply_throttle)
+        device->driver->apply_throttle(device);
     device->handler.up(device->handler.user, is_uart);
 }
 
@@ -113,10 +115,15 @@ static void report_failure(struct device *device, const char *cause)
 static void schedule_retry(struct device *device, bool was_up)
 {
     uint64_t now_us = loop_now_us();
-    if (!device->retry_us || (was_up && now_us - device->opened_us > STEADY_US))
+    if (!device->retry_us || (was_up && now_us - device->opened_us > STEADY_US)) {
         device->retry_us = FIRST_RETRY_US;
-    else if (device->retry_us < LONGEST_RETRY_US)
+        device->failing_since_us = now_us;
+    } else if (device->retry_us < LONGEST_RETRY_US) {
         device->retry_us *= 2;
+    } else if (device->driver->is_metered) {
+        device->retry_us =
+            min_u64((now_us - device->failing_since_us) / 4, LONGEST_METERED_RETRY_US);
+    }
     device->address_turn += !was_up;
     loop_timer_set(device->retry, now_us + device->retry_us);
 }
@@ -149,6 +156,12 @@ void device_failed_to_bind(struct device *device, int error)
         device_failed(device, "cannot listen: %s", strerror(error));
 }
 
+void device_failed_to_connect(struct device *device, int error)
+{
+    device_failed(device, "cannot connect: %s; check the address, and that its server is running",
+                  strerror(error));
+}
+
 void device_trouble(struct device *device, const char *format, ...)
 {
     char text[DEVICE_TEXT_SIZE];
@@ -161,10 +174,25 @@ void device_trouble(struct device *device, const char *format, ...)
 }
 
 void device_input(struct device *device, uint32_t client, const uint8_t *bytes, size_t size,
-                  bool is_datagram)
+                  uint64_t age_us)
 {
+    device->input_age_us = age_us;
     if (device->handler.input)
-        device->handler.input(device->handler.user, client, bytes, size, is_datagram);
+        device->handler.input(device->handler.user, client, bytes, size,
+                              device->driver->has_datagrams);
+}
+
+void device_packet(struct device *device, const struct link_address *from, const uint8_t *bytes,
+                   size_t size, uint64_t age_us)
+{
+    device->input_age_us = age_us;
+    device->handler.packet(device->handler.user, from, bytes, size);
+}
+
+void device_report_control(struct device *device, struct line_control control)
+{
+    if (device->handler.control)
+        device->handler.control(device->handler.user, control);
 }
 
 uint32_t device_number_client(struct device *device)
@@ -191,9 +219,9 @@ static bool own(char **text)
     return !*text || (*text = strdup(*text));
 }
 
-static struct device *new_device(struct loop *loop, const struct driver *driver,
-                                 const struct device_config *config,
-                                 const struct device_handler *handler)
+struct device *device_start(struct loop *loop, const struct driver *driver,
+                            const struct device_config *config,
+                            const struct device_handler *handler)
 {
     struct device *device = malloc(sizeof *device);
     if (!device)
@@ -212,22 +240,6 @@ static struct device *new_device(struct loop *loop, const struct driver *driver,
     }
     loop_timer_set(device->retry, loop_now_us());
     return device;
-}
-
-struct device *device_new(struct loop *loop, const struct device_config *config,
-                          const struct device_handler *handler)
-{
-    return new_device(loop, drivers[config->kind], config, handler);
-}
-
-struct device *device_new_socket(struct loop *loop, const struct host_port *address,
-                                 const struct device_handler *handler)
-{
-    char text[DEVICE_TEXT_SIZE];
-    snprintf(text, sizeof text, strchr(address->host, ':') ? "udp [%s]:%u" : "udp %s:%u",
-             address->host, address->port);
-    struct device_config config = {.text = text, .address = *address};
-    return new_device(loop, &link_socket_driver, &config, handler);
 }
 
 void device_free(struct device *device)
@@ -268,7 +280,7 @@ static void change(struct device *device, bool *setting, bool value, void (*appl
 
 void device_pause_input(struct device *device, bool paused)
 {
-    change(device, &device->paused, paused, device->driver->apply_pause);
+    change(device, &device->paused, paused, device->driver->apply_throttle);
 }
 
 void device_set_dtr(struct device *device, bool high)
@@ -283,5 +295,56 @@ void device_set_rts(struct device *device, bool high)
 
 void device_set_expiry(struct device *device, uint64_t expire_us)
 {
+    bool differs = device->expire_us != expire_us;
     device->expire_us = expire_us;
+    if (differs && device->up && device->driver->apply_expiry)
+        device->driver->apply_expiry(device);
+}
+
+void device_limit_input(struct device *device, size_t size)
+{
+    device->read_limit = size;
+    if (device->up && device->driver->apply_throttle)
+        device->driver->apply_throttle(device);
+}
+
+void device_control(struct device *device, struct line_control control)
+{
+    if (device->up && device->driver->control)
+        device->driver->control(device, control);
+}
+
+void device_disconnect(struct device *device, uint32_t client)
+{
+    if (device->up && device->driver->disconnect)
+        device->driver->disconnect(device, client);
+}
+
+void device_reopen(struct device *device)
+{
+    if (device->up && device->driver->can_go_deaf)
+        loop_timer_set(device->retry, loop_now_us());
+}
+
+void device_send_packet(struct device *device, const struct link_address *to, const uint8_t *bytes,
+                        size_t size)
+{
+    if (device->up)
+        device->driver->send(device, to, bytes, size);
+}
+
+void device_vouch(struct device *device, const struct link_address *address)
+{
+    if (device->up && device->driver->vouch)
+        device->driver->vouch(device, address);
+}
+
+uint64_t device_input_age_us(const struct device *device)
+{
+    return device->input_age_us;
+}
+
+const struct line_errors *device_line_errors(const struct device *device)
+{
+    return &device->line_errors;
 }

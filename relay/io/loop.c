@@ -5,18 +5,23 @@
 
 #include "link/base/units.h"
 
+#include <assert.h>
 #include <event2/event.h>
+#include <poll.h>
 #include <signal.h>
-#include <stdbool.h>
 #include <stdlib.h>
-#include <sys/queue.h>
 #include <sys/timerfd.h>
 #include <time.h>
 #include <unistd.h>
 
 #define NEVER UINT64_MAX
 
-enum { LONGEST_SLEEP_S = 1000000 }; /* fits any time_t */
+enum {
+    LONGEST_SLEEP_S = 1000000, /* fits any time_t */
+    PULSE_US = 250000,
+    STALL_US = PULSE_US + 50000, /* between turns; the rest is for a busy scheduler */
+    WAKING_US = 250000, /* after a stall, for drivers and queues to hand over their input */
+};
 
 struct loop_timer {
     struct loop *loop;
@@ -24,7 +29,7 @@ struct loop_timer {
     void *user;
     uint64_t at_us; /* NEVER while it is not in the pending list */
     bool due;
-    LIST_ENTRY(loop_timer) pending;
+    struct loop_timer *next;
 };
 
 struct loop {
@@ -32,14 +37,111 @@ struct loop {
     struct event *alarm, *interrupt, *terminate;
     int alarm_fd;
     uint64_t alarm_us;
-    LIST_HEAD(, loop_timer) pending;
+    struct loop_timer *pending;
+
+    struct loop_inlet *inlets;
+    struct loop_timer pulse; /* runs while there are inlets */
+    uint64_t awake_us;
+    struct {
+        uint64_t began_us, ended_us;
+        bool was_suspend;
+    } stall;           /* the latest */
+    uint64_t slept_us; /* in suspends, up to then */
 };
+
+static uint64_t read_clock_us(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return SECONDS((uint64_t)now.tv_sec) + (uint64_t)now.tv_nsec / 1000;
+}
 
 uint64_t loop_now_us(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return SECONDS((uint64_t)now.tv_sec) + (uint64_t)now.tv_nsec / 1000;
+    return read_clock_us(CLOCK_BOOTTIME);
+}
+
+static uint64_t time_suspended_us(void)
+{
+    uint64_t running_us = read_clock_us(CLOCK_MONOTONIC);
+    return sub_saturating(loop_now_us(), running_us);
+}
+
+static bool has_input(const struct loop_inlet *inlet)
+{
+    return poll(&(struct pollfd){.fd = inlet->fd, .events = POLLIN}, 1, 0) > 0;
+}
+
+static void blame_stall(struct loop_inlet *inlet)
+{
+    if (!inlet->waiting_since_us)
+        inlet->waiting_since_us = inlet->loop->stall.began_us;
+}
+
+/* True when a stall has just ended. */
+static bool note_awake(struct loop *loop, uint64_t now_us)
+{
+    uint64_t before_us = loop->awake_us;
+    loop->awake_us = now_us;
+    if (!loop->inlets || now_us - before_us <= STALL_US)
+        return false;
+    uint64_t slept_us = time_suspended_us();
+    loop->stall.began_us = before_us;
+    loop->stall.ended_us = now_us;
+    loop->stall.was_suspend = slept_us > loop->slept_us + PULSE_US;
+    loop->slept_us = slept_us;
+    for (struct loop_inlet *inlet = loop->inlets; inlet; inlet = inlet->next)
+        if (has_input(inlet))
+            blame_stall(inlet);
+    return true;
+}
+
+static bool is_waking(const struct loop *loop)
+{
+    return loop->stall.ended_us && loop->awake_us - loop->stall.ended_us < WAKING_US;
+}
+
+static void on_pulse(void *user)
+{
+    struct loop *loop = user;
+    if (loop->inlets)
+        loop_timer_set(&loop->pulse, loop->awake_us + PULSE_US);
+}
+
+/* A connection that was made during a stall is accepted only after it, with its input. */
+void loop_inlet_watch(struct loop_inlet *inlet, struct loop *loop, int fd)
+{
+    assert(!inlet->loop);
+    note_awake(loop, loop_now_us());
+    *inlet = (struct loop_inlet){loop, fd, .next = loop->inlets, .back = &loop->inlets};
+    if (inlet->next)
+        inlet->next->back = &inlet->next;
+    loop->inlets = inlet;
+    if (is_waking(loop) && has_input(inlet))
+        blame_stall(inlet);
+    on_pulse(loop);
+}
+
+void loop_inlet_forget(struct loop_inlet *inlet)
+{
+    if (!inlet->loop)
+        return;
+    if (inlet->next)
+        inlet->next->back = inlet->back;
+    *inlet->back = inlet->next;
+    *inlet = (struct loop_inlet){0};
+}
+
+/* A USB adapter or a network card wakes from a suspend later than we do. */
+uint64_t loop_inlet_age_us(struct loop_inlet *inlet)
+{
+    struct loop *loop = inlet->loop;
+    if (note_awake(loop, loop_now_us()) || (loop->stall.was_suspend && is_waking(loop)))
+        blame_stall(inlet);
+    uint64_t since_us = inlet->waiting_since_us;
+    if (since_us && !has_input(inlet))
+        inlet->waiting_since_us = 0;
+    return since_us ? loop->awake_us - since_us : 0;
 }
 
 /* Setting a timerfd also clears it, so it is never read. */
@@ -57,8 +159,8 @@ static void set_alarm(struct loop *loop, uint64_t at_us)
 
 static struct loop_timer *first_due(const struct loop *loop)
 {
-    struct loop_timer *timer, *first = NULL;
-    LIST_FOREACH (timer, &loop->pending, pending)
+    struct loop_timer *first = NULL;
+    for (struct loop_timer *timer = loop->pending; timer; timer = timer->next)
         if (timer->due && (!first || timer->at_us <= first->at_us))
             first = timer;
     return first;
@@ -67,8 +169,7 @@ static struct loop_timer *first_due(const struct loop *loop)
 static uint64_t next_deadline_us(const struct loop *loop)
 {
     uint64_t next_us = NEVER;
-    struct loop_timer *timer;
-    LIST_FOREACH (timer, &loop->pending, pending)
+    for (struct loop_timer *timer = loop->pending; timer; timer = timer->next)
         if (timer->at_us < next_us)
             next_us = timer->at_us;
     return next_us;
@@ -80,12 +181,12 @@ static void on_alarm(evutil_socket_t fd, short what, void *user)
     (void)fd, (void)what;
     struct loop *loop = user;
     uint64_t now_us = loop_now_us();
-    struct loop_timer *timer;
-    LIST_FOREACH (timer, &loop->pending, pending)
+    note_awake(loop, now_us);
+    for (struct loop_timer *timer = loop->pending; timer; timer = timer->next)
         timer->due = timer->at_us <= now_us;
 
     loop->alarm_us = 0; /* it is set once, below */
-    while ((timer = first_due(loop))) {
+    for (struct loop_timer *timer; (timer = first_due(loop));) {
         loop_timer_set(timer, NEVER);
         timer->fire(timer->user);
     }
@@ -110,10 +211,15 @@ void loop_timer_free(struct loop_timer *timer)
 void loop_timer_set(struct loop_timer *timer, uint64_t at_us)
 {
     struct loop *loop = timer->loop;
-    if (timer->at_us == NEVER && at_us != NEVER)
-        LIST_INSERT_HEAD(&loop->pending, timer, pending);
-    else if (timer->at_us != NEVER && at_us == NEVER)
-        LIST_REMOVE(timer, pending);
+    if (timer->at_us == NEVER && at_us != NEVER) {
+        timer->next = loop->pending;
+        loop->pending = timer;
+    } else if (timer->at_us != NEVER && at_us == NEVER) {
+        struct loop_timer **place = &loop->pending;
+        while (*place != timer)
+            place = &(*place)->next;
+        *place = timer->next;
+    }
     timer->due = timer->due && at_us <= timer->at_us;
     timer->at_us = at_us;
     if (at_us < loop->alarm_us)
@@ -153,7 +259,9 @@ struct loop *loop_new(void)
         return NULL;
     signal(SIGPIPE, SIG_IGN);
     loop->alarm_us = NEVER;
-    loop->alarm_fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+    loop->pulse = (struct loop_timer){.loop = loop, .fire = on_pulse, .user = loop, .at_us = NEVER};
+    loop->slept_us = time_suspended_us();
+    loop->alarm_fd = timerfd_create(CLOCK_BOOTTIME, TFD_NONBLOCK | TFD_CLOEXEC);
     loop->base = new_base();
     if (loop->alarm_fd >= 0 && loop->base &&
         watch(loop, &loop->alarm, loop->alarm_fd, EV_READ, on_alarm) &&

@@ -83,6 +83,7 @@ static bool tidy(struct pty *pty)
     tcflush(far_end, TCIFLUSH);
     if (!tty_is_raw(far_end))
         tty_make_raw(far_end);
+    tty_invite_settings(far_end);
     close(far_end);
     return true;
 }
@@ -149,9 +150,12 @@ static void on_program_gone(void *user, int error)
         device_failed(device, "%s", problem);
 }
 
-static void on_input(void *device, const uint8_t *bytes, size_t size)
+static void on_input(void *user, uint8_t *bytes, size_t size, uint64_t age_us)
 {
-    device_input(device, 0, bytes, size, false);
+    struct device *device = user;
+    struct pty *pty = device->state;
+    tty_invite_settings(pty->fd); /* pyserial sets the line again with each change of timeout */
+    device_input(device, 0, bytes, size, age_us);
 }
 
 static void serve_program(struct device *device, struct pty *pty)
@@ -160,8 +164,8 @@ static void serve_program(struct device *device, struct pty *pty)
     event_del(pty->vacancy);
     if (!stream_start(&pty->stream, device->loop, pty->fd, &handler))
         event_add(pty->vacancy, NULL);
-    else if (device->paused)
-        stream_pause(&pty->stream, true);
+    else
+        stream_throttle(&pty->stream, device->paused, device->read_limit);
 }
 
 static void on_vacancy_edge(evutil_socket_t fd, short what, void *user)
@@ -203,10 +207,10 @@ static size_t pty_unsent(const struct device *device, uint32_t client)
     return pty->stream.unsent;
 }
 
-static void pty_apply_pause(struct device *device)
+static void pty_apply_throttle(struct device *device)
 {
     struct pty *pty = device->state;
-    stream_pause(&pty->stream, device->paused);
+    stream_throttle(&pty->stream, device->paused, device->read_limit);
 }
 
 const struct driver pty_driver = {
@@ -215,5 +219,5 @@ const struct driver pty_driver = {
     .close = pty_close,
     .write = pty_write,
     .unsent = pty_unsent,
-    .apply_pause = pty_apply_pause,
+    .apply_throttle = pty_apply_throttle,
 };

@@ -1,6 +1,6 @@
 #include "relay/io/stream.h"
 
-#include "relay/io/loop.h"
+#include "link/base/units.h"
 
 #include <errno.h>
 #include <event2/buffer.h>
@@ -20,13 +20,15 @@ static void on_readable(evutil_socket_t fd, short what, void *user)
     (void)what;
     struct stream *stream = user;
     uint8_t bytes[READ_SIZE];
-    ssize_t size = read(fd, bytes, sizeof bytes);
+    ssize_t size = read(fd, bytes, stream->read_limit);
     if (size > 0) {
-        stream->handler.input(stream->handler.user, bytes, (size_t)size);
+        stream->handler.input(stream->handler.user, bytes, (size_t)size,
+                              loop_inlet_age_us(&stream->inlet));
     } else if (size == 0 || !is_temporary(errno)) {
         int error = size ? errno : 0;
         stream->input_ended = true;
         event_del(stream->readable);
+        loop_inlet_forget(&stream->inlet);
         stream->handler.ended(stream->handler.user, error);
     }
 }
@@ -58,7 +60,9 @@ static void on_writable(evutil_socket_t fd, short what, void *user)
 bool stream_start(struct stream *stream, struct loop *loop, int fd,
                   const struct stream_handler *handler)
 {
-    *stream = (struct stream){.handler = *handler, .fd = fd, .backlog = evbuffer_new()};
+    *stream = (struct stream){.handler = *handler, .loop = loop, .fd = fd, .read_limit = READ_SIZE};
+    stream->backlog = evbuffer_new();
+    loop_inlet_watch(&stream->inlet, loop, fd);
     stream->readable = event_new(loop_base(loop), fd, EV_READ | EV_PERSIST, on_readable, stream);
     stream->writable = event_new(loop_base(loop), fd, EV_WRITE | EV_PERSIST, on_writable, stream);
     if (stream->backlog && stream->readable && stream->writable &&
@@ -70,6 +74,7 @@ bool stream_start(struct stream *stream, struct loop *loop, int fd,
 
 void stream_stop(struct stream *stream)
 {
+    loop_inlet_forget(&stream->inlet);
     if (stream->readable)
         event_free(stream->readable);
     if (stream->writable)
@@ -110,12 +115,16 @@ void stream_discard(struct stream *stream)
     stream->unsent = 0;
 }
 
-void stream_pause(struct stream *stream, bool paused)
+void stream_throttle(struct stream *stream, bool paused, size_t read_limit)
 {
     if (!stream->readable || stream->input_ended)
         return;
-    if (paused)
+    stream->read_limit = read_limit ? (size_t)min_u64(read_limit, READ_SIZE) : READ_SIZE;
+    if (paused) {
         event_del(stream->readable);
-    else
+        loop_inlet_forget(&stream->inlet);
+    } else if (!stream->inlet.loop) {
         event_add(stream->readable, NULL);
+        loop_inlet_watch(&stream->inlet, stream->loop, stream->fd);
+    }
 }

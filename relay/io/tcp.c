@@ -1,16 +1,12 @@
-/* `tcp:HOST:PORT`: a connection that we keep up. */
 #include "relay/io/tcp.h"
 
 #include "link/base/units.h"
 #include "relay/io/address.h"
-#include "relay/io/driver.h"
 #include "relay/io/loop.h"
-#include "relay/io/stream.h"
 
 #include <errno.h>
 #include <event2/event.h>
 #include <netinet/tcp.h>
-#include <string.h>
 #include <unistd.h>
 
 enum {
@@ -20,12 +16,7 @@ enum {
     VANISHED_AFTER_MS = 25000,
     SHORTEST_EXPIRY_MS = 1000, /* leaves room for a retransmission */
     SEND_BUFFER_SIZE = 32768,
-};
-
-struct tcp {
-    int fd;
-    struct event *connecting;
-    struct stream stream;
+    REST_US = 1000000, /* without descriptors, accepting would spin */
 };
 
 void tcp_tune(int fd, uint64_t expire_us)
@@ -41,104 +32,105 @@ void tcp_tune(int fd, uint64_t expire_us)
     socket_set_option(fd, SOL_SOCKET, SO_SNDBUF, SEND_BUFFER_SIZE);
 }
 
-static void on_input(void *device, const uint8_t *bytes, size_t size)
-{
-    device_input(device, 0, bytes, size, false);
-}
-
-static void on_ended(void *device, int error)
-{
-    device_failed(device, "connection lost: %s", error ? strerror(error) : "the far end closed it");
-}
-
-static void fail_to_connect(struct device *device, int error)
-{
-    device_failed(device, "cannot connect: %s; check the address, and that its server is running",
-                  strerror(error));
-}
-
 /* Retrying a closed local port for long enough, we are one day given that very port as ours. */
-static bool is_talking_to_itself(const struct device *device, int fd)
+static bool is_talking_to_itself(const struct tcp_call *call)
 {
     union socket_address local = {0};
     socklen_t size = sizeof local;
-    if (getsockname(fd, &local.any, &size) != 0)
+    if (getsockname(call->fd, &local.any, &size) != 0)
         return false;
     struct link_address ours = address_from_socket(&local.any);
-    return address_equal(&ours, &device->address);
+    return address_equal(&ours, &call->address);
 }
 
 static void on_connected(evutil_socket_t fd, short what, void *user)
 {
-    struct device *device = user;
-    struct tcp *tcp = device->state;
-    struct stream_handler handler = {device, on_input, on_ended};
-    int error = ETIMEDOUT;
+    struct tcp_call *call = user;
+    int error = call->error ? call->error : ETIMEDOUT;
     if (what & EV_WRITE)
         getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
-    if (!error && is_talking_to_itself(device, fd))
+    if (!error && is_talking_to_itself(call))
         error = ECONNREFUSED;
-    if (!error && !stream_start(&tcp->stream, device->loop, fd, &handler))
-        error = ENOMEM;
-    if (error) {
-        fail_to_connect(device, error);
-        return;
-    }
-    tcp_tune(fd, device->expire_us);
-    device_opened(device, false);
+    if (!error)
+        call->fd = -1;
+    tcp_call_stop(call);
+    call->done(call->user, error ? -1 : fd, error);
 }
 
-static void tcp_open(struct device *device)
+bool tcp_call_start(struct tcp_call *call, struct loop *loop)
 {
-    struct tcp *tcp = device->state;
-    int family = address_family(&device->address);
+    int family = address_family(&call->address);
     union socket_address far_end;
-    socklen_t size = address_to_socket(&device->address, family, &far_end);
-    tcp->fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (tcp->fd < 0 || (connect(tcp->fd, &far_end.any, size) != 0 && errno != EINPROGRESS)) {
-        fail_to_connect(device, errno);
+    socklen_t size = address_to_socket(&call->address, family, &far_end);
+    call->fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    bool began =
+        call->fd >= 0 && (connect(call->fd, &far_end.any, size) == 0 || errno == EINPROGRESS);
+    call->error = began ? 0 : errno;
+    call->event = event_new(loop_base(loop), call->fd, began ? EV_WRITE : 0, on_connected, call);
+    if (!call->event && call->fd >= 0)
+        close(call->fd);
+    struct timeval timeout = {.tv_sec = began ? CONNECT_TIMEOUT_S : 0};
+    return call->event && event_add(call->event, &timeout) == 0;
+}
+
+void tcp_call_stop(struct tcp_call *call)
+{
+    if (!call->event)
         return;
+    event_free(call->event);
+    call->event = NULL;
+    if (call->fd >= 0)
+        close(call->fd);
+}
+
+static void on_caller(evutil_socket_t listening_fd, short what, void *user)
+{
+    (void)what;
+    struct tcp_server *server = user;
+    union socket_address far_end = {0};
+    int fd = accept4(listening_fd, &far_end.any, &(socklen_t){sizeof far_end},
+                     SOCK_NONBLOCK | SOCK_CLOEXEC);
+    int error = errno;
+    if (fd >= 0) {
+        struct link_address from = address_from_socket(&far_end.any);
+        server->accepted(server->user, fd, &from, 0);
+    } else if (error == EMFILE || error == ENFILE || error == ENOBUFS || error == ENOMEM) {
+        event_del(server->readable);
+        loop_timer_set(server->rest, loop_now_us() + REST_US);
+        server->accepted(server->user, -1, NULL, error);
     }
-    tcp->connecting = event_new(loop_base(device->loop), tcp->fd, EV_WRITE, on_connected, device);
-    if (!tcp->connecting || event_add(tcp->connecting, &(struct timeval){CONNECT_TIMEOUT_S, 0}))
-        fail_to_connect(device, ENOMEM);
 }
 
-static void tcp_close(struct device *device)
+static void on_rested(void *user)
 {
-    struct tcp *tcp = device->state;
-    stream_stop(&tcp->stream);
-    if (tcp->connecting)
-        event_free(tcp->connecting);
-    if (tcp->fd >= 0)
-        close(tcp->fd);
+    struct tcp_server *server = user;
+    event_add(server->readable, NULL);
 }
 
-static bool tcp_write(struct device *device, uint32_t client, const uint8_t *bytes, size_t size)
+int tcp_server_start(struct tcp_server *server, struct loop *loop,
+                     const struct link_address *address)
 {
-    (void)client;
-    struct tcp *tcp = device->state;
-    return stream_write(&tcp->stream, bytes, size);
+    int fd = address_bind(address, SOCK_STREAM, &(int){0});
+    if (fd < 0)
+        return errno;
+    int error = listen(fd, SOMAXCONN) == 0 ? ENOMEM : errno;
+    if (error == ENOMEM)
+        server->readable = event_new(loop_base(loop), fd, EV_READ | EV_PERSIST, on_caller, server);
+    if (!server->readable) {
+        close(fd);
+        return error;
+    }
+    server->rest = loop_timer_new(loop, on_rested, server);
+    return server->rest && event_add(server->readable, NULL) == 0 ? 0 : ENOMEM;
 }
 
-static size_t tcp_unsent(const struct device *device, uint32_t client)
+void tcp_server_stop(struct tcp_server *server)
 {
-    (void)client;
-    const struct tcp *tcp = device->state;
-    return tcp->stream.unsent;
+    if (!server->readable)
+        return;
+    int fd = event_get_fd(server->readable);
+    event_free(server->readable);
+    close(fd);
+    loop_timer_free(server->rest);
+    server->readable = NULL;
 }
-
-static void tcp_apply_pause(struct device *device)
-{
-    struct tcp *tcp = device->state;
-    stream_pause(&tcp->stream, device->paused);
-}
-
-const struct driver tcp_driver = {
-    .state_size = sizeof(struct tcp),
-    .open = tcp_open,
-    .close = tcp_close,
-    .write = tcp_write,
-    .unsent = tcp_unsent,
-    .apply_pause = tcp_apply_pause,
-};

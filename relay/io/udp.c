@@ -11,7 +11,7 @@ enum {
     DOUBT_US = 5000000, /* after writing in vain for this long, the name may have moved */
 };
 
-struct client {
+struct udp_client {
     uint32_t id;
     struct link_address address;
     uint64_t heard_us;
@@ -21,7 +21,7 @@ struct udp {
     struct udp_socket *socket;
     uint64_t unanswered_since_us; /* `udp:`; 0 when the latest write was answered */
     size_t count;                 /* `udp-listen:` */
-    struct client clients[DEVICE_MAX_CLIENTS];
+    struct udp_client clients[DEVICE_MAX_CLIENTS];
 };
 
 static void open_socket(struct device *device, struct udp_settings settings)
@@ -42,7 +42,7 @@ static void udp_close(struct device *device)
     udp_socket_close(udp->socket);
 }
 
-static void udp_apply_pause(struct device *device)
+static void udp_apply_throttle(struct device *device)
 {
     struct udp *udp = device->state;
     udp_socket_pause(udp->socket, device->paused);
@@ -56,7 +56,7 @@ static void on_answer(void *user, const struct link_address *from, const uint8_t
     if (!address_equal(from, &device->address))
         return;
     udp->unanswered_since_us = 0;
-    device_input(device, 0, bytes, size, true);
+    device_input(device, 0, bytes, size, udp_socket_age_us(udp->socket));
 }
 
 /* From any port of [::], which reaches both families. */
@@ -82,13 +82,15 @@ static bool caller_write(struct device *device, uint32_t client, const uint8_t *
 
 const struct driver udp_driver = {
     .state_size = sizeof(struct udp),
+    .has_datagrams = true,
+    .can_go_deaf = true,
     .open = caller_open,
     .close = udp_close,
     .write = caller_write,
-    .apply_pause = udp_apply_pause,
+    .apply_throttle = udp_apply_throttle,
 };
 
-static struct client *find_client(struct udp *udp, const struct link_address *address)
+static struct udp_client *find_client(struct udp *udp, const struct link_address *address)
 {
     for (size_t i = 0; i < udp->count; i++)
         if (address_equal(&udp->clients[i].address, address))
@@ -97,22 +99,22 @@ static struct client *find_client(struct udp *udp, const struct link_address *ad
 }
 
 /* Nobody says goodbye over UDP, so the quietest client gives way. */
-static struct client *find_place(struct udp *udp)
+static struct udp_client *find_place(struct udp *udp)
 {
     if (udp->count < DEVICE_MAX_CLIENTS)
         return &udp->clients[udp->count++];
-    struct client *quietest = udp->clients;
+    struct udp_client *quietest = udp->clients;
     for (size_t i = 1; i < udp->count; i++)
         if (udp->clients[i].heard_us < quietest->heard_us)
             quietest = &udp->clients[i];
     return quietest;
 }
 
-static struct client *admit(struct device *device, const struct link_address *address)
+static struct udp_client *admit(struct device *device, const struct link_address *address)
 {
-    struct client *client = find_place(device->state);
+    struct udp_client *client = find_place(device->state);
     uint32_t former = client->id;
-    *client = (struct client){.id = device_number_client(device), .address = *address};
+    *client = (struct udp_client){.id = device_number_client(device), .address = *address};
     if (former)
         device_client_left(device, former);
     device_client_joined(device, client->id);
@@ -123,13 +125,14 @@ static void on_request(void *user, const struct link_address *from, const uint8_
                        size_t size)
 {
     struct device *device = user;
-    struct client *client = find_client(device->state, from);
+    struct udp *udp = device->state;
+    struct udp_client *client = find_client(udp, from);
     if (!client)
         client = admit(device, from);
     client->address = *from;
     client->heard_us = loop_now_us();
     if (size) /* an empty datagram only makes its sender known */
-        device_input(device, client->id, bytes, size, true);
+        device_input(device, client->id, bytes, size, udp_socket_age_us(udp->socket));
 }
 
 static void listener_open(struct device *device)
@@ -151,8 +154,9 @@ static bool listener_write(struct device *device, uint32_t id, const uint8_t *by
 
 const struct driver udp_listen_driver = {
     .state_size = sizeof(struct udp),
+    .has_datagrams = true,
     .open = listener_open,
     .close = udp_close,
     .write = listener_write,
-    .apply_pause = udp_apply_pause,
+    .apply_throttle = udp_apply_throttle,
 };

@@ -18,7 +18,10 @@ struct udp_socket {
     struct udp_settings settings;
     int fd, family;
     bool wildcard;
+    struct loop *loop;
     struct event *readable;
+    struct loop_inlet inlet;
+    uint64_t age_us;
     uint8_t data[]; /* only the pages that datagrams reach become resident */
 };
 
@@ -76,6 +79,7 @@ static void on_readable(evutil_socket_t fd, short what, void *user)
     struct link_address from = {0};
     ssize_t size =
         udp->wildcard ? receive_with_local_address(udp, &from) : receive_plain(udp, &from);
+    udp->age_us = loop_inlet_age_us(&udp->inlet);
     if (from.port && (size || udp->settings.takes_empty) &&
         (size_t)size <= udp->settings.max_datagram)
         udp->settings.receive(udp->settings.user, &from, udp->data, (size_t)size);
@@ -138,21 +142,27 @@ static void tune(const struct udp_socket *udp)
 {
     grow_buffer(udp->fd, SO_RCVBUFFORCE, SO_RCVBUF, udp->settings.buffer_size);
     grow_buffer(udp->fd, SO_SNDBUFFORCE, SO_SNDBUF, udp->settings.buffer_size);
-    /* Tunnels with a small MTU often lose the ICMP that would say so: let routers fragment. */
-    socket_set_option(udp->fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
+    /* Neither mode relies on ICMP, which tunnels lose and anyone can forge. */
+    bool probes = udp->settings.never_fragments;
+    socket_set_option(udp->fd, IPPROTO_IP, IP_MTU_DISCOVER,
+                      probes ? IP_PMTUDISC_PROBE : IP_PMTUDISC_DONT);
+    if (probes && udp->family == AF_INET6)
+        socket_set_option(udp->fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE);
     if (udp->wildcard && udp->family == AF_INET)
         socket_set_option(udp->fd, IPPROTO_IP, IP_PKTINFO, 1);
     else if (udp->wildcard)
         socket_set_option(udp->fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
 }
 
-static int start(struct udp_socket *udp, struct loop *loop)
+static int start(struct udp_socket *udp)
 {
     udp->fd = address_bind(&udp->settings.address, SOCK_DGRAM, &udp->family);
     if (udp->fd < 0)
         return errno;
     tune(udp);
-    udp->readable = event_new(loop_base(loop), udp->fd, EV_READ | EV_PERSIST, on_readable, udp);
+    loop_inlet_watch(&udp->inlet, udp->loop, udp->fd);
+    udp->readable =
+        event_new(loop_base(udp->loop), udp->fd, EV_READ | EV_PERSIST, on_readable, udp);
     return udp->readable && event_add(udp->readable, NULL) == 0 ? 0 : ENOMEM;
 }
 
@@ -161,10 +171,9 @@ struct udp_socket *udp_socket_open(struct loop *loop, const struct udp_settings 
     struct udp_socket *udp = malloc(sizeof *udp + settings->max_datagram);
     if (!udp)
         return NULL;
-    udp->settings = *settings;
+    *udp = (struct udp_socket){.settings = *settings, .loop = loop};
     udp->wildcard = address_is_wildcard(&settings->address);
-    udp->readable = NULL;
-    int error = start(udp, loop);
+    int error = start(udp);
     if (!error)
         return udp;
     udp_socket_close(udp);
@@ -176,6 +185,7 @@ void udp_socket_close(struct udp_socket *udp)
 {
     if (!udp)
         return;
+    loop_inlet_forget(&udp->inlet);
     if (udp->readable)
         event_free(udp->readable);
     if (udp->fd >= 0)
@@ -183,10 +193,18 @@ void udp_socket_close(struct udp_socket *udp)
     free(udp);
 }
 
+uint64_t udp_socket_age_us(const struct udp_socket *udp)
+{
+    return udp->age_us;
+}
+
 void udp_socket_pause(struct udp_socket *udp, bool paused)
 {
-    if (paused)
+    if (paused) {
         event_del(udp->readable);
-    else
+        loop_inlet_forget(&udp->inlet);
+    } else if (!udp->inlet.loop) {
         event_add(udp->readable, NULL);
+        loop_inlet_watch(&udp->inlet, udp->loop, udp->fd);
+    }
 }

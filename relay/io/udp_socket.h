@@ -11,9 +11,10 @@ struct udp_socket;
 
 struct udp_settings {
     struct link_address address;
-    size_t max_datagram; /* longer ones are dropped */
-    int buffer_size;     /* the kernel's, each way; 0: its default */
-    bool takes_empty;    /* datagrams without a byte */
+    size_t max_datagram;  /* longer ones are dropped */
+    int buffer_size;      /* the kernel's, each way; 0: its default */
+    bool takes_empty;     /* datagrams without a byte */
+    bool never_fragments; /* the sender finds the path's size by itself: RFC 8899 */
     void *user;
     /* Must not close the socket. */
     void (*receive)(void *user, const struct link_address *from, const uint8_t *bytes, size_t size);
@@ -25,4 +26,6 @@ void udp_socket_close(struct udp_socket *udp);                           /* NULL
 /* Returns 0 or an errno value. */
 int udp_socket_send(struct udp_socket *udp, const struct link_address *to, const uint8_t *bytes,
                     size_t size);
+/* Inside `receive`: how long that datagram may have waited through a stall of the loop. */
+uint64_t udp_socket_age_us(const struct udp_socket *udp);
 void udp_socket_pause(struct udp_socket *udp, bool paused);

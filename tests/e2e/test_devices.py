@@ -265,12 +265,31 @@ class Callers(DeviceTest):
         self.site.wait_for_log("cannot connect")
         listener = server(self, port=number)
         self.start()
-        for turn in range(2):
-            slave = accept(self, listener)
-            self.site.wait_for("ports")
-            poll(self.line.master, slave, *sign_poll(turn))
+        slave = accept(self, listener)
+        self.site.wait_for("ports")
+        slave.close()
+        self.site.wait_for_log("connection lost")
+        slave = accept(self, listener)
+        self.site.wait_for("ports")
+        poll(self.line.master, slave, *sign_poll())
+
+    def test_a_gateway_that_hangs_up_after_each_reply_loses_no_poll(self):
+        listener = server(self, port=free_port())
+        self.site.set("port bus", device=f"tcp:{LOOPBACK}:{listener.getsockname()[1]}")
+        self.start()
+        self.line.master.send(sign_poll(0)[0])
+        for turn in range(6):
+            slave, (request, reply) = accept(self, listener), sign_poll(turn)
+            slave.expect(request)
+            slave.send(reply)
+            self.line.master.expect(reply)
+            if not turn:  # nobody can know of its habit before this
+                slave.close()
+                self.site.status()
+            self.line.master.send(sign_poll(turn + 1)[0])
+            time.sleep(0.02)  # so the request is at the site before the hang-up
             slave.close()
-            self.site.wait_for_log("connection lost", turn + 1)
+        self.assertNotIn("retrying", self.site.log())
 
     def test_a_udp_slave_may_be_absent_and_strangers_cannot_answer_for_it(self):
         number, (request, reply) = free_port(), sign_poll(2)

@@ -12,7 +12,7 @@ enum {
     COMPLAINT_PAUSE_US = 60000000, /* a missing route fails every retry of every peer */
 };
 
-struct link_socket {
+struct link_udp {
     struct udp_socket *socket;
     struct loop_timer *complaint; /* the handler may be called only from the loop */
     uint64_t quiet_until_us;
@@ -23,7 +23,7 @@ struct link_socket {
 static void complain(void *user)
 {
     struct device *device = user;
-    struct link_socket *link = device->state;
+    struct link_udp *link = device->state;
     char text[ADDRESS_TEXT_SIZE];
     bool wrong_family = address_family(&link->unreachable) != address_family(&device->address) &&
                         (link->error == EAFNOSUPPORT || !address_is_wildcard(&device->address));
@@ -32,15 +32,24 @@ static void complain(void *user)
                                 : strerror(link->error));
 }
 
-static void link_socket_open(struct device *device)
+static void on_packet(void *user, const struct link_address *from, const uint8_t *bytes,
+                      size_t size)
 {
-    struct link_socket *link = device->state;
+    struct device *device = user;
+    struct link_udp *link = device->state;
+    device_packet(device, from, bytes, size, udp_socket_age_us(link->socket));
+}
+
+static void link_udp_open(struct device *device)
+{
+    struct link_udp *link = device->state;
     struct udp_settings settings = {
         .address = device->address,
         .max_datagram = LINK_MAX_MTU,
         .buffer_size = BUFFER_SIZE,
-        .user = device->handler.user,
-        .receive = device->handler.packet,
+        .never_fragments = true,
+        .user = device,
+        .receive = on_packet,
     };
     link->complaint = loop_timer_new(device->loop, complain, device);
     link->socket = link->complaint ? udp_socket_open(device->loop, &settings) : NULL;
@@ -50,20 +59,20 @@ static void link_socket_open(struct device *device)
         device_failed_to_bind(device, errno);
 }
 
-static void link_socket_close(struct device *device)
+static void link_udp_close(struct device *device)
 {
-    struct link_socket *link = device->state;
+    struct link_udp *link = device->state;
     udp_socket_close(link->socket);
     loop_timer_free(link->complaint);
 }
 
 /* A packet that cannot leave is one more loss for the link to repair. */
-void device_send_packet(struct device *device, const struct link_address *to, const uint8_t *bytes,
-                        size_t size)
+static void link_udp_send(struct device *device, const struct link_address *to,
+                          const uint8_t *bytes, size_t size)
 {
-    struct link_socket *link = device->state;
-    int error = device->up ? udp_socket_send(link->socket, to, bytes, size) : 0;
-    if (!error || error == EAGAIN || error == ENOBUFS)
+    struct link_udp *link = device->state;
+    int error = udp_socket_send(link->socket, to, bytes, size);
+    if (!error || error == EAGAIN || error == ENOBUFS || error == EMSGSIZE)
         return;
     uint64_t now_us = loop_now_us();
     if (now_us < link->quiet_until_us)
@@ -74,8 +83,10 @@ void device_send_packet(struct device *device, const struct link_address *to, co
     loop_timer_set(link->complaint, now_us);
 }
 
-const struct driver link_socket_driver = {
-    .state_size = sizeof(struct link_socket),
-    .open = link_socket_open,
-    .close = link_socket_close,
+const struct driver link_udp_driver = {
+    .state_size = sizeof(struct link_udp),
+    .can_go_deaf = true,
+    .open = link_udp_open,
+    .close = link_udp_close,
+    .send = link_udp_send,
 };

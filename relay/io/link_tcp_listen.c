@@ -1,0 +1,262 @@
+/* A link's `tcp-listen`: a connection from each site, and a bounded number from strangers.
+ *
+ * Anyone may connect, and only the link can tell who did. A connection therefore has a standing:
+ * it is a stranger's, or one that the link has answered, or a peer's, which the link has vouched
+ * for. A newcomer is always let in, and if need be another gives way: never a peer's, and first of
+ * all one from the host that has most. A site sends its handshake as it connects, so a flood can
+ * hardly displace it before it is answered. What is not a peer's in the end is closed. */
+#include "link/base/units.h"
+#include "relay/io/driver.h"
+#include "relay/io/link_stream.h"
+#include "relay/io/tcp.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum { MAX_STRANGERS = 64, BUCKETS = 4096, SWEEP_US = 30000000, COMPLAINT_PAUSE_US = 60000000 };
+
+enum standing { STRANGER, ANSWERED, PEER, STANDING_COUNT };
+
+struct link_guest {
+    struct link_stream connection;
+    enum standing standing;
+    uint64_t claimed_us;     /* when it came, or was last vouched for */
+    struct link_guest *next; /* in its bucket */
+};
+
+struct link_listener {
+    struct tcp_server server;
+    struct loop_timer *sweep;
+    uint64_t quiet_until_us;
+    size_t counts[STANDING_COUNT];
+    size_t peer_count; /* as of the last census, connected or not */
+    struct link_guest *buckets[BUCKETS];
+};
+
+/* An IPv6 host commonly has a whole /64 to choose from, and mapped IPv4 starts with zeros. */
+static uint32_t hash_host(const struct link_address *address)
+{
+    uint32_t hash = 0;
+    for (size_t i = 0; i < (address->host[0] ? 8U : 16U); i++)
+        hash = hash * 31 + address->host[i];
+    return hash;
+}
+
+static struct link_guest **place_of(struct link_listener *listener,
+                                    const struct link_address *address)
+{
+    struct link_guest **place = &listener->buckets[(hash_host(address) + address->port) % BUCKETS];
+    while (*place && !address_equal(&(*place)->connection.address, address))
+        place = &(*place)->next;
+    return place;
+}
+
+static void set_standing(struct link_listener *listener, struct link_guest *guest,
+                         enum standing standing)
+{
+    listener->counts[guest->standing]--;
+    listener->counts[guest->standing = standing]++;
+}
+
+static void expel(struct link_guest *guest)
+{
+    struct link_listener *listener = guest->connection.device->state;
+    struct link_guest **place = place_of(listener, &guest->connection.address);
+    assert(*place == guest && listener->counts[guest->standing]);
+    *place = guest->next;
+    listener->counts[guest->standing]--;
+    link_stream_stop(&guest->connection);
+    free(guest);
+}
+
+static void on_ended(void *guest, const char *why)
+{
+    (void)why;
+    expel(guest);
+}
+
+static struct link_guest *next_guest(const struct link_listener *listener, size_t *bucket,
+                                     const struct link_guest *guest)
+{
+    struct link_guest *next = guest ? guest->next : NULL;
+    while (!next && *bucket < BUCKETS)
+        next = listener->buckets[(*bucket)++];
+    return next;
+}
+
+/* A peer has one address at a time, so its earlier connections lose their standing here. */
+static void take_census(struct device *device, struct link_listener *listener)
+{
+    size_t bucket = 0;
+    for (struct link_guest *guest = NULL; (guest = next_guest(listener, &bucket, guest));)
+        if (guest->standing == PEER)
+            set_standing(listener, guest, ANSWERED);
+    listener->peer_count = 0;
+    device->handler.census(device->handler.user);
+}
+
+static void listener_vouch(struct device *device, const struct link_address *address)
+{
+    struct link_listener *listener = device->state;
+    struct link_guest *guest = address ? *place_of(listener, address) : NULL;
+    listener->peer_count++;
+    if (guest) {
+        set_standing(listener, guest, PEER);
+        guest->claimed_us = loop_now_us();
+    }
+}
+
+/* Of that standing: the oldest connection from the host that has most. */
+static void expel_weakest(struct link_listener *listener, enum standing standing)
+{
+    unsigned crowd[BUCKETS] = {0};
+    struct link_guest *weakest = NULL;
+    size_t bucket = 0, most = 0;
+    for (struct link_guest *guest = NULL; (guest = next_guest(listener, &bucket, guest));)
+        crowd[hash_host(&guest->connection.address) % BUCKETS] += guest->standing == standing;
+    bucket = 0;
+    for (struct link_guest *guest = NULL; (guest = next_guest(listener, &bucket, guest));) {
+        size_t count = crowd[hash_host(&guest->connection.address) % BUCKETS];
+        if (guest->standing == standing &&
+            (!weakest || count > most ||
+             (count == most && guest->claimed_us < weakest->claimed_us))) {
+            weakest = guest;
+            most = count;
+        }
+    }
+    if (weakest)
+        expel(weakest);
+}
+
+static void complain(struct device *device, struct link_listener *listener, const char *text)
+{
+    if (loop_now_us() < listener->quiet_until_us)
+        return;
+    listener->quiet_until_us = loop_now_us() + COMPLAINT_PAUSE_US;
+    device_trouble(device, "%s", text);
+}
+
+/* All sites may be in mid-handshake at once, as after a restart. */
+static bool has_too_many_answered(const struct link_listener *listener)
+{
+    return listener->counts[ANSWERED] + listener->counts[PEER] >=
+           MAX_STRANGERS + listener->peer_count;
+}
+
+static void make_room(struct device *device, struct link_listener *listener)
+{
+    if (has_too_many_answered(listener))
+        take_census(device, listener);
+    if (has_too_many_answered(listener))
+        expel_weakest(listener, ANSWERED);
+    if (listener->counts[STRANGER] >= MAX_STRANGERS) {
+        expel_weakest(listener, STRANGER);
+        complain(device, listener, "many connections from strangers; the oldest give way");
+    }
+}
+
+static void on_accepted(void *user, int fd, const struct link_address *from, int error)
+{
+    struct device *device = user;
+    struct link_listener *listener = device->state;
+    if (fd < 0) {
+        expel_weakest(listener, STRANGER);
+        device_trouble(device, "cannot accept a client: %s", strerror(error));
+        return;
+    }
+    make_room(device, listener);
+    if (*place_of(listener, from)) /* the same port of that host, to another address of ours */
+        expel(*place_of(listener, from));
+    struct link_guest *guest = calloc(1, sizeof *guest);
+    if (!guest) {
+        close(fd);
+        return;
+    }
+    guest->connection.device = device;
+    guest->connection.address = *from;
+    guest->connection.user = guest;
+    guest->connection.ended = on_ended;
+    guest->claimed_us = loop_now_us();
+    *place_of(listener, from) = guest;
+    listener->counts[STRANGER]++;
+    if (!link_stream_start(&guest->connection, fd))
+        expel(guest);
+}
+
+static void on_sweep(void *user)
+{
+    struct device *device = user;
+    struct link_listener *listener = device->state;
+    uint64_t now_us = loop_now_us();
+    take_census(device, listener);
+    size_t bucket = 0;
+    for (struct link_guest *guest = next_guest(listener, &bucket, NULL), *next; guest;
+         guest = next) {
+        next = next_guest(listener, &bucket, guest);
+        if (guest->claimed_us + SWEEP_US <= now_us)
+            expel(guest);
+    }
+    loop_timer_set(listener->sweep, now_us + SWEEP_US);
+}
+
+/* The usual soft limit of 1,024 exists for select(), which we do not use. */
+static void allow_many_descriptors(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
+        return;
+    limit.rlim_cur =
+        max_u64(limit.rlim_cur, min_u64(limit.rlim_max, (uint64_t)2 * CONFIG_MAX_PEERS));
+    setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+static void listener_open(struct device *device)
+{
+    struct link_listener *listener = device->state;
+    listener->server = (struct tcp_server){.user = device, .accepted = on_accepted};
+    listener->sweep = loop_timer_new(device->loop, on_sweep, device);
+    int error = listener->sweep
+                    ? tcp_server_start(&listener->server, device->loop, &device->address)
+                    : ENOMEM;
+    if (error) {
+        device_failed_to_bind(device, error);
+        return;
+    }
+    allow_many_descriptors();
+    loop_timer_set(listener->sweep, loop_now_us() + SWEEP_US);
+    device_opened(device, false);
+}
+
+static void listener_close(struct device *device)
+{
+    struct link_listener *listener = device->state;
+    for (size_t bucket = 0; bucket < BUCKETS; bucket++)
+        while (listener->buckets[bucket])
+            expel(listener->buckets[bucket]);
+    loop_timer_free(listener->sweep);
+    tcp_server_stop(&listener->server);
+}
+
+static void listener_send(struct device *device, const struct link_address *to,
+                          const uint8_t *bytes, size_t size)
+{
+    struct link_listener *listener = device->state;
+    struct link_guest *guest = *place_of(listener, to);
+    if (!guest)
+        return;
+    if (guest->standing == STRANGER)
+        set_standing(listener, guest, ANSWERED);
+    link_stream_send(&guest->connection, bytes, size);
+}
+
+const struct driver link_tcp_listen_driver = {
+    .state_size = sizeof(struct link_listener),
+    .open = listener_open,
+    .close = listener_close,
+    .send = listener_send,
+    .vouch = listener_vouch,
+};
