@@ -160,15 +160,31 @@ static uint32_t plain_form(uint32_t character)
     return character < ' ' || (character >= 0x7F && character < 0xA0) ? REPLACEMENT : character;
 }
 
-struct file_text file_text_decode(const void *bytes, size_t size)
+static uint32_t cell_form(uint32_t character)
+{
+    bool is_quote = character >= 0x2018 && character <= 0x201E;
+    return character == '\t' || is_quote ? character : plain_form(character);
+}
+
+static struct file_text decode(const void *bytes, size_t size, uint32_t (*form)(uint32_t))
 {
     struct file_text text = {.bytes = calloc(size + 1, 3)};
     for (struct text_reader reader = reader_on(bytes, size);
          text.bytes && reader.at < reader.end;) {
         uint32_t character = take_character(&reader);
-        put_utf8(&text, take_line_ending(&reader, character) ? '\n' : plain_form(character));
+        put_utf8(&text, take_line_ending(&reader, character) ? '\n' : form(character));
     }
     return text;
+}
+
+struct file_text file_text_decode(const void *bytes, size_t size)
+{
+    return decode(bytes, size, plain_form);
+}
+
+struct file_text file_text_decode_table(const void *bytes, size_t size)
+{
+    return decode(bytes, size, cell_form);
 }
 
 bool file_text_needs_code_page(const void *bytes, size_t size)
@@ -190,6 +206,9 @@ static struct text_insertion find_insertion(struct file_text file, unsigned afte
 {
     struct text_insertion place = {.starts_a_line = true, .line_ending = "\n"};
     struct text_reader reader = reader_on(file.bytes, file.size);
+    struct text_reader ahead = reader;
+    if (ahead.at < ahead.end && take_character(&ahead) == BYTE_ORDER_MARK)
+        place.offset = file.size - (size_t)(ahead.end - ahead.at);
     for (unsigned line = 1; reader.at < reader.end;) {
         const char *ending = take_line_ending(&reader, take_character(&reader));
         if (line <= after) {
@@ -214,7 +233,8 @@ static void put_lines(struct file_text *text, const struct text_insertion *place
     }
 }
 
-struct file_text file_text_insert(struct file_text file, unsigned after, const char *lines)
+struct file_text file_text_splice(struct file_text file, unsigned after, unsigned removed,
+                                  const char *lines)
 {
     struct text_insertion place = find_insertion(file, after);
     struct file_text text = {.bytes = calloc(file.size + 4 * (strlen(lines) + 1) + 1, 1)};
@@ -224,9 +244,15 @@ struct file_text file_text_insert(struct file_text file, unsigned after, const c
     text.size = place.offset;
     put_lines(&text, &place, place.starts_a_line ? "" : "\n");
     put_lines(&text, &place, lines);
-    memcpy(text.bytes + text.size, file.bytes + place.offset, file.size - place.offset);
-    text.size += file.size - place.offset;
+    size_t rest = removed ? find_insertion(file, after + removed).offset : place.offset;
+    memcpy(text.bytes + text.size, file.bytes + rest, file.size - rest);
+    text.size += file.size - rest;
     return text;
+}
+
+struct file_text file_text_insert(struct file_text file, unsigned after, const char *lines)
+{
+    return file_text_splice(file, after, 0, lines);
 }
 
 void file_text_free(struct file_text *text)

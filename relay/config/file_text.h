@@ -15,11 +15,16 @@ struct file_text {
 /* Plain UTF-8 with "\n" endings, in which no-break spaces and typographic quotes have become
  * ordinary ones, and control characters U+FFFD. None when memory runs out. */
 struct file_text file_text_decode(const void *bytes, size_t size);
+/* The same, but tabs and quotes stay as they are, since they divide a spreadsheet's cells. */
+struct file_text file_text_decode_table(const void *bytes, size_t size);
 /* Whether decoding has to guess: nothing tells code page 1252 from another code page. */
 bool file_text_needs_code_page(const void *bytes, size_t size);
 
 /* A copy of `file` with `lines` (plain UTF-8) after line number `after`, or at its end if it is
  * shorter. They take the file's encoding and line ending; all other bytes stay as they are. */
 struct file_text file_text_insert(struct file_text file, unsigned after, const char *lines);
+/* The same, in the place of the next `removed` lines. */
+struct file_text file_text_splice(struct file_text file, unsigned after, unsigned removed,
+                                  const char *lines);
 
 void file_text_free(struct file_text *text); /* wipes it, since it may hold keys */
