@@ -60,4 +60,4 @@ lint-tidy: $(addprefix tidy/,$(C_FILES))
 
 tidy/%:
 	@report=$$(clang-tidy --quiet $* -- $(LANGUAGE) $(WARNINGS) $(ANALYSER_BUDGET) 2>&1) \
-		|| { echo "$$report"; exit 1; }
+		|| { echo "$$report" | grep -A 2 'error:' || echo "$$report"; exit 1; }

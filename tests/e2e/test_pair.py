@@ -7,13 +7,13 @@ import resource
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
-from rig import RigTest, farwire
+from rig import RigTest, farwire, new_key
 
 CENTRE = ("--centre", "centre.example.org")
 RADIO = ("--radio", "modem", "--framing", "stream", "--air-rate", "4800", "--key-up", "20ms")
 
 
-class Pair(RigTest):
+class PairTest(RigTest):
     def attempt(self, *words, **options):
         return farwire("pair", "-c", "centre.conf", *words, cwd=self.folder, **options)
 
@@ -35,6 +35,19 @@ class Pair(RigTest):
     def files(self):
         return {path.name: path.read_bytes() for path in self.folder.iterdir()}
 
+    def refuses(self, complaint, *words, command="pair"):
+        before = self.files()
+        result = farwire(command, "-c", "centre.conf", *words, cwd=self.folder)
+        self.assertIn(result.returncode, (1, 2), words)
+        self.assertIn(complaint, result.stderr)
+        self.assertEqual(self.files(), before, words)
+        return result.stderr
+
+    def routes(self):
+        return re.findall(r"(?m)^route = (.*)", (self.folder / "centre.conf").read_text())
+
+
+class Pair(PairTest):
     def test_both_ends_agree_and_are_private(self):
         said = self.pair("sign", *CENTRE, "--address", "0x33", "--id", "12")
         self.assertIn("Copy sign.conf to the site", said)
@@ -43,6 +56,10 @@ class Pair(RigTest):
         self.assertEqual((centre["peer sign"]["id"], sign["node"]["id"]), ("12", "12"))
         self.assertEqual(centre["port mdu"]["route"], "0x33 sign")
         self.assertEqual(sign["peer centre"]["endpoint"], "centre.example.org:8881")
+        self.assertEqual(sign["peer centre"]["manage"], "configure")
+        self.assertIn("manage = configure", said)
+        self.assertEqual((centre["link wan"]["udp"], sign["link wan"]["udp"]),
+                         ("[::]:8881", "[::]:0"))
         self.assertEqual({path.stat().st_mode & 0o777 for path in self.folder.iterdir()}, {0o600})
 
     def test_a_second_site_follows_the_first(self):
@@ -90,10 +107,10 @@ class Pair(RigTest):
     def test_a_refusal_changes_nothing(self):
         self.pair("north", *CENTRE, "--address", "1-9")
         (self.folder / "taken.conf").write_text("precious")
-        before = self.files()
         for words, complaint in [
-            (["NORTH"], "already paired"),
-            (["taken", "--address", "20"], "taken.conf exists"),
+            (["NORTH", "--id", "9"], "already has the id 2"),
+            (["taken", "--address", "20"], "mend taken.conf first, or move it away"),
+            (["south", "--address", "20", "-o", "north.conf"], "north.conf exists"),
             (["south", "--address", "20", "-o", "centre.conf"], "centre.conf exists"),
             (["south", "--address", "20", "-o", "absent/south.conf"], "cannot write"),
             (["south"], "--address"),
@@ -104,12 +121,10 @@ class Pair(RigTest):
             (["south", "--address", "20", "--radio", "modem"], '"framing"'),
             (["south", "--protocol", "umv"], 'did you mean "umb"?'),
             (["south", "--device", "x\n[peer y]"], "line breaks"),
+            (["south", "--address", "20", "--via", "hill"], "pair the repeater first"),
             (["../south"], "bad site"),
         ]:
-            result = self.attempt(*words)
-            self.assertIn(result.returncode, (1, 2), words)
-            self.assertIn(complaint, result.stderr)
-            self.assertEqual(self.files(), before, words)
+            self.refuses(complaint, *words)
 
     def test_a_bad_centre_is_left_alone(self):
         (self.folder / "centre.conf").write_text("[node]\nnmae = centre\n")
@@ -135,3 +150,198 @@ class Pair(RigTest):
         self.assertEqual([result.stderr for result in results], [""] * 8)
         centre = self.read("centre")
         self.assertEqual(len({centre[f"peer s{n}"]["id"] for n in range(1, 9)}), 8)
+
+    def test_an_address_is_neither_taken_in_silence_nor_guessed_for_umb(self):
+        self.pair("hilltop", *CENTRE, "--protocol", "umb")
+        self.refuses("--address", "valley")
+        self.assertIn("0x7002 is taken from hilltop",
+                      self.pair("valley", "--address", "0x7002", "--site-address", "0x7001"))
+        self.assertEqual(self.routes(), ["* hilltop", "0x7002 valley as 0x7001"])
+
+    def test_each_modem_is_one_command(self):
+        for modem in "tnc", "rnode", "meshcore", "ebyte":
+            self.pair(modem, "--radio", f"{modem}.tty", "--modem", modem, "--address", len(modem)
+                      + 16 * len(self.files()))
+        self.pair("second", "--radio", "rnode.tty", "--address", 1)
+        self.pair("slow", "--radio", "other.tty", "--modem", "rnode", "--frequency", "868.1MHz",
+                  "--lora", "SF9 125kHz 4/5", "--address", 2)
+        self.assertEqual(dict(self.read("second")["link air-2"]), {
+            "radio": "rnode.tty", "modem": "rnode", "lora": "SF7 125kHz 4/5",
+            "frequency": "869.525MHz", "power": "14dBm", "duty-cycle": "10%"})
+        slow = self.read("slow")["link air-5"]
+        self.assertEqual((slow["lora"], slow["duty-cycle"]), ("SF9 125kHz 4/5", "1%"))
+
+
+class LaterLife(PairTest):
+    FIRST = ("north", *CENTRE, "--address", "1", "--site-device", "sign")
+    SENSOR = ("north", "--protocol", "umb", "--site-device", "sensor")
+
+    def setUp(self):
+        super().setUp()
+        self.pair(*self.FIRST)
+        self.key = self.read("centre")["peer north"]["key"]
+
+    def expect_key(self, key):
+        self.assertEqual(self.read("centre")["peer north"]["key"], key)
+        self.assertEqual(self.read("north")["peer centre"]["key"], key)
+
+    def test_each_step_keeps_the_key_and_is_harmless_twice(self):
+        steps = [self.SENSOR, ("north", "--address", "2"), ("north", *RADIO),
+                 ("north", "--tcp", "centre.example.org:443"),
+                 ("north", "--address", "3", "--site-device", "other-sign")]
+        for step in steps:
+            self.assertIn("Changed north", self.pair(*step))
+        before = self.files()
+        for step in self.FIRST, *steps, ("NORTH",):
+            self.assertIn("north is already paired", self.pair(*step))
+        self.assertEqual(self.files(), before)
+        self.expect_key(self.key)
+        self.assertEqual(self.routes(), ["1 north", "2 north", "3 north/mdu-2", "* north"])
+        north = self.read("north")
+        self.assertEqual([north[f"port {name}"]["device"] for name in ("mdu", "umb", "mdu-2")],
+                         ["sign", "sensor", "other-sign"])
+        self.assertEqual(north["link tcp"]["tcp"], "centre.example.org:443")
+        for peer in north["peer centre"], self.read("centre")["peer north"]:
+            self.assertEqual(peer["link"], "wan, tcp, air")
+
+    def test_what_was_written_by_hand_stays(self):
+        path = self.folder / "north.conf"
+        path.write_text(path.read_text().replace("link = wan", "link = wan ; the router")
+                        + "debug = 1 ; for now\n")
+        centre = self.folder / "centre.conf"
+        centre.write_text(centre.read_text() + f"[peer old]\nid = 9\nkey = {new_key()}\n")
+        self.pair("north", *RADIO)
+        self.assertIn("link = wan, air ; the router\n", path.read_text())
+        self.assertIn("debug = 1 ; for now\n", path.read_text())
+        self.assertEqual(self.read("centre")["peer old"]["link"], "wan")
+
+    def test_a_file_that_is_not_here_is_written_afresh_only_on_request(self):
+        self.pair(*self.SENSOR)
+        self.pair("north", *RADIO)
+        (self.folder / "north.conf").unlink()
+        self.assertIn("already paired", self.pair(*self.FIRST))
+        self.pair("north", "--address", "7")
+        self.assertNotIn("north.conf", self.files())
+        self.refuses("--replace", "north", "--protocol", "md30")
+        self.refuses("--replace", "north", "--new-key")
+
+        self.pair(*self.SENSOR, "--replace")
+        self.expect_key(self.key)
+        north = self.read("north")
+        self.assertEqual((north["node"]["id"], north["peer centre"]["link"]), ("2", "wan, air"))
+        self.assertEqual((north["port umb"]["device"], north["port mdu"]["protocol"]),
+                         ("sensor", "mdu"))
+        self.refuses("--replace", *self.FIRST)
+        self.pair(*self.FIRST, "--replace")
+        self.assertEqual(self.read("north")["port mdu"]["device"], "sign")
+
+    def test_a_new_key_is_made_on_request_and_the_centres_is_the_one_in_force(self):
+        stale = (self.folder / "north.conf").read_bytes()
+        self.pair("north", "--new-key")
+        key = self.read("centre")["peer north"]["key"]
+        self.assertNotEqual(key, self.key)
+        self.expect_key(key)
+        (self.folder / "north.conf").write_bytes(stale)
+        self.pair("north", "--replace")
+        self.expect_key(key)
+
+    def test_a_second_centre_gets_a_key_of_its_own_and_the_same_port(self):
+        west = ("north", "-c", "west.conf", "--centre", "west.example.org")
+        result = farwire("pair", *west, cwd=self.folder)
+        self.assertIn("--centre-name", result.stderr)
+        result = farwire("pair", *west, "--centre-name", "west", cwd=self.folder)
+        self.assertEqual(result.returncode, 0, result.stderr)
+        self.expect_key(self.key)
+        north, west = self.read("north"), self.read("west")
+        self.assertEqual(north["peer west"]["key"], west["peer north"]["key"])
+        self.assertNotEqual(north["peer west"]["key"], self.key)
+        self.assertEqual(north["peer west"]["endpoint"], "west.example.org:8881")
+        self.assertCountEqual(north.sections(),
+                              ["node", "peer centre", "peer west", "link wan", "port mdu"])
+        self.assertEqual((west["peer north"]["id"], west["port mdu"]["route"]), ("2", "* north"))
+
+    def test_behind_two_repeaters(self):
+        self.pair("hill", "--via", "north", *RADIO, "--protocol", "none")
+        self.assertIn("manage = yes", self.pair("valley", "--via", "hill", "--address", "5"))
+        centre, north, hill, valley = map(self.read, ("centre", "north", "hill", "valley"))
+        self.assertEqual(dict(centre["peer valley"]), {"id": "4", "via": "hill"})
+        self.assertEqual(dict(north["peer valley"]), {"id": "4", "via": "hill"})
+        self.assertEqual((north["node"]["repeater"], hill["node"]["repeater"]), ("yes", "yes"))
+        self.assertEqual(hill["peer valley"]["key"], valley["peer hill"]["key"])
+        self.assertEqual(valley["peer centre"]["via"], "hill")
+        self.assertEqual(dict(valley["link air"]), dict(north["link air"]))
+
+        self.refuses("valley is reached via hill", "hill", command="unpair")
+        result = farwire("unpair", "valley", "hill", "-c", "centre.conf", cwd=self.folder)
+        self.assertEqual(result.returncode, 0, result.stderr)
+        self.assertNotRegex(b"".join(self.files()[name] for name in ("centre.conf", "north.conf")),
+                            b"valley|hill")
+
+    def test_unpairing_undoes_pairing_and_its_key_is_not_taken_back(self):
+        before = self.files()["centre.conf"]
+        self.pair("nor", "--address", "2", "--site-address", "1")
+        self.refuses('did you mean "north"', "nor", "nroth", command="unpair")
+        self.assertEqual(farwire("unpair", "NOR", "-c", "centre.conf", cwd=self.folder).stderr, "")
+        self.assertEqual(self.files()["centre.conf"], before)
+        self.refuses("--new-key", "nor", "--address", "2")
+        self.pair("nor", "--address", "2", "--new-key")
+
+    def test_unpairing_never_opens_a_port_to_all(self):
+        path = self.folder / "centre.conf"
+        path.write_text(path.read_text() + "[port own]\ndevice = own\nprotocol = mdu\n"
+                        "wired-to = slave\nallow = north\n")
+        self.refuses("every peer could", "north", command="unpair")
+
+
+class Spreadsheets(PairTest):
+    ROWS = [["name", "address", "site-device", "protocol"], ["Brücke", "0x33", "sign", ""],
+            ["km-2", "1-9,200", "sign", ""], ["km-2", "0x7001", "sensor", "umb"]]
+
+    def save(self, text, encoding="utf-8"):
+        (self.folder / "sites.csv").write_bytes(text.encode(encoding))
+
+    def test_as_people_save_them(self):
+        def table(separator, ending="\n", cell='"{}"', heading=self.ROWS[0]):
+            return "".join(separator.join(map(cell.format, row)) + ending
+                           for row in (heading, *self.ROWS[1:]))
+
+        for number, (text, encoding) in enumerate([
+            (table(","), "utf-8"),
+            ("sep=;\r\nSigns, 2026;;\r\n\r\n" + table(";", "\r\n", " {} ") + ";;;\r\n",
+             "utf-8-sig"),
+            (table("\t", "\r\n", "{}"), "utf-16"),
+            (table(";", "\r", '="{}"').rstrip(), "cp1252"),
+            (table(",", ",,\n", heading=["Name", "ADDRESS", "Site Device", "--protocol"]), "utf-8"),
+            (table(",", ',"a ""long""\nnote"\n') + "# end\n", "utf-8"),
+        ]):
+            with self.subTest(number):
+                for path in self.folder.iterdir():
+                    path.unlink()
+                self.save(text, encoding)
+                result = self.attempt("--from", "sites.csv", *CENTRE)
+                self.assertEqual(result.returncode, 0, result.stderr)
+                self.assertEqual(self.routes(), ["0x33 Brücke", "1-9,200 km-2", "0x7001 km-2"])
+                self.assertEqual(self.read("km-2")["port umb"]["device"], "sensor")
+                before = self.files()
+                self.assertEqual(self.attempt("--from", "sites.csv", *CENTRE).returncode, 0)
+                self.assertEqual(self.files(), before)
+
+    def test_one_bad_row_stops_all_and_each_is_named(self):
+        self.save("name;address;serial\na;1;\nb;1;\nc;3;fast\nd;4;\ne;;\n")
+        said = self.refuses("no file was changed", "--from", "sites.csv", *CENTRE)
+        self.assertEqual(re.findall(r"sites.csv:(\d+):", said), ["3", "4", "6"])
+
+    def test_what_could_be_misread_is_refused(self):
+        for text, complaint in [
+            ("name,adress\na,1\n", 'did you mean "address"'),
+            ("name,address\na,1,2\n", "more cells"),
+            ('name,address\na,"28,673"\n', "one address or two"),
+            ("name,address\na,09.01.2026\n", "sites.csv:2:"),
+            ('name,address\na,"1\nb,2\n', "never closed"),
+            ("name,address,Address\na,1,2\n", "two columns"),
+            ("name,address\n,1\n", "no name"),
+            ("a,1\n", 'the cell "name"'),
+            ("PK\3\4", "as CSV"),
+        ]:
+            self.save(text)
+            self.refuses(complaint, "--from", "sites.csv", *CENTRE)

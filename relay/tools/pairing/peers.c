@@ -1,0 +1,247 @@
+/* Who the site is, and the [peer] sections and key that join it to the centre or a repeater. */
+#include "relay/config/key.h"
+#include "relay/config/values.h"
+#include "relay/tools/pairing/plan.h"
+
+#include <sodium.h>
+#include <string.h>
+#include <strings.h>
+
+static uint32_t number_in(struct draft_place place, const char *key)
+{
+    const char *text = draft_get(place, key);
+    uint32_t number = 0;
+    return text && !parse_number(text, &number) ? number : 0;
+}
+
+/* A file may call a relay by any name, so only the id tells. NULL if it has no such peer. */
+static const char *peer_with_id(const struct draft *draft, uint32_t id)
+{
+    const struct document *document = draft_document(draft);
+    for (size_t i = 0; i < document->section_count; i++) {
+        const struct section *section = &document->sections[i];
+        const struct entry *entry = section_find(section, "id");
+        uint32_t number = 0;
+        if (!strcasecmp(section->kind, "peer") && entry && !parse_number(entry->value, &number) &&
+            number == id)
+            return section->name;
+    }
+    return NULL;
+}
+
+/* The [peer] section for a relay, which is made if the file has none. */
+static struct draft_place introduce(struct pairing_plan *plan, struct draft *draft,
+                                    const char *name, uint16_t id)
+{
+    const char *known_as = peer_with_id(draft, id);
+    struct draft_place place = {draft, "peer", known_as ? known_as : name};
+    if (!known_as && draft_section(place))
+        REFUSE(plan, "%s already has another relay called %s; give a second centre a --centre-name",
+               draft_path(draft), name);
+    else if (!known_as)
+        draft_append(draft, "\n[peer %s]\nid = %u\n", name, id);
+    return place;
+}
+
+static uint32_t next_id(const struct config *centre)
+{
+    uint32_t id = centre->id < UINT16_MAX / 2 ? centre->id + 1u : 2;
+    for (size_t i = 0; i < centre->peer_count; i++)
+        if (centre->peers[i].id >= id)
+            id = centre->peers[i].id + 1u;
+    return id + (id == centre->id);
+}
+
+static bool choose_name(struct pairing_plan *plan, uint32_t id)
+{
+    const char *name = WISHED(plan, WISH_NAME);
+    if (name && check_name(name)) {
+        REFUSE(plan, "bad site \"%.80s\"; expected %s", name, check_name(name));
+        return false;
+    }
+    if (name && !strcasecmp(name, plan->centre_config->name)) {
+        REFUSE(plan, "%s is the centre's own name; choose another", name);
+        return false;
+    }
+    if (name)
+        snprintf(plan->name, sizeof plan->name, "%s", name);
+    else
+        snprintf(plan->name, sizeof plan->name, "site-%u", (unsigned)id);
+    plan->peer = config_find_peer(plan->centre_config, plan->name);
+    if (plan->peer)
+        snprintf(plan->name, sizeof plan->name, "%s", plan->peer->name);
+    return true;
+}
+
+/* The site's id is the one that either file already has. */
+static bool identify(struct pairing_plan *plan)
+{
+    const char *wished = WISHED(plan, WISH_ID);
+    uint32_t id = next_id(plan->centre_config);
+    if (wished && parse_number(wished, &id))
+        id = 0;
+    if (!choose_name(plan, id) || !(plan->site = plan_open_file(plan, plan->name, true)))
+        return false;
+
+    uint32_t in_file = number_in((struct draft_place){plan->site, "node", NULL}, "id");
+    uint32_t known = plan->peer ? plan->peer->id : in_file;
+    plan->id = (uint16_t)(known ? known : id);
+    if (known && wished && id != known)
+        REFUSE(plan, "%s already has the id %u, and keeps it", plan->name, (unsigned)known);
+    else if (in_file && in_file != known)
+        REFUSE(plan, "%s exists and is another relay's file, with the id %u; name one with -o",
+               draft_path(plan->site), (unsigned)in_file);
+    else if (!known && (id < 1 || id > UINT16_MAX))
+        REFUSE(plan, "the site needs an --id from 1 to 65535 that no relay has");
+    else if (!plan->peer && peer_with_id(plan->centre, plan->id))
+        REFUSE(plan, "%s would have the id %u, as has [peer %s]; give each relay its own",
+               plan->name, plan->id, peer_with_id(plan->centre, plan->id));
+    else
+        return true;
+    return false;
+}
+
+static void start_site_file(struct pairing_plan *plan)
+{
+    if (draft_section((struct draft_place){plan->site, "node", NULL}))
+        return;
+    plan->site_is_away = plan->peer && !plan->settings->replaces;
+    draft_append(plan->site,
+                 "; The site %s. \"man farwire.conf\" explains the keys.\n"
+                 "; This file holds a key: keep it private.\n"
+                 "\n[node]\nname = %s\nid = %u\n",
+                 plan->name, plan->name, plan->id);
+}
+
+static void put_key(struct draft_place place, const char *key)
+{
+    const struct section *section = draft_section(place);
+    const struct entry *key_file = section ? section_find(section, "key-file") : NULL;
+    if (key_file)
+        draft_rewrite(place.draft, key_file, "key", key);
+    else
+        draft_set(place, "key", key);
+}
+
+/* The hub's key is the one in force: `rekey` may have left the site's file here behind. */
+static void share_key(struct pairing_plan *plan, struct draft_place at_hub,
+                      struct draft_place at_site)
+{
+    const struct config *hub = draft_config(plan->hub, plan->wishes->line);
+    const struct peer_config *paired = hub ? config_find_peer(hub, at_hub.name) : NULL;
+    bool site_has_key = draft_get(at_site, "key") || draft_get(at_site, "key-file");
+    /* A spreadsheet may name a site several times, and one new key is enough. */
+    bool renews = plan->settings->wants_new_key && !draft_is_changed(plan->site);
+    char key[KEY_TEXT_SIZE];
+    if (!paired && site_has_key && !renews && !plan->peer) {
+        REFUSE(
+            plan,
+            "%s exists with a key for a relay with the id %u, and that is never overwritten "
+            "unasked; move the file away, or add --new-key, or for a second centre --centre-name",
+            draft_path(plan->site), (unsigned)number_in(at_site, "id"));
+    } else if (!paired || renews) {
+        key_generate(key);
+        put_key(at_hub, key);
+        put_key(at_site, key);
+        plan->needs_site_file = true;
+        if (plan->peer)
+            fputs("  a new key: once the centre has it, the site is cut off until it has too\n",
+                  plan->deeds);
+    } else if (!draft_get(at_site, "key-file")) {
+        sodium_bin2base64(key, sizeof key, paired->key, sizeof paired->key,
+                          sodium_base64_VARIANT_ORIGINAL);
+        draft_set(at_site, "key", key);
+    }
+    sodium_memzero(key, sizeof key);
+}
+
+/* Each relay on the way from the centre to the site learns the next one towards the site. */
+static void route_through(struct pairing_plan *plan, const char *repeater)
+{
+    struct draft_place at_centre = introduce(plan, plan->centre, plan->name, plan->id);
+    draft_set(at_centre, "via", repeater);
+    const struct peer_config *next = config_find_peer(plan->centre_config, repeater);
+    for (const char *name;
+         (name = draft_get((struct draft_place){plan->centre, "peer", next->name}, "via"));) {
+        struct draft *file = plan_open_file(plan, name, false);
+        const char *next_name = file ? peer_with_id(file, next->id) : NULL;
+        if (file && !next_name)
+            plan_miss_file(plan, name, file);
+        if (!next_name)
+            return;
+        draft_set(introduce(plan, file, plan->name, plan->id), "via", next_name);
+        next = config_find_peer(plan->centre_config, name);
+    }
+}
+
+/* Sets the hub, and returns its id; 0 after a complaint. */
+static uint16_t choose_hub(struct pairing_plan *plan)
+{
+    const char *wished = WISHED(plan, WISH_VIA);
+    const char *via = draft_get((struct draft_place){plan->centre, "peer", plan->name}, "via");
+    plan->hub = plan->centre;
+    plan->hub_name = plan->centre_name;
+    if (wished && plan->peer && (!via || strcasecmp(via, wished) != 0)) {
+        REFUSE(plan, "%s is reached %s%s; to move it, run \"farwire unpair %s\" first", plan->name,
+               via ? "via " : "directly", via ? via : "", plan->name);
+        return 0;
+    }
+    if (!wished && !via)
+        return plan->centre_config->id;
+
+    const struct peer_config *repeater = config_find_peer(plan->centre_config, via ? via : wished);
+    if (!repeater) {
+        REFUSE(plan, "--via %.80s is no peer of the centre; pair the repeater first", wished);
+        return 0;
+    }
+    plan->hub_name = repeater->name;
+    if (!(plan->hub = plan_open_file(plan, repeater->name, false)))
+        return 0;
+    struct draft_place node = {plan->hub, "node", NULL};
+    if (number_in(node, "id") != repeater->id) {
+        plan_miss_file(plan, repeater->name, plan->hub);
+        return 0;
+    }
+    draft_set(node, "repeater", "yes");
+    if (!plan->peer)
+        route_through(plan, repeater->name);
+    return repeater->id;
+}
+
+static void grant_management(struct pairing_plan *plan, struct draft_place centre_at_site)
+{
+    bool is_direct = plan->hub == plan->centre;
+    draft_set(centre_at_site, "manage", is_direct ? "configure" : "yes");
+    if (plan->site_is_away)
+        return;
+    fputs(is_direct
+              ? "The centre may watch a new site, change its settings and key, and borrow its "
+                "ports\n(manage = configure). For less, write \"manage = yes\" in the site's "
+                "file.\n\n"
+              : "Keys end at a repeater, so the centre may watch a site behind one (manage = "
+                "yes),\nbut not change it.\n\n",
+          plan->advice);
+}
+
+void plan_peers(struct pairing_plan *plan)
+{
+    /* A section cannot be named as freely as a node. */
+    plan->centre_name =
+        check_name(plan->centre_config->name) ? "centre" : plan->centre_config->name;
+    uint16_t hub_id = identify(plan) ? choose_hub(plan) : 0;
+    if (!hub_id)
+        return;
+    start_site_file(plan);
+    bool knows_centre = peer_with_id(plan->site, plan->centre_config->id);
+
+    struct draft_place hub_at_site = introduce(plan, plan->site, plan->hub_name, hub_id);
+    share_key(plan, introduce(plan, plan->hub, plan->name, plan->id), hub_at_site);
+    struct draft_place centre_at_site =
+        introduce(plan, plan->site, plan->centre_name, plan->centre_config->id);
+    plan->hub_name = hub_at_site.name;
+    plan->centre_name = centre_at_site.name;
+    if (plan->hub != plan->centre)
+        draft_set(centre_at_site, "via", plan->hub_name);
+    if (!knows_centre)
+        grant_management(plan, centre_at_site);
+}

@@ -1,0 +1,48 @@
+/* What the parts of pairing share while they work on one site. */
+#pragma once
+
+#include "relay/tools/pairing/draft.h"
+#include "relay/tools/pairing/pairing.h"
+
+#include <stdio.h>
+
+enum { PLAN_TEXT_SIZE = 288 }; /* a host and its port, or a device */
+
+struct pairing_plan {
+    const struct pairing_settings *settings;
+    const struct wishes *wishes;
+    struct complaints *complaints;
+    struct drafts *drafts;
+    FILE *deeds;  /* lines about this site */
+    FILE *advice; /* paragraphs for the end, where each is printed once */
+
+    /* The hub is the relay that the site has its key and links with: the centre, or a repeater. */
+    struct draft *centre, *hub, *site;
+    const struct config *centre_config; /* as it was before this site's edits */
+    const struct peer_config *peer;     /* the site in that; NULL if it is new there */
+    char name[CONFIG_NAME_SIZE];
+    const char *centre_name, *hub_name; /* as the site's file calls them */
+    uint16_t id;
+
+    bool site_is_away;    /* its file is not at hand, so `site` is only scratch paper */
+    bool needs_site_file; /* the site has to change, whatever its file says */
+    bool is_trial;        /* both ends are on this machine */
+};
+
+/* What is wished, or NULL. */
+#define WISHED(plan, wish) ((plan)->wishes->values[wish])
+#define REFUSE(plan, ...) complain((plan)->complaints, (plan)->wishes->line, __VA_ARGS__)
+
+/* The file of a relay other than the centre. NULL after a complaint. */
+struct draft *plan_open_file(struct pairing_plan *plan, const char *relay, bool is_the_site);
+void plan_miss_file(struct pairing_plan *plan, const char *relay, const struct draft *draft);
+/* Gives a radio's or a port's settings to both ends. What an end had before it keeps, and hands
+ * to an end that is new. */
+void plan_share_settings(struct pairing_plan *plan, struct draft_place near, bool near_is_new,
+                         struct draft_place far, bool far_is_new);
+
+/* The steps of pairing a site, in their order; and the opposite. */
+void plan_peers(struct pairing_plan *plan);
+void plan_links(struct pairing_plan *plan);
+void plan_ports(struct pairing_plan *plan);
+void plan_removal(struct pairing_plan *plan);

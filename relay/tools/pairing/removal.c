@@ -1,0 +1,119 @@
+/* Takes a site out of the centre's file, and out of its repeaters' files where they are at hand. */
+#include "relay/config/spelling.h"
+#include "relay/tools/pairing/plan.h"
+
+#include <string.h>
+#include <strings.h>
+
+/* Whether a word such as PEER or PEER/PORT is this peer. */
+static bool word_names(const char *word, const char *name)
+{
+    size_t size = strcspn(word, "/, ");
+    return size == strlen(name) && !strncasecmp(word, name, size);
+}
+
+/* The PEER in "ADDRESSES PEER" or "ADDRESSES PEER as ADDRESS". */
+static const char *target_of_route(const char *route)
+{
+    const char *words[3] = {route, route, route}; /* the last, and the two before it */
+    for (const char *at = route; *(at += strspn(at, " ")); at += strcspn(at, " ")) {
+        words[2] = words[1];
+        words[1] = words[0];
+        words[0] = at;
+    }
+    return word_names(words[1], "as") ? words[2] : words[0];
+}
+
+static void remove_from_list(struct draft *draft, const struct entry *entry, const char *name)
+{
+    char rest[2 * CONFIG_MAX_LINE] = "";
+    size_t size = 0;
+    bool found = false;
+    for (const char *at = entry->value; *(at += strspn(at, ", ")); at += strcspn(at, ", ")) {
+        if (word_names(at, name))
+            found = true;
+        else
+            size += (size_t)snprintf(rest + size, sizeof rest - size, "%s%.*s", size ? ", " : "",
+                                     (int)strcspn(at, ", "), at);
+    }
+    if (found && size)
+        draft_rewrite(draft, entry, entry->key, rest);
+    else if (found)
+        draft_remove_lines(draft, entry->line, entry->line);
+}
+
+/* From the bottom up, so that what is still to be looked at keeps its place. */
+static void remove_from(struct draft *draft, const char *name)
+{
+    for (size_t i = draft_document(draft)->entry_count; i-- > 0;) {
+        const struct entry *entry = &draft_document(draft)->entries[i];
+        if (!strcasecmp(entry->key, "allow"))
+            remove_from_list(draft, entry, name);
+        else if ((!strcasecmp(entry->key, "route") &&
+                  word_names(target_of_route(entry->value), name)) ||
+                 (!strcasecmp(entry->key, "report-to") && word_names(entry->value, name)))
+            draft_remove_lines(draft, entry->line, entry->line);
+    }
+    const struct section *peer = draft_section((struct draft_place){draft, "peer", name});
+    if (peer && peer->entry_count)
+        draft_remove_lines(draft, peer->line, peer->entries[peer->entry_count - 1].line);
+}
+
+static void look_at_port(struct pairing_plan *plan, const struct port_config *port)
+{
+    if (port->allowed_count == 1 && port->allowed[0] == plan->peer)
+        REFUSE(plan,
+               "only %s may use [port %s], and without an \"allow\" every peer could; first change "
+               "that line, or remove the port",
+               plan->name, port->name);
+    const struct peer_config *heir = port->default_route.peer;
+    bool has_route = false;
+    for (size_t i = 0; i < port->route_count; i++)
+        has_route |= port->routes[i].target.peer == plan->peer;
+    if (has_route && heir && heir != plan->peer)
+        fprintf(plan->deeds,
+                "  NOTE: at [port %s], its addresses now go to %s, by the route \"*\"\n",
+                port->name, heir->name);
+}
+
+static bool find_site(struct pairing_plan *plan)
+{
+    const struct config *centre = plan->centre_config;
+    struct spelling spelling = {.written = WISHED(plan, WISH_NAME)};
+    if ((plan->peer = config_find_peer(centre, spelling.written))) {
+        snprintf(plan->name, sizeof plan->name, "%s", plan->peer->name);
+        plan->id = plan->peer->id;
+        return true;
+    }
+    for (size_t i = 0; i < centre->peer_count; i++)
+        spelling_consider(&spelling, centre->peers[i].name);
+    complain_of_unknown(plan->complaints, 0, "site", &spelling,
+                        "the centre's file has no such [peer]");
+    return false;
+}
+
+void plan_removal(struct pairing_plan *plan)
+{
+    if (!find_site(plan))
+        return;
+    const struct document *document = draft_document(plan->centre);
+    for (size_t i = 0; i < document->section_count; i++) {
+        const struct entry *via = section_find(&document->sections[i], "via");
+        if (via && !strcasecmp(via->value, plan->name))
+            REFUSE(plan, "%s is reached via %s; unpair it first", document->sections[i].name,
+                   plan->name);
+    }
+    for (size_t i = 0; i < plan->centre_config->port_count; i++)
+        look_at_port(plan, &plan->centre_config->ports[i]);
+
+    for (const char *relay = plan->name;
+         (relay = draft_get((struct draft_place){plan->centre, "peer", relay}, "via"));) {
+        struct draft *repeater = plan_open_file(plan, relay, false);
+        if (repeater && draft_is_new(repeater))
+            fprintf(plan->deeds, "  NOTE: %s is not here; remove [peer %s] from %s's file too\n",
+                    draft_path(repeater), plan->name, relay);
+        else if (repeater)
+            remove_from(repeater, plan->name);
+    }
+    remove_from(plan->centre, plan->name);
+}
