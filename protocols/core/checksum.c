@@ -55,6 +55,11 @@ uint16_t crc16_kermit(const uint8_t *bytes, size_t size)
     return lsb_first(reflected_1021, 0, bytes, size);
 }
 
+uint16_t crc16_x25(const uint8_t *bytes, size_t size)
+{
+    return (uint16_t)~crc16_mcrf4xx(bytes, size);
+}
+
 uint16_t crc16_dnp(const uint8_t *bytes, size_t size)
 {
     return (uint16_t)~lsb_first(reflected_3d65, 0, bytes, size);

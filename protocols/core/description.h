@@ -1,13 +1,13 @@
 /* What a frame means: a tree of named values, which relay/render/ renders as text, JSON or columns.
  *
  * A description points into its frame and into itself: it lasts as long as those bytes do, and
- * cannot be copied. Making one is pure and allocates nothing. It is large (about 160 KiB), but only
+ * cannot be copied. Making one is pure and allocates nothing. It is large (about 180 KiB), but only
  * the part in use is touched: declare it without an initialiser. */
 #pragma once
 
 #include "protocols/core/protocol.h"
 
-enum { DESCRIPTION_MAX_FIELDS = 2048, DIALOGUE_MAX_FRAME = 300 };
+enum { DESCRIPTION_MAX_FIELDS = 2048, DESCRIPTION_MAX_JOINED = 4096, DIALOGUE_MAX_FRAME = 300 };
 
 enum field_kind {
     FIELD_NONE,    /* no value; `meaning` says why */
@@ -35,7 +35,7 @@ struct name {
     const char *text;
 };
 
-/* Its strings are trusted UTF-8, and outlive the description. */
+/* Its strings are trusted UTF-8, and last at least as long as the description. */
 struct field {
     const char *key;     /* snake_case; users' programs rely on it */
     const char *unit;    /* or NULL */
@@ -90,7 +90,9 @@ struct description {
 
     uint8_t depth; /* of the next field */
     size_t count;
-    uint8_t joined[DIALOGUE_MAX_FRAME]; /* for a payload that its frame carries in pieces */
+    size_t words_used;
+    uint8_t joined[DESCRIPTION_MAX_JOINED]; /* for a payload that its frame carries in pieces */
+    char words[4 * DESCRIPTION_MAX_JOINED]; /* for describe_joined_words */
     struct field fields[DESCRIPTION_MAX_FIELDS + 1]; /* the last takes what does not fit */
 };
 

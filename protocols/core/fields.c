@@ -103,6 +103,19 @@ struct field *describe_words(struct description *out, const char *key, const cha
     return describe_field(out, (struct field){.key = key, .kind = FIELD_WORDS, .meaning = words});
 }
 
+struct field *describe_joined_words(struct description *out, const char *key, const char *first,
+                                    const char *second)
+{
+    char *words = out->words + out->words_used;
+    struct writer writer = writer_of((uint8_t *)words, sizeof out->words - out->words_used);
+    write_bytes(&writer, first, strlen(first));
+    write_bytes(&writer, second, strlen(second) + 1);
+    out->words_used += writer_finish(&writer);
+    if (writer.failed)
+        describe_flaw(out, "there are too many fields to show them all");
+    return describe_words(out, key, writer.failed ? "..." : words);
+}
+
 struct field *describe_text(struct description *out, const char *key, struct frame latin1)
 {
     return describe_field(out, (struct field){.key = key, .kind = FIELD_TEXT, .bytes = latin1});

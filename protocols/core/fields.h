@@ -25,6 +25,9 @@ struct field *describe_bits(struct description *out, const char *key, uint32_t b
                             const struct name *bit_names);
 struct field *describe_time(struct description *out, const char *key, int64_t unix_ms);
 struct field *describe_words(struct description *out, const char *key, const char *words);
+/* The two strings as one, which is copied into the description. */
+struct field *describe_joined_words(struct description *out, const char *key, const char *first,
+                                    const char *second);
 struct field *describe_text(struct description *out, const char *key, struct frame latin1);
 struct field *describe_bytes(struct description *out, const char *key, struct frame bytes);
 struct field *describe_series(struct description *out, const char *key, enum series_layout layout,

@@ -71,11 +71,11 @@ static void narrate(const struct framer *framer, const char *text, uint64_t now_
         framer->sink.trouble(framer->sink.user, NULL, text, now_us);
 }
 
-static void deliver(struct framer *framer, size_t size, uint64_t now_us)
+static void deliver(struct framer *framer, struct scan scan, uint64_t now_us)
 {
-    struct frame frame = {framer_pending(framer).bytes, size};
+    struct frame frame = {framer_pending(framer).bytes, scan.size};
     damage_end_at_frame(&framer->damage, now_us);
-    backlog_consume(&framer->backlog, size);
+    backlog_consume(&framer->backlog, scan.size - scan.shares_last_byte);
     framer->frame_end = framer->backlog.head;
     framer->strays = 0;
     framer->sink.frame(framer->sink.user, frame, now_us);
@@ -84,11 +84,15 @@ static void deliver(struct framer *framer, size_t size, uint64_t now_us)
 static void skip(struct framer *framer, struct scan scan, uint64_t end, uint64_t now_us)
 {
     struct backlog *backlog = &framer->backlog;
+    uint8_t byte = framer_pending(framer).bytes[0];
+    /* A filler may also open a frame, as PMPP's flag does. */
+    bool opens_frame =
+        byte && byte == backlog->protocol->filler && scan.problem.fault == FAULT_CHECKSUM;
     struct damage_byte skipped = {
         .at = backlog->head,
         .seen = end,
-        .byte = framer_pending(framer).bytes[0],
-        .is_padding = backlog_is_padding(backlog, backlog->head),
+        .byte = byte,
+        .is_padding = backlog_is_padding(backlog, backlog->head) && !opens_frame,
         .starts_burst = backlog_at_burst(backlog),
         .follows_frame = backlog->head == framer->frame_end && !backlog_at_burst(backlog),
         .scan = scan,
@@ -158,7 +162,7 @@ static struct scan drain(struct framer *framer, uint64_t end, enum cutoff cutoff
         if (scan.verdict == SCAN_MORE)
             scan = give_up(scan, (size_t)(end - framer->backlog.head), cutoff);
         if (scan.verdict == SCAN_FRAME)
-            deliver(framer, scan.size, now_us);
+            deliver(framer, scan, now_us);
         else
             skip(framer, scan, end, now_us);
     }
@@ -237,7 +241,7 @@ static void judge_burst(struct framer *framer, bool ended, uint64_t now_us)
         return;
 
     if (scan.verdict == SCAN_FRAME) {
-        deliver(framer, scan.size, now_us);
+        deliver(framer, scan, now_us);
         framer->discarding = backlog_skip_padding(backlog, backlog->head) < backlog->tail;
         scan.problem =
             (struct frame_problem){FAULT_TOO_LONG, (uint32_t)burst.size, (uint32_t)scan.size};

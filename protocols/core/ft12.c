@@ -1,5 +1,7 @@
 #include "protocols/core/ft12.h"
 
+#include "protocols/core/fields.h"
+
 enum { FIXED = 0x10, VARIABLE = 0x68, SINGLE = 0xE5, END = 0x16 };
 enum { FIXED_HEADER = 1, VARIABLE_HEADER = 4, TRAILER = 2, SEND_NO_REPLY = 4 };
 
@@ -117,4 +119,26 @@ size_t ft12_readdress(struct frame frame, uint32_t address, uint8_t *out, size_t
     struct frame body = body_of(written_since(&copy, 0));
     patch_le(&copy, frame.size - TRAILER, sum8(body.bytes, body.size), 1);
     return writer_finish(&copy);
+}
+
+void ft12_describe(struct description *out, const struct ft12_frame *frame,
+                   const struct name *functions)
+{
+    bool is_primary = frame->control & FT12_PRIMARY;
+    bool first_bit = frame->control & FT12_FCB, second_bit = frame->control & FT12_FCV;
+    describe_clue(out, is_primary || frame->control & FT12_DIR ? FROM_MASTER : FROM_SLAVE,
+                  DOUBT_GRAVE);
+    if (frame->is_single) {
+        out->message = "ACK or no data";
+        return;
+    }
+    out->message = name_or(functions, frame->function, "unknown link function");
+    describe_boolean(out, "primary", is_primary)->detail = true;
+    describe_code(out, "function", frame->function, functions)->detail = true;
+    if (!is_primary) {
+        describe_boolean(out, "class_1_waiting", first_bit)->detail = !first_bit;
+        describe_boolean(out, "busy", second_bit)->detail = !second_bit;
+    } else if (second_bit) {
+        describe_number(out, "frame_count_bit", first_bit)->detail = true;
+    }
 }

@@ -7,6 +7,7 @@
  *   stripped: the first byte, then control address data */
 #pragma once
 
+#include "protocols/core/description.h"
 #include "protocols/core/module.h"
 
 /* The control byte. A secondary station only answers; for it FCB means ACD, and FCV means DFC. */
@@ -35,3 +36,6 @@ size_t ft12_rebuild(struct frame stripped, uint8_t *out, size_t capacity,
                     const struct frame_context *context);
 size_t ft12_readdress(struct frame frame, uint32_t address, uint8_t *out, size_t capacity,
                       const struct frame_context *context);
+/* Describes the control byte, whose functions have these names. */
+void ft12_describe(struct description *out, const struct ft12_frame *frame,
+                   const struct name *functions);

@@ -1,6 +1,8 @@
 /* What is done alike for every protocol, by way of its descriptor. */
 #include "protocols/core/module.h"
 
+enum { LONGEST_CONVERTED = 4096 };
+
 uint32_t protocol_max_address(const struct protocol *protocol, enum address_format format)
 {
     if (!protocol->takes_address_format)
@@ -47,6 +49,13 @@ size_t protocol_readdress(const struct protocol *protocol, struct frame frame, u
     return protocol->readdress(frame, address, out, capacity, context);
 }
 
+size_t protocol_conceal(const struct protocol *protocol, struct frame frame, uint8_t *out,
+                        size_t capacity)
+{
+    return protocol->conceal ? protocol->conceal(frame, out, capacity)
+                             : copy_unchanged(frame, out, capacity);
+}
+
 struct packed_frame protocol_pack(const struct protocol *protocol, struct frame frame,
                                   const struct frame_context *context, uint8_t *out,
                                   uint8_t *scratch)
@@ -67,16 +76,38 @@ struct packed_frame protocol_pack(const struct protocol *protocol, struct frame 
     return (struct packed_frame){.body = stripped, .stripped = true};
 }
 
+static bool is_frame(const struct protocol *protocol, struct frame bytes,
+                     const struct frame_context *context)
+{
+    if (bytes.size == 0)
+        return false;
+    struct scan scan = protocol->scan(bytes, true, context);
+    return scan.verdict == SCAN_FRAME && scan.size == bytes.size;
+}
+
+/* A frame travels whole when it is spelt in an unusual way, such as Modbus ASCII in small letters.
+ * Its sender cannot know that this end speaks another protocol of the family. */
+static size_t convert(const struct protocol *protocol, struct frame frame,
+                      const struct frame_context *context, uint8_t *out, size_t capacity)
+{
+    uint8_t stripped[LONGEST_CONVERTED];
+    const struct protocol *other;
+    for (size_t i = 0; frame.size <= sizeof stripped && (other = protocol_at(i)); i++)
+        if (other != protocol && other->family == protocol->family &&
+            is_frame(other, frame, context))
+            return protocol->rebuild(
+                (struct frame){stripped, other->strip(frame, stripped, context)}, out, capacity,
+                context);
+    return 0;
+}
+
 size_t protocol_unpack(const struct protocol *protocol, struct packed_frame packed,
                        const struct frame_context *context, uint8_t *out, size_t capacity)
 {
-    size_t size = 0;
-    if (packed.stripped && protocol->rebuild)
-        size = protocol->rebuild(packed.body, out, capacity, context);
-    else if (!packed.stripped && packed.body.size)
-        size = copy_unchanged(packed.body, out, capacity);
-    if (!size)
-        return 0;
-    struct scan scan = protocol->scan((struct frame){out, size}, true, context);
-    return scan.verdict == SCAN_FRAME && scan.size == size ? size : 0;
+    if (!packed.stripped && is_frame(protocol, packed.body, context))
+        return copy_unchanged(packed.body, out, capacity);
+    size_t size = !protocol->rebuild ? 0
+                  : packed.stripped  ? protocol->rebuild(packed.body, out, capacity, context)
+                                     : convert(protocol, packed.body, context, out, capacity);
+    return is_frame(protocol, (struct frame){out, size}, context) ? size : 0;
 }

@@ -12,7 +12,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { PROTOCOL_MAX_FRAME = 65544 };
+enum { PROTOCOL_MAX_FRAME = 65544, PROTOCOL_SLACK = 2 };
 
 struct frame {
     const uint8_t *bytes;
@@ -75,8 +75,9 @@ struct scan {
     size_t size;
     struct frame_problem problem;
     enum scan_proof proof;
-    size_t nested_at; /* where a frame that it is made to carry starts, or 0 */
-    bool tentative;   /* SCAN_FRAME: the bytes after it may yet turn out to be its own */
+    size_t nested_at;      /* where a frame that it is made to carry starts, or 0 */
+    bool tentative;        /* SCAN_FRAME: the bytes after it may yet turn out to be its own */
+    bool shares_last_byte; /* SCAN_FRAME: that byte may also be the first of the next frame */
 };
 
 enum frame_stream { STREAM_UNCHANGED, STREAM_START, STREAM_STOP };
@@ -188,6 +189,8 @@ struct protocol {
     size_t (*copy_number)(struct frame frame, struct frame model, uint8_t *out, size_t capacity);
     size_t (*readdress)(struct frame frame, uint32_t address, uint8_t *out, size_t capacity,
                         const struct frame_context *context);
+    /* Optional; see protocol_conceal. */
+    size_t (*conceal)(struct frame frame, uint8_t *out, size_t capacity);
     /* Optional. Writes a gateway's own error reply, and returns its size. */
     size_t (*refuse)(struct frame request, enum refusal why, uint8_t *out, size_t capacity);
     /* Optional. Puts a problem into its own words; false leaves that to protocol_explain. */
@@ -228,6 +231,9 @@ size_t protocol_renumber(const struct protocol *protocol, struct frame frame, st
 /* With `address` as the slave's. Also 0 if the protocol has no `readdress`, or no such address. */
 size_t protocol_readdress(const struct protocol *protocol, struct frame frame, uint32_t address,
                           uint8_t *out, size_t capacity, const struct frame_context *context);
+/* With any password in it overwritten, to be shown. frame.size + PROTOCOL_SLACK bytes will do. */
+size_t protocol_conceal(const struct protocol *protocol, struct frame frame, uint8_t *out,
+                        size_t capacity);
 
 /* A frame as it crosses the link: stripped if it rebuilds exactly, else whole.
  * `out` and `scratch` hold frame.size bytes each. */
@@ -238,7 +244,8 @@ struct packed_frame {
 struct packed_frame protocol_pack(const struct protocol *protocol, struct frame frame,
                                   const struct frame_context *context, uint8_t *out,
                                   uint8_t *scratch);
-/* The reverse, for untrusted input: a frame that `scan` accepts whole, or 0 (FAULT_UNUSABLE). */
+/* The reverse, for untrusted input: a frame that `scan` accepts whole, or 0 (FAULT_UNUSABLE).
+ * A whole frame of another protocol of the same family is converted. */
 size_t protocol_unpack(const struct protocol *protocol, struct packed_frame packed,
                        const struct frame_context *context, uint8_t *out, size_t capacity);
 

@@ -16,7 +16,11 @@
     X(dnp3)          \
     X(iec101)        \
     X(uni)           \
-    X(async)
+    X(async)         \
+    X(ntcip)         \
+    X(snmp)          \
+    X(tls)           \
+    X(modbus_ascii)
 
 #define DECLARE(name) extern const struct protocol name##_protocol;
 #define LIST(name) &name##_protocol,

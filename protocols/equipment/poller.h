@@ -7,7 +7,7 @@
 #define POLLER_NEVER UINT64_MAX
 #define POLLER_USUAL_MASTER UINT32_MAX
 
-enum { POLLER_MAX_SLAVES = 256, POLLER_MAX_CHANNELS = 512 };
+enum { POLLER_MAX_SLAVES = 256, POLLER_MAX_CHANNELS = 512, POLLER_MAX_OBJECTS = 64 };
 
 /* What a poll asks for. Not every protocol offers each. */
 enum query {
@@ -33,6 +33,9 @@ struct poller_settings {
     size_t channel_count;
     uint8_t function; /* Modbus: 1 to 4, which reads these items; 0: the first ten registers */
     uint32_t first_item, last_item;
+    const char *community;      /* SNMP; NULL: "public" */
+    const char *const *objects; /* SNMP: read these in place of the usual values */
+    size_t object_count;
     struct frame message; /* a command, as its bytes go on the wire, and its data */
 
     uint32_t rounds;      /* each polls every address; 0: for ever */

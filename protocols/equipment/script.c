@@ -116,20 +116,29 @@ struct frame poll_copy(struct poll_job *poll, struct frame bytes)
     return frame_written(&copy);
 }
 
+void poll_keep_as(struct poll_job *poll, const char *key, const struct field *field)
+{
+    struct field copy = *field;
+    copy.key = key;
+    if (field->kind == FIELD_TEXT || field->kind == FIELD_BYTES || field->kind == FIELD_SERIES)
+        copy.bytes = poll_copy(poll, field->bytes);
+    if (field->kind == FIELD_WORDS)
+        describe_joined_words(poll->values, key, field->meaning, "")->detail = field->detail;
+    else
+        describe_field(poll->values, copy);
+}
+
 static void keep_field(struct poll_job *poll, const struct description *reply,
                        const struct field *field)
 {
-    struct field copy = *field;
     if (field->kind == FIELD_GROUP || field->kind == FIELD_LIST) {
         (field->kind == FIELD_GROUP ? describe_group : describe_list)(poll->values, field->key);
         for (const struct field *member = NULL; (member = description_next(reply, field, member));)
             keep_field(poll, reply, member);
         describe_close(poll->values);
-        return;
+    } else {
+        poll_keep_as(poll, field->key, field);
     }
-    if (field->kind == FIELD_TEXT || field->kind == FIELD_BYTES || field->kind == FIELD_SERIES)
-        copy.bytes = poll_copy(poll, field->bytes);
-    describe_field(poll->values, copy);
 }
 
 void poll_check(struct poll_job *poll, const struct description *reply)

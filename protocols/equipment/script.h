@@ -50,13 +50,20 @@ struct poll_recipe {
 };
 
 /* The settings that only some scripts heed. */
-enum { POLL_TAKES_CHANNELS = 1, POLL_TAKES_MASTER = 2, POLL_TAKES_ITEMS = 4 };
+enum {
+    POLL_TAKES_CHANNELS = 1,
+    POLL_TAKES_MASTER = 2,
+    POLL_TAKES_ITEMS = 4,
+    POLL_TAKES_COMMUNITY = 8
+};
 
 struct poll_script {
     unsigned options;
     uint32_t usual_address, usual_master;
     size_t memory_size;
     size_t command_size; /* within a QUERY_MESSAGE */
+    /* Set by a script that heeds `objects`: whether this can be one of them. */
+    bool (*knows_object)(const char *name);
     /* Optional. Completes a request's heading. */
     void (*address)(const struct poller_settings *settings, struct telegram *request);
     /* Optional. Comes before every query, and goes on with poll_begin_query. */
@@ -72,6 +79,8 @@ void poll_send_message(struct poll_job *poll);
 /* Adds a reply's fields to the values, but for details and keys that are there already.
  * A refusal or a flaw fails the poll. */
 void poll_keep(struct poll_job *poll, const struct description *reply);
+/* Adds one field of a reply, which is no group or list, under another key. */
+void poll_keep_as(struct poll_job *poll, const char *key, const struct field *field);
 /* A `take` that keeps nothing, but fails as poll_keep does. */
 void poll_check(struct poll_job *poll, const struct description *reply);
 /* A copy that lasts as long as the values; empty when too much has been copied. */

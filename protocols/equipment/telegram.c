@@ -34,6 +34,8 @@ bool telegram_open(const struct protocol *protocol, enum frame_origin origin, st
     struct frame_context context = telegram_context(origin);
     if (frame.size > sizeof store->bytes)
         return false;
+    if (protocol->telegram->open)
+        return protocol->telegram->open(frame, store, telegram);
     store->size = protocol->strip(frame, store->bytes, &context);
     struct reader reader = reader_of(store->bytes, store->size);
     *telegram = (struct telegram){.number = protocol->inspect(frame, &context).transaction};
@@ -49,6 +51,10 @@ bool telegram_open(const struct protocol *protocol, enum frame_origin origin, st
 bool telegram_seal(const struct protocol *protocol, enum frame_origin origin,
                    const struct telegram *telegram, struct frame_store *frame)
 {
+    if (protocol->telegram->seal) {
+        frame->size = protocol->telegram->seal(telegram, frame->bytes, sizeof frame->bytes);
+        return frame->size > 0;
+    }
     struct telegram heading = *telegram;
     struct frame_context context = telegram_context(origin);
     context.transaction = (uint16_t)telegram->number;

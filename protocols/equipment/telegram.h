@@ -16,6 +16,12 @@ struct telegram {
     struct frame data;
 };
 
+/* A frame's bytes, or those that a telegram points into. */
+struct frame_store {
+    uint8_t bytes[TELEGRAM_MAX_FRAME];
+    size_t size;
+};
+
 /* One little-endian number at the start of a stripped frame; a width of 0 ends a list of them. */
 struct telegram_part {
     size_t member; /* its offset in struct telegram */
@@ -33,16 +39,13 @@ struct telegram_part {
 struct telegram_form {
     const struct telegram_part *request, *reply; /* NULL: there is no heading */
     bool is_text;
+    /* Optional pair, where a table will not do: as telegram_open, and as `rebuild`. */
+    bool (*open)(struct frame frame, struct frame_store *store, struct telegram *telegram);
+    size_t (*seal)(const struct telegram *telegram, uint8_t *out, size_t capacity);
 };
 
 /* A byte of each, both ways. */
 extern const struct telegram_form telegram_address_and_command;
-
-/* A frame's bytes, or those that a telegram points into. */
-struct frame_store {
-    uint8_t bytes[TELEGRAM_MAX_FRAME];
-    size_t size;
-};
 
 static inline struct frame frame_stored(const struct frame_store *store)
 {

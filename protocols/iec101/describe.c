@@ -158,33 +158,13 @@ static void describe_unit(struct description *out, struct reader *payload)
     describe_slot(out, payload, (struct layout_slot){REST("data")});
 }
 
-static void describe_control(struct description *out, uint8_t control)
-{
-    const struct name *names = control & FT12_PRIMARY ? primary_functions : secondary_functions;
-    bool first_bit = control & FT12_FCB, second_bit = control & FT12_FCV;
-    out->message = name_or(names, control & FT12_FUNCTION, "unknown link function");
-    describe_clue(out, control & (FT12_DIR | FT12_PRIMARY) ? FROM_MASTER : FROM_SLAVE, DOUBT_GRAVE);
-    describe_boolean(out, "primary", control & FT12_PRIMARY)->detail = true;
-    describe_code(out, "function", control & FT12_FUNCTION, names)->detail = true;
-    if (!(control & FT12_PRIMARY)) {
-        describe_boolean(out, "class_1_waiting", first_bit)->detail = !first_bit;
-        describe_boolean(out, "busy", second_bit)->detail = !second_bit;
-    } else if (second_bit) {
-        describe_number(out, "frame_count_bit", first_bit)->detail = true;
-    }
-}
-
 void describe_iec101(struct frame frame, const struct frame_context *context,
                      struct description *out)
 {
     struct ft12_frame parsed = ft12_parse(frame, context->address_format);
-    if (parsed.is_single) {
-        out->message = "ACK or no data";
-        describe_clue(out, FROM_SLAVE, DOUBT_GRAVE);
-        return;
-    }
     struct reader payload = frame_reader(parsed.data, 0);
-    describe_control(out, parsed.control);
+    ft12_describe(out, &parsed,
+                  parsed.control & FT12_PRIMARY ? primary_functions : secondary_functions);
     if (payload.left)
         describe_unit(out, &payload);
     payload_end(out, &payload);

@@ -1,8 +1,8 @@
-/* Modbus, as RTU and as TCP. Registers and coils are numbered from 0, as on the wire. */
+/* Modbus, in any framing. Registers and coils are numbered from 0, as on the wire. */
 #include "protocols/core/layout.h"
 #include "protocols/modbus/modbus.h"
 
-enum { RTU_HEADER_SIZE = 1, CRC_SIZE = 2, TCP_HEADER_SIZE = 7, EXCEPTION_BIT = 0x80 };
+enum { UNIT_SIZE = 1, EXCEPTION_BIT = 0x80 };
 enum { READ_COILS = 1, READ_DISCRETE_INPUTS, READ_HOLDING, READ_INPUT, READ_AND_WRITE = 0x17 };
 enum { DEVICE_IDENTIFICATION = 0x0E };
 
@@ -56,11 +56,14 @@ struct modbus_span {
     uint16_t start, count;
 };
 
-static struct reader pdu_of(const struct description *out, struct frame frame)
+/* The function and its data, by way of the stripped form, which is the same in every framing.
+ * The frame's and its request's each have a half of the description's buffer. */
+static struct reader pdu_of(struct description *out, struct frame frame)
 {
-    bool tcp = out->protocol->describe == describe_modbus_tcp;
-    return tcp ? payload_of(frame, TCP_HEADER_SIZE, 0)
-               : payload_of(frame, RTU_HEADER_SIZE, CRC_SIZE);
+    uint8_t *message = out->joined + (frame.bytes == out->frame.bytes ? 0 : sizeof out->joined / 2);
+    struct frame_context context = {.origin = out->origin};
+    size_t size = frame.size ? out->protocol->strip(frame, message, &context) : 0;
+    return payload_of((struct frame){message, size}, UNIT_SIZE, 0);
 }
 
 static struct modbus_span span_of(struct reader pdu)
@@ -85,6 +88,9 @@ static struct field *add_items(struct description *out, struct reader *payload,
     *payload = rest;
     if (span.known && items.size == (bits ? (span.count + 7U) / 8 : 2U * span.count))
         count = span.count;
+    else if (span.known && !bits && span.count && items.size % span.count == 0 &&
+             count > span.count)
+        describe_number(out, "register_size", (int64_t)(items.size / span.count))->unit = "bytes";
     else if (span.known)
         describe_flaw(out, "the byte count does not suit the quantity");
     return describe_series(out, bits ? "bits" : "registers", layout, items, count);

@@ -20,6 +20,7 @@ enum {
     CHANGE_PROTOCOL = 0x2B,
     DEVICE_INFO = 0x2D,
     MULTI_CHANNEL = 0x2F,
+    LOGGER_INFO = 0x31,
     TUNNEL = 0x36,
     FIRMWARE = 0x37,
 };
@@ -135,6 +136,7 @@ static bool is_read(const struct umb_message *request)
     case DEVICE_STATUS:
     case READ_TIME:
     case DEVICE_INFO:
+    case LOGGER_INFO:
         return true;
     case MULTI_CHANNEL:
         return is_stateless_read(request) || frame_u8(request->payload, 0) == 0;

@@ -146,6 +146,7 @@ static const struct umb_command {
     {0x2F, 0x11, ANY_SIZE, false, umb_read_remembered_channels},
     {0x30, 0x10, 2, true, store_id},
     {0x30, 0x11, 2, true, borrow_id},
+    {0x31, 0x10, ANY_SIZE, false, umb_read_logger_information},
     {0x36, 0x10, ANY_SIZE, false, tunnel},
     {0x37, 0x10, ANY_SIZE, true, umb_update_firmware},
     {0x38, 0x10, ANY_SIZE, false, umb_transfer_object},

@@ -45,10 +45,10 @@ struct umb_sensor {
 typedef enum umb_status umb_handler(struct umb_sensor *sensor, struct reader *request,
                                     struct writer *reply);
 
-/* umb_channels.c */
+/* sim_channels.c */
 umb_handler umb_read_channel, umb_read_channels, umb_read_remembered_channels, umb_read_version,
-    umb_read_information;
-/* umb_memory.c */
+    umb_read_information, umb_read_logger_information;
+/* sim_memory.c */
 umb_handler umb_read_eeprom, umb_write_eeprom, umb_write_eeprom_with_pin, umb_update_firmware,
     umb_transfer_object;
 

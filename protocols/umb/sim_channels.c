@@ -7,10 +7,19 @@
 enum { HARDWARE_VERSION = 6, SOFTWARE_VERSION = 23 };
 enum { U8 = 0x10, U16 = 0x12, S16 = 0x13, FLOAT = 0x16 };
 enum { CURRENT = 0x10, MINIMUM, MAXIMUM, AVERAGE };
-enum { AIR = 1, WIND = 2, RAIN = 4, SIGHT = 8, ROAD = 16, EVERY_KIND = 31 };
+enum {
+    AIR = 1,
+    WIND = 2,
+    RAIN = 4,
+    SIGHT = 8,
+    ROAD = 16,
+    FIXED = 32,
+    MOBILE = 64,
+    EVERY_KIND = 127
+};
 
 /* Quantities that are no member of struct weather; the others are given by their offset. */
-enum { AIR_F = sizeof(struct weather), PRECIPITATION_TYPE, ROAD_CONDITION };
+enum { AIR_F = sizeof(struct weather), PRECIPITATION_TYPE, ROAD_CONDITION, ROAD_STATE };
 #define OF(member) offsetof(struct weather, member)
 
 #define CELSIUS "\260C"
@@ -25,6 +34,7 @@ static const struct umb_sim_channel {
     double scale;
 } channels[] = {
     {100, AIR, "air temperature", CELSIUS, CURRENT, FLOAT, -50, 60, OF(air_c), 1},
+    {100, MOBILE, "road temperature", CELSIUS, CURRENT, FLOAT, -40, 70, OF(surface_c), 1},
     {101, ROAD, "road temperature", CELSIUS, CURRENT, FLOAT, -40, 80, OF(surface_c), 1},
     {105, AIR, "air temperature", "\260F", CURRENT, FLOAT, -58, 140, AIR_F, 1},
     {110, AIR, "dew point", CELSIUS, CURRENT, FLOAT, -50, 60, OF(dew_point_c), 1},
@@ -38,11 +48,13 @@ static const struct umb_sim_channel {
     {405, WIND, "wind speed", "km/h", CURRENT, FLOAT, 0, 270, OF(wind_m_s), 3.6},
     {500, WIND, "wind direction", "\260", CURRENT, FLOAT, 0, 360, OF(wind_degrees), 1},
     {600, SIGHT, "visibility", "m", CURRENT, FLOAT, 10, 2000, OF(visibility_m), 1},
+    {600, MOBILE, "water film height", "\265m", CURRENT, FLOAT, 0, 6000, OF(water_mm), 1000},
     {601, ROAD, "water film height", "\265m", CURRENT, FLOAT, 0, 4000, OF(water_mm), 1000},
     {700, RAIN, "precipitation type", "logic", CURRENT, U8, 0, 255, PRECIPITATION_TYPE, 1},
     {801, ROAD, "salt concentration", "%", CURRENT, FLOAT, 0, 100, OF(salt_percent), 1},
     {820, RAIN, "precip. intensity", "mm/h", CURRENT, FLOAT, 0, 200, OF(rain_mm_h), 1},
-    {900, ROAD, "road condition", "logic", CURRENT, U8, 0, 255, ROAD_CONDITION, 1},
+    {900, MOBILE, "road condition", "logic", CURRENT, U8, 0, 255, ROAD_STATE, 1},
+    {900, FIXED, "road condition", "logic", CURRENT, U8, 0, 255, ROAD_CONDITION, 1},
     {1049, ROAD, "road temperature", "TLS FG3 DE 49", CURRENT, S16, -300, 800, OF(surface_c), 10},
     {1052, ROAD, "residual salt", "TLS FG3 DE 52", CURRENT, U8, 0, 100, OF(salt_percent), 1},
     {1060, SIGHT, "visibility", "TLS FG3 DE 60", CURRENT, U16, 10, 2000, OF(visibility_m), 1},
@@ -63,8 +75,9 @@ static struct umb_kind kind_of(const struct umb_sensor *sensor)
     case 4:
     case 5:
     case 9:
+        return (struct umb_kind){"Simulated road sensor", ROAD | FIXED};
     case 10:
-        return (struct umb_kind){"Simulated road sensor", ROAD};
+        return (struct umb_kind){"Simulated mobile road sensor", ROAD | MOBILE};
     case 2:
         return (struct umb_kind){"Simulated rain sensor", RAIN};
     case 3:
@@ -96,6 +109,8 @@ static double sample(const struct sim_slave *slave, const struct umb_sim_channel
         return weather.rain_mm_h <= 0 ? NOTHING : weather.air_c > 0.5 ? LIQUID : FROZEN;
     if (channel->quantity == ROAD_CONDITION)
         return conditions[weather.road];
+    if (channel->quantity == ROAD_STATE) /* a MARWIS counts dry, damp, wet and ice from 0 */
+        return weather.road;
     double value;
     memcpy(&value, (const char *)&weather + channel->quantity, sizeof value);
     return value * channel->scale;
@@ -239,6 +254,14 @@ static uint8_t count_channels(const struct umb_sensor *sensor)
     return count;
 }
 
+static void write_channel_list(const struct umb_sensor *sensor, struct writer *reply)
+{
+    write_u8(reply, count_channels(sensor));
+    for (size_t i = 0; i < COUNT_OF(channels); i++)
+        if (channels[i].kinds & kind_of(sensor).measures)
+            write_u16le(reply, channels[i].number);
+}
+
 /* Topics that take an index. There is one block of channels, and one piece of software. */
 static enum umb_status describe_item(const struct umb_sensor *sensor, uint8_t topic, uint8_t index,
                                      struct writer *reply)
@@ -255,10 +278,7 @@ static enum umb_status describe_item(const struct umb_sensor *sensor, uint8_t to
         return UMB_OK;
     }
     write_u8(reply, index);
-    write_u8(reply, count_channels(sensor));
-    for (size_t i = 0; i < COUNT_OF(channels); i++)
-        if (channels[i].kinds & kind_of(sensor).measures)
-            write_u16le(reply, channels[i].number);
+    write_channel_list(sensor, reply);
     return UMB_OK;
 }
 
@@ -319,4 +339,45 @@ enum umb_status umb_read_information(struct umb_sensor *sensor, struct reader *r
     if (status != UMB_OK)
         reply->size = start;
     return status;
+}
+
+/* The name is padded with NUL, and the unit is UTF-16. */
+static void describe_logger_channel(const struct umb_sim_channel *channel, struct writer *reply)
+{
+    enum { NAME_SIZE = 40, UNIT_CHARACTERS = 15 };
+    write_u16le(reply, channel->number);
+    write_u8(reply, (uint8_t)(channel->number / 100)); /* its group */
+    for (size_t i = 0; i < NAME_SIZE; i++)
+        write_u8(reply, i < strlen(channel->name) ? (uint8_t)channel->name[i] : 0);
+    for (size_t i = 0; i < UNIT_CHARACTERS; i++)
+        write_u16le(reply, i < strlen(channel->unit) ? (uint8_t)channel->unit[i] : 0);
+    write_u8(reply, channel->statistic);
+    write_u8(reply, channel->type);
+    write_f32le(reply, (float)channel->low);
+    write_f32le(reply, (float)channel->high);
+}
+
+/* An OPUS20 tells about itself with a command that UMB's document lacks. */
+enum umb_status umb_read_logger_information(struct umb_sensor *sensor, struct reader *request,
+                                            struct writer *reply)
+{
+    enum { CHANNEL_LIST = 0x16, CHANNEL = 0x30, IDENTITY = 0x60 };
+    static const uint8_t identity[] = {0x02, 0, 0, 0, 0, 0x01, 0, 0}; /* a MAC address, and 0 */
+    uint8_t topic = read_u8(request);
+    if (topic == CHANNEL && request->left == 2) {
+        const struct umb_sim_channel *channel = find_channel(sensor, read_u16le(request));
+        if (!channel)
+            return UMB_INVALID_CHANNEL;
+        write_u8(reply, topic);
+        describe_logger_channel(channel, reply);
+        return UMB_OK;
+    }
+    if (request->left || (topic != CHANNEL_LIST && topic != IDENTITY))
+        return UMB_INVALID_PARAMETER;
+    write_u8(reply, topic);
+    if (topic == CHANNEL_LIST)
+        write_channel_list(sensor, reply);
+    else
+        write_bytes(reply, identity, sizeof identity);
+    return UMB_OK;
 }

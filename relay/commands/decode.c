@@ -1,8 +1,10 @@
 #include "relay/cli/command.h"
 #include "relay/config/spelling.h"
 #include "relay/config/values.h"
+#include "relay/render/render.h"
 #include "relay/tools/decode/dump.h"
 #include "relay/tools/decode/hex.h"
+#include "relay/tools/decode/labels.h"
 #include "relay/tools/decode/printer.h"
 
 #include <errno.h>
@@ -28,6 +30,8 @@ struct decode_job {
     struct dump dump;
     uint32_t line_number;
     bool bad_hex;
+    bool direction_given; /* by the user, whose word goes before a monitor's */
+    bool after_cr;
     size_t length; /* of the line; MAX_LINE + 1 if it is too long */
     char line[MAX_LINE];
     uint8_t bytes[MAX_LINE];
@@ -45,7 +49,7 @@ static const char *take_option(struct decode_job *job, int option)
         job->printer.style = option == 'j' ? PRINT_JSON : PRINT_BRIEFLY;
         return NULL;
     case 'd':
-        job->decoder.listing.origin_stated = true;
+        job->direction_given = job->decoder.listing.origin_stated = true;
         context->origin =
             parse_keyword(optarg, directions) == FROM_SLAVE ? FROM_SLAVE : FROM_MASTER;
         return parse_keyword(optarg, directions) < 0 ? "request or reply" : NULL;
@@ -102,6 +106,18 @@ static void add_character(struct decode_job *job, char character)
         job->length++;
 }
 
+/* A monitor's line ends one frame, and says which way the next went. */
+static void heed_label(struct decode_job *job, enum line_label label)
+{
+    struct listing *listing = &job->decoder.listing;
+    if (label == LABEL_NONE)
+        return;
+    decoder_flush(&job->decoder);
+    listing->origin_stated = true;
+    if (!job->direction_given)
+        listing->context.origin = label == LABEL_REQUEST ? FROM_MASTER : FROM_SLAVE;
+}
+
 /* A line with a mistake is left out whole, and no frame is joined across the gap. */
 static int decode_line(struct decode_job *job)
 {
@@ -109,6 +125,7 @@ static int decode_line(struct decode_job *job)
     if (job->length > MAX_LINE)
         return command_failed(&decode_command, "line %" PRIu32 " is longer than %d MiB", number,
                               MAX_LINE_MIB);
+    heed_label(job, labels_blank(job->line, job->length));
     dump_blank_margins(&job->dump, job->line, job->length);
     struct hex_result hex = hex_parse_line(job->line, job->length, job->bytes);
     if (hex.column) {
@@ -161,13 +178,18 @@ static int read_character(enum encoding encoding)
     return unit < 0x80 ? unit : unit == NO_BREAK_SPACE ? ' ' : '?';
 }
 
+/* A line ends in LF, CR, or both. To wait for the LF would hold up a line that was typed. */
 static bool read_line(struct decode_job *job)
 {
-    int character = 0;
-    job->length = 0;
-    while (character != '\n' && job->length <= MAX_LINE &&
-           (character = read_character(job->encoding)) != EOF)
+    int character = read_character(job->encoding);
+    if (job->after_cr && character == '\n')
+        character = read_character(job->encoding);
+    for (job->length = 0; character != EOF; character = read_character(job->encoding)) {
         add_character(job, (char)character);
+        if (character == '\n' || character == '\r' || job->length > MAX_LINE)
+            break;
+    }
+    job->after_cr = character == '\r';
     return job->length > 0;
 }
 
@@ -220,6 +242,10 @@ static int decode(struct decode_job *job, int argc, char **argv)
     const struct protocol *protocol = protocol_named(argv[optind]);
     if (!protocol)
         return refuse_protocol(argv[optind]);
+    if (protocol->takes_address_offset &&
+        job->decoder.listing.context.address_format == ADDRESS_NONE)
+        return command_misused(&decode_command, "--address-format none is not for %s",
+                               protocol->name);
     job->printer.protocol = job->decoder.listing.protocol = protocol;
     job->decoder.listing.context.max_frame = PROTOCOL_MAX_FRAME;
     job->decoder.sink = printer_sink(&job->printer);
@@ -242,6 +268,11 @@ static int run(int argc, char **argv)
     return status;
 }
 
+static void list_protocols(FILE *out)
+{
+    report_protocols(out, NULL);
+}
+
 const struct command decode_command = {
     .name = "decode",
     .summary = "Explain frames given in hex",
@@ -253,18 +284,19 @@ const struct command decode_command = {
             "requests before their replies: some replies say little on their own. For a bad\n"
             "frame it says which check failed, goes on with the next, and exits 1.\n"
             "\n"
-            "PROTOCOL is mdu, umb, md30, flatscan, irs21, irs21-ascii, opus200, modbus,\n"
-            "modbus-tcp, dnp3, iec101, uni or async.\n"
+            "Timestamps at the start of a line are skipped, and dumps and the output of\n"
+            "\"farwire monitor --hex\" may be given as they are.\n"
             "\n"
             "Options:\n"
             "  --json                   one JSON object for each frame, a line each\n"
             "  --brief                  one line of text for each frame\n"
             "  --direction WAY          request or reply, for every frame (default: worked out)\n"
-            "  --address-format FORMAT  for iec101 and uni: u8, u16le or u16be (default u8)\n"
+            "  --address-format FORMAT  for iec101 and uni: u8 (default), u16le, u16be or none\n"
             "  --address-offset N       for uni: where a request's address is (default 0)\n"
             "\n"
             "Example:\n"
             "  echo 01 10 01 F0 01 70 0A 02 23 10 00 64 00 16 F5 54 E1 41 03 90 86 04 |\n"
             "    farwire decode umb\n",
+    .more_help = list_protocols,
     .run = run,
 };

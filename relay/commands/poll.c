@@ -1,5 +1,7 @@
+#include "protocols/equipment/script.h"
 #include "relay/io/loop.h"
 #include "relay/io/wall_clock.h"
+#include "relay/render/render.h"
 #include "relay/tools/commissioning/master.h"
 #include "relay/tools/commissioning/poll_options.h"
 
@@ -116,19 +118,29 @@ static int run(int argc, char **argv)
     return status;
 }
 
+static bool usual_address(const struct protocol *protocol, uint32_t *address)
+{
+    *address = protocol->script ? protocol->script->usual_address : 0;
+    return protocol->script != NULL;
+}
+
+static void list_protocols(FILE *out)
+{
+    report_protocols(out, usual_address);
+}
+
 const struct command poll_command = {
     .name = "poll",
     .summary = "Act as a master: read values from equipment and print them",
     .help =
         "Usage: farwire poll PROTOCOL DEVICE [OPTION...]\n"
         "\n"
-        "Reads a slave's values and prints them, once or at an interval. PROTOCOL is mdu, umb,\n"
-        "md30, flatscan, irs21, irs21-ascii, opus200, modbus or modbus-tcp. DEVICE is a serial\n"
+        "Reads a slave's values and prints them, once or at an interval. DEVICE is a serial\n"
         "device, pty:PATH, tcp:HOST:PORT, tcp-listen:HOST:PORT, udp:HOST:PORT or\n"
         "udp-listen:HOST:PORT. The exit status is 1 if any poll failed.\n"
         "\n"
         "Options:\n"
-        "  -a, --address LIST  whom to ask, such as 1-3,9 (mdu 33h, umb 7001h, irs21 0, others 1)\n"
+        "  -a, --address LIST  whom to ask, such as 1-3,9 (the protocol's usual one)\n"
         "  -i, --interval DURATION  poll again and again (1s with --count; 1min with --power-up)\n"
         "  -n, --count N       stop after N rounds (1; no end with --interval or --listen)\n"
         "  -t, --timeout DURATION  for each answer (the protocol's rule, and a second more)\n"
@@ -136,7 +148,7 @@ const struct command poll_command = {
         "  --json              print each reading as one JSON object on a line\n"
         "  --csv               print each reading as a row, under a header\n"
         "  --info              read the device's name and versions in place of values\n"
-        "  --status            umb, md30, flatscan: read its state and errors\n"
+        "  --status            read its state and errors, where it tells them\n"
         "  --parameters        md30, flatscan: read its settings\n"
         "  --listen            md30, flatscan: print the stream that it is sending\n"
         "  --scan              umb: find the devices on the bus\n"
@@ -147,6 +159,8 @@ const struct command poll_command = {
         "  --input-registers RANGE  modbus: read these in their place\n"
         "  --coils RANGE       modbus: read these in their place\n"
         "  --discrete-inputs RANGE  modbus: read these in their place\n"
+        "  --object NAME       ntcip, snmp: read this, as sysName.0 or by number; repeatable\n"
+        "  --community TEXT    ntcip, snmp: the community string (public)\n"
         "  --message HEX       send this command and its data, framed; as text for "
         "irs21-ascii\n" CABLE_HELP
         "  --power-up DURATION  DTR powers the slave this long before each poll (0)\n"
@@ -154,5 +168,6 @@ const struct command poll_command = {
         "\n"
         "Example:\n"
         "  farwire poll umb /dev/ttyUSB0 --channel 100,200 --interval 10s --csv\n",
+    .more_help = list_protocols,
     .run = run,
 };

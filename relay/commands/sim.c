@@ -164,25 +164,37 @@ static int run(int argc, char **argv)
     return status;
 }
 
+static bool usual_address(const struct protocol *protocol, uint32_t *address)
+{
+    *address = protocol->model ? protocol->model->usual_address : 0;
+    return protocol->model != NULL;
+}
+
+static void list_protocols(FILE *out)
+{
+    report_protocols(out, usual_address);
+}
+
 const struct command sim_command = {
     .name = "sim",
     .summary = "Act as a slave: play a sign or a sensor",
-    .help =
-        "Usage: farwire sim PROTOCOL DEVICE [OPTION...]\n"
-        "\n"
-        "Plays equipment until it is stopped, with values that drift like the weather. PROTOCOL\n"
-        "and DEVICE are as for \"farwire poll\". A UMB address's class decides the kind of\n"
-        "sensor: 1xxxh road, 2xxxh rain, 3xxxh visibility, 7xxxh weather station, 8xxxh wind.\n"
-        "\n"
-        "Options:\n"
-        "  -a, --address LIST  the slaves to play, such as 1-3,9 (mdu 33h, umb 7001h, others 1)\n"
-        "  --seed N            picks the weather; the same seed gives the same weather (1)\n"
-        "  --delay DURATION    before each reply (what such equipment usually takes)\n"
-        "  --faults SHARE      of the measurements fail, each in its protocol's way (0%)\n"
-        "  --stream DURATION   md30: send data at this interval from power-on (off)\n"
-        "  -v, --verbose       print every frame that comes or goes\n" CABLE_HELP "\n"
-        "Example:\n"
-        "  farwire sim umb pty:/tmp/station &\n"
-        "  farwire poll umb /tmp/station\n",
+    .help = "Usage: farwire sim PROTOCOL DEVICE [OPTION...]\n"
+            "\n"
+            "Plays equipment until it is stopped, with values that drift like the weather. DEVICE\n"
+            "is as for \"farwire poll\". A UMB address's class decides the kind of sensor: 1xxxh\n"
+            "road, 2xxxh rain, 3xxxh visibility, 7xxxh weather station, 8xxxh wind, Axxxh mobile\n"
+            "road. Address 0 is an OPUS20 logger.\n"
+            "\n"
+            "Options:\n"
+            "  -a, --address LIST  the slaves to play, such as 1-3,9 (the protocol's usual one)\n"
+            "  --seed N            picks the weather; the same seed gives the same weather (1)\n"
+            "  --delay DURATION    before each reply (what such equipment usually takes)\n"
+            "  --faults SHARE      of the measurements fail, each in its protocol's way (0%)\n"
+            "  --stream DURATION   md30: send data at this interval from power-on (off)\n"
+            "  -v, --verbose       print every frame that comes or goes\n" CABLE_HELP "\n"
+            "Example:\n"
+            "  farwire sim umb pty:/tmp/station &\n"
+            "  farwire poll umb /tmp/station\n",
+    .more_help = list_protocols,
     .run = run,
 };

@@ -169,6 +169,12 @@ json_t *report_json(const struct description *description)
     json_t *object = with_members(heading_of(description), description, NULL);
     if (!description->frame.size)
         return object;
-    return unless_failed(object,
-                         json_object_set_new(object, "hex", report_json_hex(description->frame)));
+    size_t capacity = description->frame.size + PROTOCOL_SLACK;
+    uint8_t *shown = malloc(capacity);
+    json_t *hex = shown ? report_json_hex((struct frame){
+                              shown, protocol_conceal(description->protocol, description->frame,
+                                                      shown, capacity)})
+                        : NULL;
+    free(shown);
+    return unless_failed(object, json_object_set_new(object, "hex", hex));
 }

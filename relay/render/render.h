@@ -36,3 +36,8 @@ struct report_column {
  * failed keeps its column. */
 size_t report_columns(const struct description *description,
                       void (*visit)(void *user, const struct report_column *column), void *user);
+
+/* Lists the registry for --help. With `usual_address`, only the protocols for which that is true,
+ * each with its defaults. */
+void report_protocols(FILE *out,
+                      bool (*usual_address)(const struct protocol *protocol, uint32_t *address));

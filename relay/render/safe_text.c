@@ -28,11 +28,6 @@ void text_add_latin1(struct text *text, const uint8_t *bytes, size_t size)
         text_add(text, latin1_show(bytes[i], shown));
 }
 
-size_t safe_text_from_latin1(const uint8_t *bytes, size_t size, char *out, size_t capacity)
-{
-    return latin1_to_text(bytes, size, out, capacity);
-}
-
 /* The length of the well-formed, printable character at the start of the bytes, or 0. */
 static size_t printable_length(const uint8_t *bytes, size_t size)
 {

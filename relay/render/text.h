@@ -21,5 +21,5 @@ void text_add(struct text *text, const char *piece);
 void text_add_bytes(struct text *text, const char *piece, size_t size);
 /* For short pieces: at most 127 bytes. */
 __attribute__((format(printf, 2, 3))) void text_format(struct text *text, const char *format, ...);
-/* As safe_text_from_latin1. */
+/* As latin1_to_text. */
 void text_add_latin1(struct text *text, const uint8_t *bytes, size_t size);

@@ -5,6 +5,7 @@
 #include "relay/tools/decode/decoder.h"
 #include "relay/tools/decode/dump.h"
 #include "relay/tools/decode/hex.h"
+#include "relay/tools/decode/labels.h"
 
 #include <stdlib.h>
 
@@ -44,6 +45,7 @@ static void take_damage(void *user, struct frame bytes, const struct frame_probl
 static void parse_as_hex(struct dump *dump, struct frame line)
 {
     char *text = memcpy(malloc(line.size + !line.size), line.bytes, line.size);
+    labels_blank(text, line.size);
     dump_blank_margins(dump, text, line.size);
     uint8_t *bytes = malloc(line.size + 1);
     struct hex_result hex = hex_parse_line(text, line.size, bytes);
@@ -56,7 +58,7 @@ static void parse_as_hex(struct dump *dump, struct frame line)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct reader input = reader_of(data, size);
-    const struct protocol *protocol = protocol_at(read_u8(&input) % 16);
+    const struct protocol *protocol = protocol_at(read_u8(&input) % 32);
     uint8_t options = read_u8(&input);
     if (!protocol)
         return 0;

@@ -32,7 +32,7 @@ static void describe(const struct protocol *protocol, struct frame stripped,
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct reader input = reader_of(data, size);
-    const struct protocol *protocol = protocol_at(read_u8(&input) % 16);
+    const struct protocol *protocol = protocol_at(read_u8(&input) % 32);
     uint8_t options = read_u8(&input);
     struct frame_context context = {.max_frame = PROTOCOL_MAX_FRAME,
                                     .address_format = options % 3,

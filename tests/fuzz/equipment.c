@@ -117,7 +117,7 @@ static void try_script(struct trial *trial, enum query query, size_t channel_cou
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct trial trial = {.input = reader_of(data, size)};
-    trial.protocol = protocol_at(read_u8(&trial.input) % 16);
+    trial.protocol = protocol_at(read_u8(&trial.input) % 32);
     uint8_t choice = read_u8(&trial.input);
     enum query query = choice % QUERY_COUNT;
     if (!trial.protocol || !trial.protocol->model)

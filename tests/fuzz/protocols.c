@@ -49,10 +49,13 @@ static void check_crossing(const struct run *run, struct frame frame)
     context.transaction = protocol->inspect(frame, &context).transaction;
     insist(protocol_unpack(protocol, packed, &context, out, frame.size) == frame.size);
     insist(memcmp(out, frame.bytes, frame.size) == 0);
-    if (protocol->renumber && run->earlier.size) {
-        protocol->renumber(out, frame.size, run->earlier);
-        insist(is_frame(run, (struct frame){out, frame.size}));
-    }
+    size_t size =
+        run->earlier.size ? protocol_renumber(protocol, frame, run->earlier, out, frame.size) : 0;
+    insist(!size || is_frame(run, (struct frame){out, size}));
+    size = protocol_readdress(protocol, frame, (uint32_t)run->fed, out, frame.size, &context);
+    insist(!size || is_frame(run, (struct frame){out, size}));
+    size = protocol_conceal(protocol, frame, out, frame.size);
+    insist(!size || is_frame(run, (struct frame){out, size}));
     if (protocol->refuse)
         protocol->refuse(frame, REFUSAL_NO_ANSWER, out, frame.size);
     free(body);
@@ -64,12 +67,14 @@ static void on_frame(void *user, struct frame held, uint64_t now_us)
     struct run *run = user;
     const struct frame_context *context = &run->settings.context;
     struct frame frame = copy_of(held);
-    run->delivered += frame.size;
+    run->delivered += frame.size - (frame.bytes[0] == 0x7E &&
+                                    run->settings.protocol->filler); /* flags may be shared */
     insist(frame.size > 0 && frame.size <= context->max_frame && run->delivered <= run->fed);
     check_crossing(run, frame);
 
     struct frame_facts facts = run->settings.protocol->inspect(frame, context);
-    insist(!facts.has_address || facts.address <= run->settings.protocol->max_address);
+    insist(!facts.has_address || facts.broadcast ||
+           facts.address <= run->settings.protocol->max_address);
     if (run->earlier.size) {
         run->settings.protocol->match(run->earlier, frame, (unsigned)(now_us % 3), context);
         run->settings.protocol->match(frame, run->earlier, (unsigned)(now_us % 3), context);
@@ -165,8 +170,9 @@ static struct framer_settings read_settings(struct reader *script)
         .protocol = protocol,
         .context = {.origin = choice & 1 ? FROM_SLAVE : FROM_MASTER,
                     .max_frame = max_frames[choice >> 1 & 3],
-                    .address_offset = address / 3 % 8,
-                    .address_format = (enum address_format)(address % 3)},
+                    .address_offset = address / 4 % 8,
+                    .address_format =
+                        (enum address_format)(address % (protocol->takes_address_offset ? 3 : 4))},
         .idle_us = 2000,
         .join_timeout_us = joins_us[choice >> 3 & 3],
     };

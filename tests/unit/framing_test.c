@@ -4,6 +4,7 @@
 #include "tests/support/test.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum { USB_US = 16000, CONVERTER_US = 200000, LULL_US = 250000, LONG_US = 3000000 };
@@ -27,6 +28,13 @@ static bool starts_a_frame(const struct sample *sample, struct bytes line)
     return sample->protocol->scan(FRAME_OF(line), false, &sample->context).verdict == SCAN_FRAME;
 }
 
+/* A PMPP flag, with or without an FFh after it, is nothing to count. */
+static bool is_idle_line(const struct sample *sample, struct bytes stump)
+{
+    return sample->protocol->filler && stump.data[0] == sample->protocol->filler &&
+           (stump.size == 1 || (stump.size == 2 && stump.data[1] == 0xFF));
+}
+
 static bool is_text(const struct sample *sample)
 {
     return sample->protocol == protocol_named("irs21-ascii");
@@ -35,7 +43,7 @@ static bool is_text(const struct sample *sample)
 static bool has_checksum(const struct sample *sample)
 {
     return scan_of(sample, true).proof != PROOF_NONE && !sample->protocol->pipelined &&
-           !is_text(sample);
+           sample->protocol != protocol_named("snmp") && !is_text(sample);
 }
 
 static void start(struct listener *listener, const struct sample *sample)
@@ -187,7 +195,7 @@ static void check_cuts(const struct sample *sample)
         return;
     for (size_t cut = 1; cut < sample->bytes.size; cut++) {
         struct bytes stump = first_of(sample, cut), line = bytes_joined(stump, sample->bytes);
-        if (starts_a_frame(sample, line))
+        if (starts_a_frame(sample, line) || is_idle_line(sample, stump))
             continue;
         struct listener listener;
         start(&listener, sample);
@@ -253,7 +261,7 @@ static void check_wrong_checksums(const struct sample *sample)
     if (!has_checksum(sample) || scan_of(sample, false).verdict != SCAN_FRAME)
         return;
     struct bytes damaged = sample->bytes;
-    damaged.data[damaged.size - 2] ^= 0x01;
+    damaged.data[damaged.size - (damaged.data[0] == ':' ? 3 : 2)] ^= damaged.data[0] == ':' ? 7 : 1;
     for (size_t piece = 3; piece <= 300; piece *= 10) {
         struct listener listener;
         start(&listener, sample);
@@ -329,11 +337,15 @@ TEST(datagrams_are_never_joined_and_need_no_silence)
 
 TEST(captures_from_real_equipment_are_framed_at_every_split)
 {
-    FILE *table = fopen("../shared/vectors/captures.tsv", "r");
-    if (!table) {
-        puts("skipped: no captures in ../shared/vectors");
+    const char *folder = getenv("FARWIRE_VECTORS");
+    char path[1024];
+    if (!folder || !*folder) {
+        puts("skipped: captures need VECTORS=folder");
         return;
     }
+    snprintf(path, sizeof path, "%s/captures.tsv", folder);
+    FILE *table = fopen(path, "r");
+    REQUIRE(table);
     char name[32], direction[32], hex[2048];
     unsigned count = 0;
     while (fscanf(table, "%31s %31s %2047s %*[^\n]", name, direction, hex) == 3) {

@@ -11,10 +11,11 @@ TEST(names_and_families_never_change)
     const struct {
         const char *name;
         uint8_t family;
-    } released[] = {{"mdu", 1},        {"UMB", 2},         {"md30", 3},    {"flatscan", 4},
-                    {"irs21", 5},      {"irs21-ascii", 6}, {"opus200", 7}, {"modbus", 8},
-                    {"Modbus-TCP", 8}, {"dnp3", 9},        {"iec101", 10}, {"uni", 11},
-                    {"async", 12}};
+    } released[] = {{"mdu", 1},         {"UMB", 2},         {"md30", 3},    {"flatscan", 4},
+                    {"irs21", 5},       {"irs21-ascii", 6}, {"opus200", 7}, {"modbus", 8},
+                    {"Modbus-TCP", 8},  {"dnp3", 9},        {"iec101", 10}, {"uni", 11},
+                    {"async", 12},      {"ntcip", 13},      {"snmp", 13},   {"tls", 14},
+                    {"modbus-ascii", 8}};
     size_t count = sizeof released / sizeof *released;
     for (size_t i = 0; i < count; i++) {
         const struct protocol *protocol = protocol_named(released[i].name);

@@ -412,3 +412,20 @@ TEST(an_opus200_without_an_irs21_gives_raw_values)
         OUTPUT_IS(cases[i].output);
     }
 }
+
+TEST(a_sign_tells_its_message_and_its_errors)
+{
+    set_up("ntcip", (struct sim_bus_settings){ADDRESSES(1), .fault_share = 1});
+    run((struct poller_settings){.query = QUERY_VALUES});
+    OUTPUT_IS("40 ms: 1 values: text=\"ROAD WORKS[nl]IN 2 KM\", source=8 (central), control_mode=4 "
+              "(central), errors=0020h (pixel)\n");
+}
+
+TEST(an_object_that_the_user_names_must_exist)
+{
+    const char *const objects[] = {"sysName.0", "essAirTemperature.1"};
+    set_up("snmp", (struct sim_bus_settings){ADDRESSES(1)});
+    run((struct poller_settings){.objects = objects, .object_count = 2});
+    OUTPUT_HOLDS("sysName.0=\"sign\"");
+    OUTPUT_HOLDS("!error reply for essAirTemperature.1: no such name");
+}

@@ -1,5 +1,6 @@
 /* The renderers, and the describers that only pass bytes on. */
 #include "protocols/core/fields.h"
+#include "protocols/core/latin1.h"
 #include "relay/render/render.h"
 #include "relay/render/safe_text.h"
 #include "relay/render/value.h"
@@ -53,8 +54,7 @@ TEST(every_float_reads_back_from_json_unchanged)
 TEST(control_codes_in_latin1_become_visible)
 {
     char safe[SAFE_TEXT_SIZE(7)];
-    safe_text_from_latin1((const uint8_t[]){'a', 0, 0x1B, 0x7F, 0x9B, 0xB0, 0xFF}, 7, safe,
-                          sizeof safe);
+    latin1_to_text((const uint8_t[]){'a', 0, 0x1B, 0x7F, 0x9B, 0xB0, 0xFF}, 7, safe, sizeof safe);
     CU_ASSERT_STRING_EQUAL(safe, "a\\x00\\x1B\\x7F\\x9B°ÿ");
 }
 
@@ -66,10 +66,18 @@ TEST(utf8_passes_unless_it_is_malformed_or_a_control_code)
     CU_ASSERT_STRING_EQUAL(safe, "°€😀\\xC2\\x9B\\xC0\\x80\\xED\\xA0\\x80\\x0A\\xE2\\x82");
 }
 
+TEST(marks_that_reorder_text_become_visible)
+{
+    const char text[] = {'a', '\xE2', '\x80', '\xAE', 'b', '\xE2', '\x81', '\xA6', '\0'};
+    char safe[SAFE_TEXT_SIZE(sizeof text)];
+    safe_text_from_utf8(text, strlen(text), safe, sizeof safe);
+    CU_ASSERT_STRING_EQUAL(safe, "a\\xE2\\x80\\xAEb\\xE2\\x81\\xA6");
+}
+
 TEST(safe_text_is_cut_between_characters)
 {
     char safe[5];
-    CU_ASSERT_EQUAL(safe_text_from_latin1((const uint8_t[]){'a', 0xB0, 0xB0, 'b'}, 4, safe, 5), 3);
+    CU_ASSERT_EQUAL(latin1_to_text((const uint8_t[]){'a', 0xB0, 0xB0, 'b'}, 4, safe, 5), 3);
     CU_ASSERT_STRING_EQUAL(safe, "a°");
 }
 

@@ -85,8 +85,10 @@ TEST(md30_polls_are_the_same_question_whatever_their_number)
 
     struct bytes reply = sample_built("md30", FROM_SLAVE, "01 00 12 05 4400");
     struct bytes model = sample_built("md30", FROM_MASTER, "00 01 12 99");
-    protocol_named("md30")->renumber(reply.data, reply.size, FRAME_OF(model));
-    CU_ASSERT(bytes_equal(sample_built("md30", FROM_SLAVE, "01 00 12 99 4400"), FRAME_OF(reply)));
+    struct bytes out;
+    out.size = protocol_renumber(protocol_named("md30"), FRAME_OF(reply), FRAME_OF(model), out.data,
+                                 sizeof out.data);
+    CU_ASSERT(bytes_equal(sample_built("md30", FROM_SLAVE, "01 00 12 99 4400"), FRAME_OF(out)));
 }
 
 TEST(md30_answers_are_told_from_stream_data)

@@ -67,8 +67,8 @@ TEST(modbus_tcp_keeps_transactions_apart_and_refuses_as_a_gateway)
     reply.size = tcp->refuse(FRAME_OF(one), REFUSAL_NO_ANSWER, reply.data, sizeof reply.data);
     CU_ASSERT(bytes_equal(bytes_from_hex("1234 0000 0003 07830b"), FRAME_OF(reply)));
     CU_ASSERT_EQUAL(tcp->match(FRAME_OF(two), FRAME_OF(reply), 0, &context), REPLY_NO);
-    tcp->renumber(reply.data, reply.size, FRAME_OF(two));
-    CU_ASSERT_EQUAL(tcp->match(FRAME_OF(two), FRAME_OF(reply), 0, &context), REPLY_LAST);
+    one.size = protocol_renumber(tcp, FRAME_OF(reply), FRAME_OF(two), one.data, sizeof one.data);
+    CU_ASSERT_EQUAL(tcp->match(FRAME_OF(two), FRAME_OF(one), 0, &context), REPLY_LAST);
 }
 
 static bool is_answered(const char *protocol, const char *request)

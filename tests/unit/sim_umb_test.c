@@ -210,3 +210,21 @@ TEST(the_binary_object_reads_back)
     ASK(TO "3810 30 00 ffffffff 02 abcd", FROM "3810 23 30");
     ASK(TO "3810 13 01", FROM "3810 11 13");
 }
+
+TEST(class_a_has_the_channels_of_a_marwis)
+{
+    equipment_start("umb", (struct sim_bus_settings){ADDRESSES(0xA001)});
+    ASK("10 01a0 01f0 2310 6400", "10 01f0 01a0 2310 00 6400 16...");
+    ASK("10 01a0 01f0 2310 8403", "10 01f0 01a0 2310 00 8403 10...");
+    CU_ASSERT(equipment_value("value") <= 3);
+}
+
+TEST(a_logger_answers_an_opus20_client)
+{
+    equipment_start("umb", (struct sim_bus_settings){ADDRESSES(0)});
+    ASK("10 0000 0000 3110 16", "10 0000 0000 3110 00 16 0f 6400 6900...");
+    ASK("10 0000 0000 3110 60", "10 0000 0000 3110 00 60 0200000000010000");
+    ASK("10 0000 0000 3110 30 6400", "10 0000 0000 3110 00 30 6400 01 'air temperature' 00...");
+    CU_ASSERT_EQUAL(equipment_last_frame().size, 14 + 85);
+    ASK("10 0000 0000 3110 30 0100", "10 0000 0000 3110 24");
+}

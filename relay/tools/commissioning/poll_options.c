@@ -11,6 +11,8 @@ enum {
     OPTION_RETRIES,
     OPTION_MASTER,
     OPTION_CHANNEL,
+    OPTION_COMMUNITY,
+    OPTION_OBJECT,
     OPTION_POWER_UP,
     OPTION_LEVEL_CONVERTER,
     OPTION_FUNCTION,                    /* plus a Modbus function, 1 to 4 */
@@ -38,6 +40,8 @@ static const struct option known_options[] = {
     {"csv", no_argument, NULL, OPTION_CSV},
     {"master", required_argument, NULL, OPTION_MASTER},
     {"channel", required_argument, NULL, OPTION_CHANNEL},
+    {"community", required_argument, NULL, OPTION_COMMUNITY},
+    {"object", required_argument, NULL, OPTION_OBJECT},
     {"power-up", required_argument, NULL, OPTION_POWER_UP},
     {"level-converter", no_argument, NULL, OPTION_LEVEL_CONVERTER},
     {"coils", required_argument, NULL, OPTION_FUNCTION + 1},
@@ -101,6 +105,20 @@ static bool take_format(struct poll_options *options, enum printer_format format
     return true;
 }
 
+static bool take_object(struct poll_options *options)
+{
+    const struct command *command = options->arguments.command;
+    if (options->polls.object_count == POLLER_MAX_OBJECTS)
+        return !command_misused(command, "--object can be given up to %d times",
+                                POLLER_MAX_OBJECTS);
+    for (size_t i = 0; i < options->polls.object_count; i++)
+        if (strcmp(options->objects[i], optarg) == 0)
+            return !command_misused(command, "--object %s is given twice", optarg);
+    options->objects[options->polls.object_count++] = optarg;
+    options->polls.objects = options->objects;
+    return true;
+}
+
 static bool take_option(struct poll_options *options, int code)
 {
     const struct command *command = options->arguments.command;
@@ -127,6 +145,12 @@ static bool take_option(struct poll_options *options, int code)
             return !command_misused(command, "give --channel once, with a list such as 100,200");
         options->channel_text = optarg;
         return true;
+    case OPTION_COMMUNITY:
+        polls->community = optarg;
+        return strlen(optarg) <= UINT8_MAX ||
+               !command_misused(command, "--community takes up to 255 characters");
+    case OPTION_OBJECT:
+        return take_object(options);
     case OPTION_POWER_UP:
         return option_duration(command, "--power-up", "0", "1min", &cable->power_up_us);
     case OPTION_LEVEL_CONVERTER:
@@ -165,6 +189,25 @@ static bool check_fit(const struct poll_options *options)
     if (options->master_text && polls->master > polls->protocol->max_address)
         return !command_misused(command, "--master takes 0 to %u here, not \"%s\"",
                                 (unsigned)polls->protocol->max_address, options->master_text);
+    return true;
+}
+
+static bool check_objects(const struct poll_options *options)
+{
+    const struct command *command = options->arguments.command;
+    const struct poller_settings *polls = &options->polls;
+    if (polls->community && !takes(options, POLL_TAKES_COMMUNITY))
+        return !command_misused(command, "--community is not for %s", polls->protocol->name);
+    if (polls->object_count && !polls->protocol->script->knows_object)
+        return !command_misused(command, "--object is not for %s", polls->protocol->name);
+    if (polls->object_count && polls->query != QUERY_VALUES)
+        return !command_misused(command, "--object does not go with --%s", options->query_option);
+    for (size_t i = 0; i < polls->object_count; i++)
+        if (!polls->protocol->script->knows_object(polls->objects[i]))
+            return !command_misused(command,
+                                    "--object takes a known name or a number, with its instance, "
+                                    "as in sysName.0 or 1.3.6.1.2.1.1.5.0; not \"%s\"",
+                                    polls->objects[i]);
     return true;
 }
 
@@ -244,7 +287,7 @@ bool poll_options_read(struct poll_options *options, int argc, char **argv)
     if (!arguments_finish(&options->arguments, argv + optind, can_be_polled))
         return false;
     options->polls.protocol = options->arguments.cable.protocol;
-    if (!check_fit(options) || !take_lists(options) ||
+    if (!check_fit(options) || !check_objects(options) || !take_lists(options) ||
         (options->polls.query == QUERY_MESSAGE && !take_message(options)))
         return false;
     choose_pace(options);

@@ -16,6 +16,7 @@ struct poll_options {
     bool interval_given, format_given;
 
     uint32_t addresses[POLLER_MAX_SLAVES], channels[POLLER_MAX_CHANNELS];
+    const char *objects[POLLER_MAX_OBJECTS];
     uint8_t message[TELEGRAM_MAX_FRAME];
 };
 

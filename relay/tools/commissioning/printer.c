@@ -54,12 +54,19 @@ static void put_value(void *out, const struct report_column *column)
     fprintf(out, ",%s", column->value);
 }
 
-/* A spreadsheet would run a device's text as a formula, if it began like one. */
+/* A spreadsheet would run a device's text as a formula, if it began like one. Some trim a cell
+ * first; and where the comma is the decimal sign, a cell also begins after each semicolon. */
 static void put_quoted(FILE *out, const char *cell)
 {
-    fputs(*cell && strchr("=+-@", *cell) ? ",\"'" : ",\"", out);
-    for (; *cell; cell++)
+    static const char trimmed[] = " \"\u00A0";
+    bool at_start = true;
+    fputs(",\"", out);
+    for (; *cell; cell++) {
+        if (at_start && strchr("=+-@", *cell))
+            fputc('\'', out);
         fprintf(out, *cell == '"' ? "\"%c" : "%c", *cell);
+        at_start = *cell == ';' || (at_start && strchr(trimmed, *cell));
+    }
     fputc('"', out);
 }
 
@@ -90,6 +97,25 @@ static void put_columns(FILE *out, const struct description *values, bool names)
     }
 }
 
+/* A name that has been used gets a number, as name_2, because readers keep one column of each. */
+static bool print_distinct_names(FILE *out, const char *header)
+{
+    json_t *used = json_object();
+    int failed = 0;
+    for (const char *name = header; name && !failed;) {
+        char distinct[CELL_SIZE];
+        int length = (int)strcspn(name, ",");
+        snprintf(distinct, sizeof distinct, "%.*s", length, name);
+        for (unsigned number = 2; json_object_get(used, distinct); number++)
+            snprintf(distinct, sizeof distinct, "%.*s_%u", length, name, number);
+        failed = json_object_set_new(used, distinct, json_true());
+        fprintf(out, "%s%c", distinct, name[length] ? ',' : '\n');
+        name = name[length] ? name + length + 1 : NULL;
+    }
+    json_decref(used);
+    return !failed;
+}
+
 static bool print_header_if_new(struct poll_printer *printer, const struct description *values)
 {
     char *header = NULL;
@@ -101,7 +127,7 @@ static bool print_header_if_new(struct poll_printer *printer, const struct descr
     put_columns(memory, values, true);
     bool whole = fclose(memory) == 0;
     if (whole && (!printer->csv_header || strcmp(header, printer->csv_header) != 0))
-        fprintf(printer->out, "%s\n", header);
+        whole = print_distinct_names(printer->out, header);
     free(printer->csv_header);
     printer->csv_header = header;
     return whole;

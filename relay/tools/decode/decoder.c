@@ -67,8 +67,9 @@ static bool leaves_reply_due(const struct decode_state *decoder,
         return true;
     if (!description->request.size)
         return decoder->reply_due;
-    return protocol->match(description->request, description->frame, decoder->dialogue.replies - 1,
-                           context) != REPLY_LAST;
+    enum reply_match match = protocol->match(description->request, description->frame,
+                                             decoder->dialogue.replies - 1, context);
+    return match != REPLY_LAST && match != REPLY_LOOSE;
 }
 
 static size_t report_frame(struct decode_state *decoder, size_t at,
@@ -97,11 +98,20 @@ static size_t report_damage(struct decode_state *decoder, size_t at)
     return damage.size;
 }
 
+/* A filler may also be the byte that starts a frame, as PMPP's flag is. */
+static bool is_filler(const struct listing *listing, size_t at)
+{
+    if (!listing->protocol->filler || listing->bytes[at] != listing->protocol->filler)
+        return false;
+    struct scan scan = listing_scan(listing, at, FROM_MASTER);
+    return (scan.verdict == SCAN_BAD && scan.problem.fault == FAULT_NOISE) ||
+           (listing->complete && at + 1 == listing->size);
+}
+
 /* Returns how many bytes it dealt with: none if it must see more lines first. */
 static size_t step(struct decode_state *decoder, size_t at)
 {
-    uint8_t filler = decoder->listing.protocol->filler;
-    if (filler && decoder->listing.bytes[at] == filler)
+    if (is_filler(&decoder->listing, at))
         return 1;
     struct decode_attempt request = read_as(decoder, at, FROM_MASTER);
     struct decode_attempt reply = read_as(decoder, at, FROM_SLAVE);

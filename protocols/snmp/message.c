@@ -1,0 +1,146 @@
+#include "protocols/snmp/message.h"
+
+enum { REPORTABLE = 0x04, V1_TRAP_HEADING = 5, SHORT_VALUE = 4 };
+
+static struct reader inside(struct ber_element element)
+{
+    return reader_of(element.contents.bytes, element.contents.size);
+}
+
+static void parse_v3(struct snmp_message *message, struct reader *rest)
+{
+    struct reader heading = inside(ber_expect(rest, BER_SEQUENCE));
+    message->id = ber_expect(&heading, BER_INTEGER);
+    ber_expect(&heading, BER_INTEGER); /* the longest reply */
+    message->reportable = frame_u8(ber_expect(&heading, BER_OCTETS).contents, 0) & REPORTABLE;
+    message->well_formed = !heading.failed;
+}
+
+static void parse_pdu(struct snmp_message *message, struct reader *rest)
+{
+    message->community = ber_expect(rest, BER_OCTETS);
+    message->pdu = ber_read(rest);
+    struct reader pdu = inside(message->pdu);
+    if (message->pdu.tag == SNMP_TRAP_V1) {
+        for (int i = 0; i < V1_TRAP_HEADING; i++)
+            ber_read(&pdu);
+    } else {
+        message->id = ber_expect(&pdu, BER_INTEGER);
+        message->status = ber_expect(&pdu, BER_INTEGER);
+        message->index = ber_expect(&pdu, BER_INTEGER);
+    }
+    message->bindings = ber_expect(&pdu, BER_SEQUENCE);
+    message->well_formed = !pdu.failed && !pdu.left && !rest->left;
+}
+
+struct snmp_message snmp_parse(struct frame bytes)
+{
+    struct reader reader = frame_reader(bytes, 0);
+    struct snmp_message message = {.whole = ber_expect(&reader, BER_SEQUENCE)};
+    struct reader rest = inside(message.whole);
+    struct ber_element version = ber_expect(&rest, BER_INTEGER);
+    if (reader.left || version.contents.size != 1 || version.padded)
+        return (struct snmp_message){0};
+    message.version = version.contents.bytes[0];
+    if (message.version == SNMP_V3)
+        parse_v3(&message, &rest);
+    else if (message.version <= SNMP_V2C)
+        parse_pdu(&message, &rest);
+    return message;
+}
+
+bool snmp_next_binding(struct reader *bindings, struct snmp_binding *binding)
+{
+    if (!bindings->left)
+        return false;
+    binding->whole = ber_expect(bindings, BER_SEQUENCE);
+    struct reader pair = inside(binding->whole);
+    binding->name = ber_expect(&pair, BER_OID);
+    binding->value = ber_read(&pair);
+    if (pair.failed || pair.left)
+        *bindings = (struct reader){.failed = true};
+    return !bindings->failed;
+}
+
+/* The link codes a message against the last of its topic. Objects are read in runs of neighbours,
+ * whose names differ in the last two arcs, so a topic is such a run. Long values, such as a sign's
+ * text, are kept apart by their size, lest they be sent again after every short one. */
+static uint32_t topic_of(const struct snmp_message *message)
+{
+    struct reader bindings = inside(message->bindings);
+    struct snmp_binding first;
+    if (!snmp_next_binding(&bindings, &first))
+        return message->pdu.tag;
+    size_t size = first.value.contents.size > SHORT_VALUE ? first.value.contents.size : 0;
+    return topic_add((uint32_t)(size + bindings.left) << 8 | message->pdu.tag,
+                     frame_trim(first.name.contents, 0, 2));
+}
+
+static bool is_notification(uint8_t type)
+{
+    return type == SNMP_TRAP_V1 || type == SNMP_TRAP || type == SNMP_INFORM;
+}
+
+void snmp_inspect(const struct snmp_message *message, enum frame_origin origin,
+                  struct frame_facts *facts)
+{
+    uint8_t type = message->well_formed ? message->pdu.tag : 0;
+    facts->topic = topic_of(message);
+    if (origin == FROM_SLAVE) {
+        facts->own_topic = true;
+        facts->unprompted = is_notification(type);
+        return;
+    }
+    facts->responds = type == SNMP_RESPONSE;
+    if (message->version == SNMP_V3)
+        facts->answered &= message->reportable;
+    else if (facts->responds || type == SNMP_TRAP_V1 || type == SNMP_TRAP)
+        facts->answered = false;
+    /* A walk asks each question once, which would only crowd a mirror. */
+    if (type == SNMP_GET || type == SNMP_GET_NEXT || type == SNMP_GET_BULK)
+        facts_set_read(facts, type == SNMP_GET);
+}
+
+/* By value, because an agent may spell the number in fewer bytes than its manager did. */
+static bool ids_agree(struct frame one, struct frame other)
+{
+    int64_t first, second;
+    return ber_get_integer(one, &first) && ber_get_integer(other, &second) &&
+           (uint32_t)first == (uint32_t)second;
+}
+
+bool snmp_answers(const struct snmp_message *request, const struct snmp_message *reply)
+{
+    bool is_reply = reply->pdu.tag == SNMP_RESPONSE || reply->pdu.tag == SNMP_REPORT ||
+                    reply->version == SNMP_V3;
+    return is_reply && (reply->version == SNMP_V3) == (request->version == SNMP_V3) &&
+           ids_agree(request->id.contents, reply->id.contents);
+}
+
+static struct frame between(const uint8_t *start, const uint8_t *end)
+{
+    return (struct frame){start, (size_t)(end - start)};
+}
+
+void snmp_write_renumbered(struct writer *writer, struct frame message, struct frame model)
+{
+    struct snmp_message own = snmp_parse(message), other = snmp_parse(model);
+    if (!own.well_formed || !own.status.tag || !other.status.tag) {
+        write_frame(writer, message);
+        return;
+    }
+    size_t start = writer->size;
+    write_frame(writer, between(own.whole.contents.bytes, own.pdu.whole.bytes));
+    size_t pdu_start = writer->size;
+    write_frame(writer, other.id.whole);
+    write_frame(writer, between(own.status.whole.bytes, message.bytes + message.size));
+    ber_enclose(writer, pdu_start, own.pdu.tag, own.pdu.padded);
+    ber_enclose(writer, start, BER_SEQUENCE, own.whole.padded);
+}
+
+void snmp_conceal(uint8_t *message, size_t size)
+{
+    struct frame community = snmp_parse((struct frame){message, size}).community.contents;
+    if (community.size)
+        memset(message + (community.bytes - message), '*', community.size);
+}
