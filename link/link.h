@@ -1,45 +1,19 @@
 /* The link between relays: encrypted, in-order, at-most-once delivery of messages that expire.
  *
  * Pure: packets, randomness and the time come in; packets and messages go out through hooks.
- * Times are microseconds on any clock that never goes back. Nothing is transmitted except from
- * link_receive (handshake answers) and link_run, so call link_run after any other call.
+ * Times are microseconds on a clock that never goes back, and that runs on through a suspend.
+ * Nothing is transmitted except from link_run, so call link_run after any other call.
  * Hooks may call link_send and the functions that only read; nothing else is re-entrant.
  * Pointers passed in either direction are borrowed for the length of the call.
  * docs/internals/wire-format.md describes the packets. */
 #pragma once
 
+#include "link/base/types.h"
 #include "link/medium/settings.h"
-
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#define LINK_NEVER UINT64_MAX
-
-enum {
-    LINK_KEY_SIZE = 32,
-    LINK_MIN_MTU = 50,
-    LINK_MAX_MTU = 9000,
-    LINK_MAX_MESSAGE = 65544 + 256, /* the longest frame and its envelope */
-    LINK_MAX_PATHS = 4,             /* media for one peer */
-    LINK_MAX_HOPS = 8,
-    LINK_ACK_HOLD_US = 50000, /* the least that a receiver waits for a reply to carry its ack */
-};
 
 struct link_node;   /* this relay */
 struct link_medium; /* a UDP socket or a radio: one [link] section */
 struct link_peer;
-
-/* A UDP address, which the link only compares and copies. IPv4 is mapped into IPv6. */
-struct link_address {
-    uint8_t host[16];
-    uint32_t scope;
-    uint16_t port;     /* 0: no address */
-    uint8_t local[16]; /* where its packets arrived, and so where ours come from; or all zero */
-};
-
-/* Ignores `local`. */
-bool address_equal(const struct link_address *one, const struct link_address *other);
 
 struct link_peer_settings {
     uint16_t id;
@@ -51,16 +25,6 @@ struct link_peer_settings {
     void *user;
 };
 
-enum link_kind {
-    LINK_PLAIN,       /* retried until it is acknowledged or expires */
-    LINK_REQUEST,     /* a reply will probably carry its acknowledgement */
-    LINK_REPLY,       /* answers the request just delivered, and needs no acknowledgement */
-    LINK_MEASUREMENT, /* gives way to newer messages of its flow when the link falls behind */
-    LINK_BACKGROUND,  /* plain, but yields to all other traffic */
-    LINK_PROBE,       /* never retried, so that its loss shows */
-    LINK_TRACE,       /* a probe that each repeater also delivers to itself, as `passing` */
-};
-
 struct link_message {
     const uint8_t *bytes;
     size_t size;           /* 1 to LINK_MAX_MESSAGE, with the prefix */
@@ -70,6 +34,10 @@ struct link_message {
     uint32_t flow;  /* below 2^31. Order holds within a flow; flows share the link fairly */
     uint32_t topic; /* equal for messages that will look alike: they travel as differences */
     uint64_t lifetime_us;
+    bool firm; /* the user set that lifetime, so no repeater may stretch it for a slow hop */
+    /* Harmless to deliver twice, as a read is. Any other message that a peer's process may have
+     * had is dropped, with LINK_DROP_RESTART, when another process takes its place. */
+    bool repeatable;
     /* Requests: what the far end's deliver hook is expected to return. Probes: how much longer
      * than usual to listen, since a radio must not talk into a long echo. */
     uint32_t hold_us;
@@ -84,27 +52,11 @@ struct link_delivery {
     bool passing;        /* a LINK_TRACE on its way to another relay */
 };
 
-/* Why a packet or a message was lost; link_drop_name gives each a snake_case name. */
-enum link_drop {
-    LINK_DROP_MALFORMED,
-    LINK_DROP_STRANGER,       /* no peer has that id or address */
-    LINK_DROP_AUTHENTICATION, /* forged, damaged, or under keys that are gone */
-    LINK_DROP_REPLAY,
-    LINK_DROP_HANDSHAKE, /* from a peer's id, but not under its key */
-    LINK_DROP_VERSION,
-    LINK_DROP_EXPIRED,
-    LINK_DROP_RESTART, /* the peer's previous process may have delivered it */
-    LINK_DROP_QUEUE_FULL,
-    LINK_DROP_OUTRUN, /* a measurement that gave way */
-    LINK_DROP_NOT_FORWARDED,
-    LINK_DROP_HOP_LIMIT,
-    LINK_DROP_COUNT
-};
-
 enum link_event_kind {
     LINK_PEER_UP,
     LINK_PEER_DOWN,
     LINK_PEER_RESTARTED,
+    LINK_PEER_KEYED,    /* a handshake has been completed */
     LINK_PEER_MOVED,    /* heard from a new address: time to save it */
     LINK_PEER_SWITCHED, /* its traffic now takes another medium */
     LINK_DROPPED,
@@ -134,12 +86,16 @@ struct link_hooks {
 struct link_node *link_node_new(uint16_t id, const struct link_hooks *hooks);
 void link_node_free(struct link_node *node); /* with its media and peers */
 void link_set_repeater(struct link_node *node, bool forwards);
+/* Neighbours that speak only older versions lose their keys, and are refused from then on. */
+void link_set_min_wire_version(struct link_node *node, unsigned version, uint64_t now_us);
 
 struct link_medium *link_medium_new(struct link_node *node,
                                     const struct link_medium_settings *settings);
 void link_medium_free(struct link_medium *medium); /* free the peers that use it first */
 /* Media start down. Coming up, also after a reopen, starts handshakes at once. */
 void link_medium_set_up(struct link_medium *medium, bool up, uint64_t now_us);
+/* Counts air time from before this medium existed against its duty cycle, for the next hour. */
+void link_medium_charge(struct link_medium *medium, uint64_t air_us, uint64_t now_us);
 
 struct link_peer *link_peer_new(struct link_node *node, const struct link_peer_settings *settings,
                                 uint64_t now_us);
@@ -147,6 +103,17 @@ void link_peer_free(struct link_peer *peer);
 /* Takes `keepalive_us`, `polled` and `user` from the settings; other changes need a new peer. */
 void link_peer_update(struct link_peer *peer, const struct link_peer_settings *settings,
                       uint64_t now_us);
+/* Replaces the pair's key. While there is a `fallback` (else NULL), handshakes under either key are
+ * answered, and ours try both in turn. Traffic goes on under a handshake whose key is still one
+ * of the two; any other is forgotten at once. */
+void link_peer_set_keys(struct link_peer *peer, const uint8_t *key, const uint8_t *fallback,
+                        uint64_t now_us);
+/* Starts a fresh handshake. Traffic goes on meanwhile, and LINK_PEER_KEYED tells of its end. */
+void link_peer_renew(struct link_peer *peer, uint64_t now_us);
+/* Tries whether the peer can be reached from nothing but the settings: forgets its keys and any
+ * address that was learnt, and ignores its handshakes until one of ours is complete. `is_on` false
+ * ends the trial early. */
+void link_peer_insist(struct link_peer *peer, bool is_on, uint64_t now_us);
 /* A configured or remembered address. It is used until the peer is heard from elsewhere, and
  * tried again whenever the peer stops answering there. */
 void link_peer_suggest_address(struct link_peer *peer, const struct link_medium *medium,
@@ -178,6 +145,8 @@ struct link_peer_counters {
 struct link_peer_status {
     uint16_t id;
     bool up;
+    unsigned wire_version;            /* 0: unknown. Behind repeaters, the lowest on the way */
+    bool has_keys, on_fallback_key;   /* of a neighbour: see link_peer_set_keys */
     uint64_t last_heard_us;           /* LINK_NEVER if never */
     uint32_t rtt_us;                  /* 0 until measured */
     uint32_t loss_ppm;                /* recent tries that went unanswered */

@@ -1,58 +1,45 @@
-/* A peer's life, and the one timer that drives all its parts. */
-#include "link/channel.h"
-#include "link/handshake.h"
-#include "link/message.h"
-#include "link/path.h"
+/* A peer's life, and the one timer that drives all its modules. */
+#include "link/base/units.h"
+#include "link/messaging.h"
 #include "link/report.h"
-#include "link/retry.h"
 
-#include <sodium.h>
 #include <stdlib.h>
-
-#define INBOX_PATIENCE_US MINUTES(10)
-
-static uint64_t watch_inbox(struct link_peer *peer, uint64_t now_us)
-{
-    if (!inbox_has_gap(&peer->inbox) && !peer->inbox.joined)
-        return LINK_NEVER;
-    if (now_us < peer->inbox_used_us + INBOX_PATIENCE_US)
-        return peer->inbox_used_us + INBOX_PATIENCE_US;
-    inbox_abandon(&peer->inbox);
-    return LINK_NEVER;
-}
-
-static uint64_t expire(struct link_peer *peer, uint64_t now_us)
-{
-    size_t load = flight_outstanding(&peer->flight, false).load;
-    uint64_t next_us = flight_expire(&peer->flight, now_us);
-    if (load && flight_outstanding(&peer->flight, false).load < load)
-        estimate_stall(&peer->active->estimate);
-    return min_u64(next_us, outbox_expire(&peer->outbox, now_us));
-}
 
 static uint64_t next_deadline(struct link_peer *peer, uint64_t now_us)
 {
-    uint64_t next_us = min_u64(handshake_deadline(peer), peer->retry.due_us);
-    next_us = min_u64(next_us, min_u64(expire(peer, now_us), watch_inbox(peer, now_us)));
-    for (struct path *path = peer->paths; path < peer->paths + peer->path_count; path++) {
-        next_us = min_u64(next_us, path_next_ping_us(path));
-        if (path->ack_us > now_us) /* else it is waiting for the channel */
-            next_us = min_u64(next_us, path->ack_us);
-    }
+    uint64_t next_us =
+        min_u64(session_deadline(peer->session), delivery_deadline(peer->delivery, now_us));
+    for (size_t i = 0; i < peer->paths.count && session_has_keys(peer->session); i++)
+        next_us = min_u64(next_us, path_next_ping_us(&peer->paths.paths[i]));
     return next_us;
+}
+
+/* Messages wait for a ping to be answered when the peer's clock needs reading, and when a command
+ * is for a peer that is down: once sent to a process that may be gone, it could not go to the next.
+ */
+static void hold_messages(struct link_peer *peer)
+{
+    struct delivery_status delivery = delivery_status(peer->delivery);
+    peer->holds_command &= !peer->up && delivery.has_queue;
+    bool must_wait = peer->holds_command || expiry_needs_reading(&peer->expiry);
+    delivery_pause(peer->delivery, must_wait);
+    if (must_wait && delivery.has_queue && !delivery.is_waiting && session_has_keys(peer->session))
+        delivery_ping(peer->delivery, peer->paths.active);
 }
 
 static void run_neighbour(void *owner, uint64_t now_us)
 {
     struct link_peer *peer = owner;
-    retry_run(peer, now_us);
-    handshake_run(peer, now_us);
-    expire(peer, now_us);
-    if (outbox_is_starving(&peer->outbox, now_us))
-        flight_yield(&peer->flight, now_us);
-    for (struct path *path = peer->paths; path < peer->paths + peer->path_count; path++) {
-        path_watch(path, now_us);
-        channel_offer(path, now_us);
+    if (delivery_run(peer->delivery, now_us))
+        session_doubt(peer->session, now_us);
+    if (session_run(peer->session, now_us))
+        report_state(peer, false, now_us);
+    hold_messages(peer);
+    for (size_t i = 0; i < peer->paths.count; i++) {
+        struct path *path = &peer->paths.paths[i];
+        if (session_has_keys(peer->session) && path_take_ping(path, now_us))
+            delivery_ping(peer->delivery, path);
+        mac_offer(peer->stations[i], now_us);
     }
     if (!peer->timer.place) /* else a hook has woken it again */
         timers_set(&peer->node->timers, &peer->timer, next_deadline(peer, now_us));
@@ -61,34 +48,46 @@ static void run_neighbour(void *owner, uint64_t now_us)
 static void run_distant(void *owner, uint64_t now_us)
 {
     struct link_peer *peer = owner;
-    timers_set(&peer->node->timers, &peer->timer, message_watch_distant(peer, now_us));
+    timers_set(&peer->node->timers, &peer->timer, messaging_watch_distant(peer, now_us));
 }
 
-static void become_neighbour(struct link_peer *peer, const struct link_peer_settings *settings,
+static bool hears_handshakes(const struct path *path, uint64_t now_us)
+{
+    return mac_hears_handshakes(medium_of(path)->mac, now_us);
+}
+
+static bool attach_paths(struct link_peer *peer, const struct link_peer_settings *settings)
+{
+    struct path_table *tables[LINK_MAX_PATHS];
+    size_t count = 0;
+    for (; count < LINK_MAX_PATHS && settings->media[count]; count++)
+        tables[count] = &settings->media[count]->paths;
+    peer->paths = (struct path_set){.owner = peer, .local_id = peer->node->id, .id = peer->id};
+    if (!count || !path_set_init(&peer->paths, tables, count))
+        return false;
+    for (size_t i = 0; i < count; i++)
+        if (!(peer->stations[i] = mac_attach(settings->media[i]->mac, &peer->paths.paths[i])))
+            return false;
+    return true;
+}
+
+static bool become_neighbour(struct link_peer *peer, const struct link_peer_settings *settings,
                              uint64_t now_us)
 {
-    struct message_sink sink = {peer, report_unsent};
-    memcpy(peer->key, settings->key, sizeof peer->key);
-    peer->retry.due_us = LINK_NEVER;
-    outbox_init(&peer->outbox, &peer->node->pool, sink);
-    flight_init(&peer->flight, &peer->node->pool, sink);
-    inbox_init(&peer->inbox, &peer->node->pool);
-
-    /* A segment must fit every path, since it may be sent again on another. */
-    peer->segment_size = LINK_MAX_MTU;
-    for (size_t i = 0; i < LINK_MAX_PATHS && settings->media[i]; i++) {
-        struct link_medium *medium = settings->media[i];
-        size_t overhead = packet_header_size(PACKET_LONG, is_radio(medium)) + RECORD_DATA_OVERHEAD +
-                          SESSION_TAG_SIZE;
-        peer->segment_size =
-            (size_t)min_u64(peer->segment_size, packet_capacity(medium) - overhead);
-        path_attach(&peer->paths[i], peer, medium);
-    }
-    peer->active = peer->paths;
-    handshake_reincarnate(peer, now_us);
+    struct link_node *node = peer->node;
+    struct session_context session = {&peer->paths, &node->entropy, hears_handshakes};
+    if (!attach_paths(peer, settings) ||
+        !(peer->session = session_new(&session, settings->key, now_us)))
+        return false;
+    session_set_min_version(peer->session, node->min_wire_version, now_us);
+    struct delivery_context delivery = {&peer->paths, &node->pool, &node->scratch, &messaging_hooks,
+                                        peer};
+    struct delivery_terms terms = terms_of(peer);
+    peer->delivery = delivery_new(&delivery, &terms);
+    return peer->delivery;
 }
 
-static struct peer_list *list_of(const struct link_peer *peer)
+static struct link_peer_list *list_of(const struct link_peer *peer)
 {
     return peer->via ? &peer->node->distant : &peer->node->neighbours;
 }
@@ -96,12 +95,9 @@ static struct peer_list *list_of(const struct link_peer *peer)
 struct link_peer *link_peer_new(struct link_node *node, const struct link_peer_settings *settings,
                                 uint64_t now_us)
 {
-    size_t path_count = 0;
-    while (!settings->via && path_count < LINK_MAX_PATHS && settings->media[path_count])
-        path_count++;
-    if (settings->id == node->id || node->by_id[settings->id] || !(settings->via || path_count))
+    if (settings->id == node->id || node->by_id[settings->id])
         return NULL;
-    struct link_peer *peer = calloc(1, sizeof *peer + path_count * sizeof *peer->paths);
+    struct link_peer *peer = calloc(1, sizeof *peer);
     if (!peer || !timers_join(&node->timers)) {
         free(peer);
         return NULL;
@@ -110,12 +106,13 @@ struct link_peer *link_peer_new(struct link_node *node, const struct link_peer_s
     peer->id = settings->id;
     peer->via = settings->via;
     peer->heard_us = LINK_NEVER;
-    peer->path_count = path_count;
     peer->timer = (struct timer){.fire = peer->via ? run_distant : run_neighbour, .owner = peer};
     node->by_id[peer->id] = peer;
     TAILQ_INSERT_TAIL(list_of(peer), peer, in_node);
-    if (!peer->via)
-        become_neighbour(peer, settings, now_us);
+    if (!peer->via && !become_neighbour(peer, settings, now_us)) {
+        link_peer_free(peer);
+        return NULL;
+    }
     link_peer_update(peer, settings, now_us);
     return peer;
 }
@@ -124,12 +121,9 @@ void link_peer_update(struct link_peer *peer, const struct link_peer_settings *s
                       uint64_t now_us)
 {
     peer->user = settings->user;
-    peer->polled = settings->polled;
-    for (size_t i = 0; i < peer->path_count; i++) {
-        struct path *path = &peer->paths[i];
-        path->keepalive_us = settings->keepalive_us[i];
-        path->probe_us = min_u64(path->probe_us, now_us);
-    }
+    peer->polled = peer->paths.polled = settings->polled;
+    for (size_t i = 0; i < peer->paths.count; i++)
+        path_set_keepalive(&peer->paths.paths[i], settings->keepalive_us[i], now_us);
     wake(peer);
 }
 
@@ -137,39 +131,58 @@ void link_peer_free(struct link_peer *peer)
 {
     if (!peer)
         return;
-    for (size_t i = 0; i < peer->path_count; i++) {
-        channel_forget(&peer->paths[i]);
-        path_detach(&peer->paths[i]);
-    }
-    if (!peer->via) {
-        outbox_clear(&peer->outbox);
-        flight_clear(&peer->flight);
-        inbox_clear(&peer->inbox);
-    }
+    for (size_t i = 0; i < peer->paths.count; i++)
+        mac_detach(peer->stations[i]);
+    delivery_free(peer->delivery);
+    session_free(peer->session);
+    path_set_clear(&peer->paths);
     timers_leave(&peer->node->timers, &peer->timer);
     TAILQ_REMOVE(list_of(peer), peer, in_node);
     peer->node->by_id[peer->id] = NULL;
-    sodium_memzero(peer, sizeof *peer);
     free(peer);
+}
+
+void link_peer_set_keys(struct link_peer *peer, const uint8_t *key, const uint8_t *fallback,
+                        uint64_t now_us)
+{
+    if (peer->session)
+        session_set_pair_keys(peer->session, key, fallback, now_us);
+    wake(peer);
+}
+
+void link_peer_renew(struct link_peer *peer, uint64_t now_us)
+{
+    if (!peer->session)
+        return;
+    session_renew(peer->session, now_us);
+    session_recall(peer->session, now_us);
+    wake(peer);
+}
+
+void link_peer_insist(struct link_peer *peer, bool is_on, uint64_t now_us)
+{
+    if (!peer->session)
+        return;
+    session_insist(peer->session, is_on, now_us);
+    if (is_on)
+        path_set_forget_addresses(&peer->paths);
+    wake(peer);
 }
 
 void link_peer_suggest_address(struct link_peer *peer, const struct link_medium *medium,
                                const struct link_address *address, uint64_t now_us)
 {
-    struct path *path = path_over(peer, medium);
-    if (!path || is_radio(medium) || address_equal(&path->suggested, address))
+    struct path *path = medium ? path_over(&peer->paths, &medium->paths) : NULL;
+    if (!path || !path_suggest(path, address, peer->up && session_has_keys(peer->session)))
         return;
-    path->suggested = *address;
-    if (!peer->up || path->failed || path->heard_us == LINK_NEVER)
-        path_set_address(path, address);
-    handshake_hasten(peer, now_us);
+    session_hasten(peer->session, now_us);
     wake(peer);
 }
 
 const struct link_address *link_peer_address(const struct link_peer *peer,
                                              const struct link_medium *medium)
 {
-    const struct path *path = path_over(peer, medium);
+    const struct path *path = peer && medium ? path_over(&peer->paths, &medium->paths) : NULL;
     return path && path->address.port && path->heard_us != LINK_NEVER ? &path->address : NULL;
 }
 
@@ -182,14 +195,19 @@ struct link_peer_status link_peer_status(const struct link_peer *peer)
 {
     struct link_peer_status status = {.id = peer->id,
                                       .up = peer->up,
+                                      .wire_version = peer->distant.wire_version,
                                       .last_heard_us = peer->heard_us,
                                       .counters = peer->counters};
-    if (peer->active) {
-        const struct estimate *estimate = &peer->active->estimate;
-        status.rtt_us =
-            (uint32_t)min_u64(max_u64(estimate->round_trip_us, estimate->samples > 0), UINT32_MAX);
-        status.loss_ppm = (estimate->loss_in_ppm + estimate->loss_out_ppm) / 2;
-        status.medium = peer->active->medium;
-    }
+    if (peer->via)
+        return status;
+    const struct path_stats *stats = &peer->paths.active->stats;
+    status.wire_version = session_version(peer->session);
+    status.has_keys = session_has_keys(peer->session);
+    status.on_fallback_key = session_is_on_fallback(peer->session);
+    status.rtt_us =
+        (uint32_t)min_u64(max_u64(stats->round_trip_us, stats->samples > 0), UINT32_MAX);
+    status.loss_ppm = (stats->loss_in_ppm + stats->loss_out_ppm) / 2;
+    status.medium = medium_of(peer->paths.active);
+    status.counters.retries = delivery_status(peer->delivery).retries;
     return status;
 }

@@ -1,261 +1,219 @@
-/* Finds out whose a packet is, and whether it is authentic and new. Until then nothing changes. */
-#include "link/arrival.h"
-#include "link/channel.h"
-#include "link/handshake.h"
-#include "link/path.h"
+#include "link/receive.h"
+
+#include "link/base/units.h"
 #include "link/report.h"
-#include "link/retry.h"
 
-enum { ANSWER_SIZE_MEMORY = 64 };
+#define ROLL_CALL_PAUSE_US SECONDS(45)
+#define SAME_POWER_CUT_US SECONDS(5)
 
-struct packet {
-    const struct link_address *from;
-    const uint8_t *bytes;
-    size_t size, header_size;
-    struct packet_header header;
-
-    /* Once it is opened. */
-    enum session_slot slot;
-    uint64_t counter;
-    struct wire_reader records;
-};
-
-static bool is_same_process(const struct link_peer *peer, enum session_slot slot)
+static struct path *path_from(struct link_medium *medium, uint16_t id)
 {
-    return has_keys(peer) &&
-           peer->sessions[slot].incarnation == peer->sessions[SESSION_CURRENT].incarnation;
+    const struct link_peer *peer = medium->node->by_id[id];
+    return peer ? path_over(&peer->paths, &medium->paths) : NULL;
 }
 
-static bool open_packet(const struct link_peer *peer, struct packet *packet)
+static bool opens(struct path *path, struct rx_packet *packet, uint64_t now_us)
 {
-    for (enum session_slot slot = 0; slot < SESSIONS; slot++) {
-        const struct session *session = &peer->sessions[slot];
-        uint64_t expected =
-            max_u64(session->first_counter, is_same_process(peer, slot) ? peer->window.next : 0);
-        packet->slot = slot;
-        packet->counter = packet_counter(&packet->header, expected);
-        if (session_open(session, packet->counter, packet->bytes, packet->header_size, packet->size,
-                         peer->node->plaintext)) {
-            packet->records = (struct wire_reader){
-                .at = peer->node->plaintext,
-                .left = packet->size - packet->header_size - SESSION_TAG_SIZE,
-            };
-            return true;
-        }
-    }
-    return false;
+    struct link_peer *peer = peer_of(path);
+    return session_open(peer->session, path, packet, peer->node->plaintext, now_us);
 }
 
-/* On a radio, a packet that does not open is far more likely someone else's than forged. */
-static struct path *authenticate(struct link_medium *medium, struct packet *packet, uint64_t now_us)
+/* On a shared channel, a packet that does not open is far more likely someone else's than forged.
+ */
+static struct path *authenticate(struct link_medium *medium, struct rx_packet *packet,
+                                 uint64_t now_us)
 {
     struct path *suspect = NULL;
     if (packet->header.form == PACKET_LONG) {
-        suspect = path_over(medium->node->by_id[packet->header.from], medium);
-        if (suspect && open_packet(suspect->peer, packet))
+        suspect = path_from(medium, packet->header.from);
+        if (suspect && opens(suspect, packet, now_us))
             return suspect;
     } else {
-        struct path *path = path_candidates(medium, packet->from, packet->header.hint);
+        struct path *path = path_candidates(&medium->paths, packet->from, packet->header.hint);
         for (; path; path = LIST_NEXT(path, in_bucket)) {
             if (packet->from && !address_equal(&path->address, packet->from))
                 continue;
-            if (open_packet(path->peer, packet))
+            if (opens(path, packet, now_us))
                 return path;
             suspect = path;
         }
     }
-    if (!is_radio(medium))
-        report_drop(suspect ? suspect->peer : NULL, medium,
+    if (!medium_is_half_duplex(&medium->settings))
+        report_drop(suspect ? peer_of(suspect) : NULL, medium,
                     suspect ? LINK_DROP_AUTHENTICATION : LINK_DROP_STRANGER, now_us);
     return NULL;
 }
 
-/* What we sent after this time cannot have reached the old process. The greeting's way here and the
- * message's way there add up to a round trip; counting three quarters of it leaves a margin. The
- * handshake's own round trip counts too, since the estimates may be of a slower time. Where delay
- * varies, less is certain: better to drop a message than to double it. */
-static uint64_t restart_time_us(const struct link_peer *peer, enum session_slot slot,
-                                uint64_t born_us, uint64_t now_us)
+/* Two sites that have just started suggest a power cut, and many more behind them. Their handshakes
+ * would collide, so we go round all that have not been heard since. */
+static void notice_newcomer(const struct path *path, uint64_t started_us, uint64_t now_us)
 {
-    uint64_t shortest_us =
-        now_us - (slot == SESSION_CALLED ? peer->call.sent_us : peer->response.sent_us);
-    for (size_t i = 0; i < peer->path_count; i++) {
-        const struct estimate *estimate = &peer->paths[i].estimate;
-        shortest_us =
-            min_u64(shortest_us, sub_saturating(estimate->lowest_us, 2 * estimate->spread_us));
+    struct link_medium *medium = medium_of(path);
+    bool is_second =
+        medium->newcomer_us && medium->newcomer_us >= sub_saturating(started_us, SAME_POWER_CUT_US);
+    medium->newcomer_us = now_us;
+    if (!medium_is_half_duplex(path->medium) || !is_second || now_us < medium->roll_call_us)
+        return;
+    medium->roll_call_us =
+        now_us + max_u64(ROLL_CALL_PAUSE_US, 2 * medium->paths.count * session_handshake_us(path));
+    const struct path *other;
+    TAILQ_FOREACH (other, &medium->paths.paths, in_table) {
+        struct link_peer *peer = peer_of(other);
+        if (peer->heard_us == LINK_NEVER || peer->heard_us < started_us) {
+            session_recall(peer->session, now_us);
+            wake(peer);
+        }
     }
-    return sub_saturating(born_us, shortest_us / 4 * 3);
 }
 
-/* A process that ran beside the present one, as its twin, may hold numbers and references of ours
- * that we have since dropped. */
-static bool may_remember_us(const struct link_peer *peer, enum session_slot slot, uint64_t born_us)
+/* Either end has become another process, and all that the two shared is void. */
+static void start_again(struct link_peer *peer, uint64_t now_us)
 {
-    return has_keys(peer) &&
-           (born_us < peer->met_us || peer->sessions[slot].incarnation == peer->former_incarnation);
+    struct delivery_terms terms = terms_of(peer);
+    delivery_restart(peer->delivery, &terms, now_us);
+    expiry_restart(&peer->expiry, terms.wire_version, session_born_us(peer->session));
+    path_set_restart(&peer->paths);
 }
 
-static void forget_old_process(struct link_peer *peer, uint64_t restart_us, uint64_t now_us)
+static void note_answer(struct link_peer *peer, uint64_t now_us)
 {
-    flight_restart(&peer->flight, &peer->outbox, restart_us, now_us);
-    inbox_clear(&peer->inbox);
-    peer->ack_written = 0;
-    peer->ack_awaited = peer->forget_due = false;
-    for (size_t i = 0; i < peer->path_count; i++) {
-        peer->paths[i].heard_us = peer->paths[i].ack_us = LINK_NEVER;
-        peer->paths[i].sent_us = peer->paths[i].probe_us = 0;
-    }
-    peer->former_incarnation = peer->sessions[SESSION_CURRENT].incarnation;
-    peer->met_us = now_us;
+    const struct path *active = peer->paths.active;
+    session_answered(peer->session, now_us);
+    report_state(peer, true, now_us);
+    if (active->heard_us != now_us)
+        return;
+    if (peer->announced && peer->announced != active)
+        report_peer(peer, LINK_PEER_SWITCHED, medium_of(active), now_us);
+    peer->announced = active;
 }
 
-/* Becomes a new process to this peer. What is queued goes, being stamped with the old uptime. */
-static void start_afresh(struct path *path, const struct packet *packet, uint64_t now_us)
+static void note_arrival(struct path *path, const struct rx_packet *packet,
+                         const struct session_news *news, uint64_t now_us)
 {
-    struct link_peer *peer = path->peer;
-    report_state(peer, false, now_us);
-    forget_old_process(peer, LINK_NEVER, now_us);
-    outbox_drop_all(&peer->outbox, LINK_DROP_RESTART, now_us);
-    if (packet->from)
-        path_set_address(path, packet->from);
-    peer->retry = (struct retry){.due_us = LINK_NEVER};
-    handshake_reincarnate(peer, now_us);
-}
-
-/* The first packet from a new process must say how long that has been running. */
-static bool meet_new_process(struct path *path, const struct packet *packet, uint64_t now_us)
-{
-    struct link_peer *peer = path->peer;
-    struct wire_reader records = packet->records;
-    struct record first = {0};
-    while (record_get(&records, &first) && first.type == RECORD_NOTHING)
-        continue;
-    if (records.failed || (first.type != RECORD_HELLO && first.type != RECORD_WELCOME) ||
-        packet->counter < peer->sessions[packet->slot].first_counter)
-        return false;
-    uint64_t born_us = sub_saturating(now_us, min_u64(first.uptime_ms, now_us / 1000 + 1) * 1000);
-    if (may_remember_us(peer, packet->slot, born_us)) {
-        start_afresh(path, packet, now_us);
-        return false;
-    }
-    uint64_t restart_us = restart_time_us(peer, packet->slot, born_us, now_us);
-    if (has_keys(peer))
-        report_peer(peer, LINK_PEER_RESTARTED, path->medium, now_us);
-    forget_old_process(peer, restart_us, now_us);
-    peer->window = replay_window_from(packet->counter);
-    peer->heard_us = now_us;
-    if (first.type == RECORD_HELLO)
-        handshake_notice_newcomer(path, restart_us, now_us);
-    return true;
-}
-
-static void note_newest(struct path *path, const struct packet *packet, uint64_t now_us)
-{
-    bool is_first = path->heard_us == LINK_NEVER;
-    path->heard_us = now_us;
-    path->heard_counter = packet->counter;
-    path->heard_size = packet->size;
-    if (packet->header.form == PACKET_SHORT)
-        path->answer_size = (size_t)max_u64(
-            packet->size, path->answer_size - path->answer_size / ANSWER_SIZE_MEMORY);
-    if (packet->from && (path_set_address(path, packet->from) || is_first))
-        report_peer(path->peer, LINK_PEER_MOVED, path->medium, now_us);
-    if (path->failed)
-        path->probe_us = min_u64(path->probe_us, path->sent_us + SECONDS(1));
-}
-
-static void adopt(struct path *path, enum session_slot slot, uint64_t now_us)
-{
-    struct link_peer *peer = path->peer;
-    handshake_adopt(path, slot, now_us);
-    if (peer->retry.waiting && peer->retry.tries)
-        flight_lose(&peer->flight, UINT64_MAX, now_us);
-    else if (peer->retry.waiting)
-        peer->active->ping_due = true;
-    path_choose(peer);
-    retry_answered(peer, now_us);
-}
-
-static bool accept_packet(struct path *path, const struct packet *packet, uint64_t now_us)
-{
-    struct link_peer *peer = path->peer;
-    if (!is_same_process(peer, packet->slot) && !meet_new_process(path, packet, now_us))
-        return false;
-    uint64_t expected = peer->window.next;
-    if (!replay_accept(&peer->window, packet->counter)) {
-        report_drop(peer, path->medium, LINK_DROP_REPLAY, now_us);
-        return false;
-    }
-    bool newest = packet->counter >= expected;
-    if (newest)
-        estimate_arrival(&path->estimate, packet->counter - expected);
+    struct link_peer *peer = peer_of(path);
+    if (packet->newest)
+        path_stats_arrival(&path->stats, news->missing);
     else
-        estimate_late_arrival(&path->estimate);
-    if (path->heard_us == LINK_NEVER || packet->counter > path->heard_counter)
-        note_newest(path, packet, now_us);
+        path_stats_late_arrival(&path->stats);
+    if (path_heard(path, packet, now_us))
+        report_peer(peer, LINK_PEER_MOVED, medium_of(path), now_us);
     peer->heard_us = now_us;
     peer->counters.packets_in++;
-    peer->counters.bytes_in += framing_air_size(&path->medium->settings, packet->size);
-    if (packet->slot == SESSION_CALLED || packet->slot == SESSION_ANSWERED)
-        adopt(path, packet->slot, now_us);
-    arrival_handle(path, packet->records, packet->header.cue, newest, now_us);
-    if (!peer->up) /* it hears us too, perhaps */
-        peer->active->ping_due = true;
-    if (has_keys(peer)) /* while the equipment is busy with what has just been delivered */
-        session_prepare(&peer->sessions[SESSION_CURRENT], peer->counter, peer->window.next);
-    wake(peer);
-    return true;
+    peer->counters.bytes_in += framing_air_size(path->medium, packet->size);
 }
 
-static struct path *receive_handshake(struct link_medium *medium, const struct packet *packet,
-                                      struct wire_reader body, uint64_t now_us)
+static void take_packet(struct path *path, const struct rx_packet *packet,
+                        const struct session_news *news, uint64_t now_us)
+{
+    struct link_peer *peer = peer_of(path);
+    if (news->restarted)
+        report_peer(peer, LINK_PEER_RESTARTED, medium_of(path), now_us);
+    if (news->new_process)
+        start_again(peer, now_us);
+    note_arrival(path, packet, news, now_us);
+    expiry_take_records(&peer->expiry, packet->records, news->earliest_us,
+                        medium_air_us(path->medium, packet->size), now_us);
+    if (news->new_process && news->initiated)
+        notice_newcomer(path, sub_saturating(now_us, news->uptime_us), now_us);
+    if (news->new_keys) {
+        peer->counters.handshakes++;
+        path_works(path);
+        delivery_keyed(peer->delivery, now_us);
+        note_answer(peer, now_us);
+        report_peer(peer, LINK_PEER_KEYED, medium_of(path), now_us);
+    }
+
+    struct delivery_news delivery = delivery_receive(peer->delivery, path, packet, now_us);
+    if (delivery.malformed)
+        report_drop(peer, medium_of(path), LINK_DROP_MALFORMED, now_us);
+    if (delivery.answered)
+        note_answer(peer, now_us);
+    if (!peer->up) /* it hears us too, perhaps */
+        delivery_ping(peer->delivery, peer->paths.active);
+}
+
+static struct path *receive_sealed(struct link_medium *medium, struct rx_packet *packet,
+                                   uint64_t now_us)
+{
+    struct path *path = authenticate(medium, packet, now_us);
+    if (!path)
+        return NULL;
+    struct link_peer *peer = peer_of(path);
+    struct session_news news = session_accept(peer->session, path, packet, now_us);
+    wake(peer);
+    switch (news.verdict) {
+    case SESSION_ACCEPTED:
+        take_packet(path, packet, &news, now_us);
+        return path;
+    case SESSION_REINCARNATED:
+        report_state(peer, false, now_us);
+        start_again(peer, now_us);
+        if (packet->from)
+            path_set_address(path, packet->from);
+        break;
+    case SESSION_REPLAYED:
+        report_drop(peer, medium, LINK_DROP_REPLAY, now_us);
+        break;
+    case SESSION_NOT_UNDERSTOOD:
+        report_drop(peer, medium, LINK_DROP_VERSION, now_us);
+        break;
+    case SESSION_UNINTRODUCED:
+        break;
+    }
+    return NULL;
+}
+
+static struct path *receive_handshake(struct link_medium *medium, const struct rx_packet *packet,
+                                      uint64_t now_us)
 {
     bool is_ours = packet->header.to == medium->node->id;
-    struct path *path =
-        is_ours ? path_over(medium->node->by_id[packet->header.from], medium) : NULL;
-    if (!path && (is_ours || !is_radio(medium)))
+    struct path *path = is_ours ? path_from(medium, packet->header.from) : NULL;
+    if (!path && (is_ours || !medium_is_half_duplex(&medium->settings)))
         report_drop(NULL, medium, LINK_DROP_STRANGER, now_us);
-    return path && handshake_receive(path, packet->from, &packet->header, body, now_us) ? path
-                                                                                        : NULL;
+    if (!path)
+        return NULL;
+    struct link_peer *peer = peer_of(path);
+    bool is_initiation = packet->header.form == PACKET_INITIATION;
+    switch (session_receive_handshake(peer->session, path, packet, now_us)) {
+    case HANDSHAKE_DONE:
+        wake(peer);
+        return path;
+    case HANDSHAKE_INCOMPLETE:
+        return packet->header.last_part ? NULL : path;
+    case HANDSHAKE_REPLAYED:
+        report_drop(peer, medium, LINK_DROP_REPLAY, now_us);
+        break;
+    case HANDSHAKE_WRONG_VERSION:
+        report_drop(peer, medium, LINK_DROP_VERSION, now_us);
+        break;
+    case HANDSHAKE_WRONG_KEY:
+        report_drop(peer, medium, is_initiation ? LINK_DROP_HANDSHAKE : LINK_DROP_AUTHENTICATION,
+                    now_us);
+        break;
+    }
+    return NULL;
 }
 
-static void receive_packet(struct link_medium *medium, const struct link_address *from,
-                           struct wire_reader in, uint64_t now_us)
+struct path *receive_packet(struct link_medium *medium, const struct link_address *from,
+                            struct wire_reader bytes, uint64_t now_us)
 {
-    struct packet packet = {.from = from, .bytes = in.at, .size = in.left};
+    struct rx_packet packet = {.from = from, .bytes = bytes.at, .size = bytes.left};
     medium->status.packets_in++;
     medium->status.bytes_in += framing_air_size(&medium->settings, packet.size);
-    if (packet.size > LINK_MAX_MTU || !packet_get_header(&in, &packet.header, is_radio(medium))) {
+    if (packet.size > LINK_MAX_MTU ||
+        !packet_get_header(&bytes, &packet.header, medium_is_half_duplex(&medium->settings))) {
         report_drop(NULL, medium, LINK_DROP_MALFORMED, now_us);
-        return;
+        return NULL;
     }
-    packet.header_size = packet.size - in.left;
-    struct path *path;
-    if (packet.header.form == PACKET_CALL || packet.header.form == PACKET_RESPONSE)
-        path = receive_handshake(medium, &packet, in, now_us);
-    else if ((path = authenticate(medium, &packet, now_us)) &&
-             !accept_packet(path, &packet, now_us))
-        path = NULL;
-    if (is_radio(medium))
-        channel_heard(medium, path, &packet.header, now_us);
-}
-
-void link_receive(struct link_medium *medium, const struct link_address *from, const uint8_t *bytes,
-                  size_t size, uint64_t now_us)
-{
-    struct wire_reader input = {.at = bytes, .left = size};
-    if (!is_radio(medium)) {
-        if (from)
-            receive_packet(medium, from, input, now_us);
-        return;
-    }
-    struct wire_reader packet;
-    enum unframed result;
-    while (
-        (result = framing_unwrap(&medium->unframer, medium->settings.framing, &input, &packet))) {
-        if (result == UNFRAMED_PACKET)
-            receive_packet(medium, NULL, packet, now_us);
-        else
-            report_drop(NULL, medium, LINK_DROP_MALFORMED, now_us);
-    }
+    packet.header_size = packet.size - bytes.left;
+    bool is_sealed = packet_is_sealed(&packet.header);
+    struct path *path = is_sealed ? receive_sealed(medium, &packet, now_us)
+                                  : receive_handshake(medium, &packet, now_us);
+    struct mac_heard heard = {
+        .packet = &packet,
+        .station = path ? peer_of(path)->stations[path_index(path)] : NULL,
+        .is_authentic = path && is_sealed,
+    };
+    mac_heard(medium->mac, &heard, now_us);
+    return path;
 }

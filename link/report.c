@@ -19,15 +19,6 @@ const char *link_drop_name(enum link_drop drop)
     return names[drop];
 }
 
-uint64_t random_up_to(struct link_node *node, uint64_t bound)
-{
-    uint8_t bytes[7] = {0};
-    if (bound)
-        node->hooks.random(node->hooks.user, bytes, sizeof bytes);
-    return wire_get(&(struct wire_reader){.at = bytes, .left = sizeof bytes}, sizeof bytes) %
-           (bound + 1);
-}
-
 static void emit(struct link_node *node, struct link_event event, uint64_t now_us)
 {
     node->hooks.event(node->hooks.user, &event, now_us);
@@ -45,7 +36,7 @@ void report_state(struct link_peer *peer, bool up, uint64_t now_us)
         return;
     peer->up = up;
     report_peer(peer, up ? LINK_PEER_UP : LINK_PEER_DOWN,
-                peer->active ? peer->active->medium : NULL, now_us);
+                peer->via ? NULL : medium_of(peer->paths.active), now_us);
     struct link_peer *distant;
     if (!peer->via)
         TAILQ_FOREACH (distant, &peer->node->distant, in_node)

@@ -1,10 +1,7 @@
-/* What the link asks of its user and tells it: randomness, events and counted losses. */
+/* What the link tells its user: events and counted losses. */
 #pragma once
 
-#include "link/state.h"
-
-/* From 0 to `bound`. */
-uint64_t random_up_to(struct link_node *node, uint64_t bound);
+#include "link/internal.h"
 
 void report_peer(struct link_peer *peer, enum link_event_kind kind, struct link_medium *medium,
                  uint64_t now_us);

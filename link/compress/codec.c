@@ -1,5 +1,6 @@
 #include "link/compress/codec.h"
 
+#include <sodium.h>
 #include <stdlib.h>
 
 /* The first byte is lane * LANE_FORMS + form, or one of the two codes above those. */
@@ -17,7 +18,7 @@ enum {
 
 /* Only a few lanes take long messages, which bounds what a peer can make us keep. */
 enum { FIRST_WIDE_LANE = CODEC_LANES - 4, NARROW_SIZE = 320 };
-enum { NO_SLOT = -1 };
+enum { NO_SLOT = -1, CHECK_SIZE = 2 };
 #define UNNUMBERED UINT64_MAX
 
 static bool fits_lane(size_t lane, size_t size)
@@ -25,11 +26,21 @@ static bool fits_lane(size_t lane, size_t size)
     return size <= (lane < FIRST_WIDE_LANE ? NARROW_SIZE : DELTA_MAX_SIZE);
 }
 
-static void settle(struct store *store)
+/* The packet's tag is what stops forgery, so this key need not be secret. */
+static uint64_t check_of(const uint8_t *message, size_t size)
 {
-    if (store->slot)
-        delta_remember(store->slot, store->base, store->message, store->size);
-    store->slot = NULL;
+    static const uint8_t key[crypto_shorthash_siphash24_KEYBYTES];
+    uint8_t hash[crypto_shorthash_siphash24_BYTES];
+    crypto_shorthash_siphash24(hash, message, size, key);
+    return wire_get(&(struct wire_reader){.at = hash, .left = sizeof hash}, CHECK_SIZE);
+}
+
+static void put_difference(const struct encoder *encoder, const struct reference *base,
+                           const uint8_t *message, size_t size, struct wire_writer *out)
+{
+    if (!encoder->unchecked)
+        wire_put(out, check_of(message, size), CHECK_SIZE);
+    delta_encode(base, message, size, out);
 }
 
 static void clear_lane(struct lane *lane)
@@ -97,10 +108,10 @@ static size_t most_alike_lane(const struct encoder *encoder, const uint8_t *mess
     return best;
 }
 
-static void keep(struct encoder *encoder, struct lane *lane, int slot, const struct reference *base,
-                 const uint8_t *message, size_t size)
+static void keep(struct lane *lane, int slot, const struct reference *base, const uint8_t *message,
+                 size_t size)
 {
-    encoder->store = (struct store){&lane->slots[slot], base, message, size};
+    delta_remember(&lane->slots[slot], base, message, size);
     if (lane->held == slot)
         lane->held = NO_SLOT;
     lane->pending = (int8_t)slot;
@@ -118,9 +129,9 @@ static size_t try_own_lane(struct encoder *encoder, size_t index, const uint8_t 
         return 0;
     wire_put(&out, index * LANE_FORMS + (keeps ? FORM_DELTA_KEPT : FORM_DELTA) + (lane->held == 1),
              1);
-    delta_encode(base, message, size, &out);
+    put_difference(encoder, base, message, size, &out);
     if (!out.failed && keeps)
-        keep(encoder, lane, !lane->held, base, message, size);
+        keep(lane, !lane->held, base, message, size);
     return out.failed ? 0 : out.size;
 }
 
@@ -136,9 +147,9 @@ static size_t try_borrowing(struct encoder *encoder, size_t index, const uint8_t
     wire_put(&out, CODE_BORROWED, 1);
     wire_put(&out, 2 * lender + (encoder->lanes[lender].held == 1), 1);
     wire_put(&out, keeps ? index : NO_LANE, 1);
-    delta_encode(base, message, size, &out);
+    put_difference(encoder, base, message, size, &out);
     if (!out.failed && keeps)
-        keep(encoder, lane, 0, NULL, message, size);
+        keep(lane, 0, NULL, message, size);
     return out.failed ? 0 : out.size;
 }
 
@@ -153,7 +164,6 @@ size_t encoder_encode(struct encoder *encoder, uint32_t topic, const uint8_t *me
                       uint8_t *out)
 {
     const struct wire_writer writer = {.bytes = out, .capacity = size + CODEC_OVERHEAD};
-    encoder_settle(encoder);
     size_t index = size <= DELTA_MAX_SIZE ? choose_lane(encoder, topic, size) : NO_LANE;
     if (index == NO_LANE)
         return put_raw(CODE_RAW, message, size, writer);
@@ -169,13 +179,8 @@ size_t encoder_encode(struct encoder *encoder, uint32_t topic, const uint8_t *me
         return coded;
     if (lane->pending != NO_SLOT)
         return put_raw(CODE_RAW, message, size, writer);
-    keep(encoder, lane, 0, NULL, message, size);
+    keep(lane, 0, NULL, message, size);
     return put_raw(index * LANE_FORMS + FORM_RAW_KEPT, message, size, writer);
-}
-
-void encoder_settle(struct encoder *encoder)
-{
-    settle(&encoder->store);
 }
 
 void encoder_sent(struct encoder *encoder, uint64_t last_seq)
@@ -210,17 +215,18 @@ void encoder_reset(struct encoder *encoder)
     for (size_t i = 0; i < encoder->lane_count; i++)
         clear_lane(&encoder->lanes[i]);
     free(encoder->lanes);
-    *encoder = (struct encoder){0};
+    *encoder = (struct encoder){.unchecked = encoder->unchecked};
 }
 
 static bool expand(const struct decoder *decoder, size_t slot, struct wire_reader *message,
                    uint8_t *scratch)
 {
+    uint64_t check = decoder->unchecked ? 0 : wire_get(message, CHECK_SIZE);
     if (message->failed || slot >= 2 * CODEC_LANES || !decoder->slots[slot])
         return false;
     size_t size = delta_decode(decoder->slots[slot], message, scratch);
     *message = (struct wire_reader){.at = scratch, .left = size};
-    return true;
+    return decoder->unchecked || check == check_of(scratch, size);
 }
 
 static bool store(struct decoder *decoder, size_t slot, const struct reference *base,
@@ -228,7 +234,7 @@ static bool store(struct decoder *decoder, size_t slot, const struct reference *
 {
     if (slot >= 2 * CODEC_LANES || !message->left || !fits_lane(slot / 2, message->left))
         return false;
-    decoder->store = (struct store){&decoder->slots[slot], base, message->at, message->left};
+    delta_remember(&decoder->slots[slot], base, message->at, message->left);
     return true;
 }
 
@@ -253,14 +259,9 @@ bool decoder_decode(struct decoder *decoder, struct wire_reader *message, uint8_
            (form < FORM_DELTA_KEPT || store(decoder, slot ^ 1, decoder->slots[slot], message));
 }
 
-void decoder_settle(struct decoder *decoder)
-{
-    settle(&decoder->store);
-}
-
 void decoder_reset(struct decoder *decoder)
 {
     for (size_t slot = 0; slot < 2 * CODEC_LANES; slot++)
         free(decoder->slots[slot]);
-    *decoder = (struct decoder){0};
+    *decoder = (struct decoder){.unchecked = decoder->unchecked};
 }

@@ -3,7 +3,8 @@
  * Each topic has a lane of two slots. A message is coded against the slot that the peer is known
  * to hold, and stored in the other, which takes over once that message is acknowledged. The
  * sender dictates every store and messages are decoded in order, so the two ends cannot differ
- * on a slot that is in use, whatever is lost or expires. */
+ * on a slot that is in use, whatever is lost or expires. Should they differ all the same, it shows:
+ * a checked difference carries a hash of the message, and one that does not match is refused. */
 #pragma once
 
 #include "link/compress/delta.h"
@@ -18,32 +19,22 @@ struct lane {
     struct reference *slots[2];
 };
 
-/* A store that is put off until its message is on its way. */
-struct store {
-    struct reference **slot; /* NULL: none */
-    const struct reference *base;
-    const uint8_t *message;
-    size_t size;
-};
-
 /* All zero is the initial state of both. */
 struct encoder {
     struct lane *lanes;
     size_t lane_count;
     uint64_t clock;
-    struct store store;
+    bool unchecked; /* as wire version 1 has it; a reset leaves this alone */
 };
 
 struct decoder {
-    struct store store;
+    bool unchecked; /* as wire version 1 has it; a reset leaves this alone */
     struct reference *slots[2 * CODEC_LANES];
 };
 
 /* Writes at most size + CODEC_OVERHEAD bytes and returns their number. Follow with encoder_sent. */
 size_t encoder_encode(struct encoder *encoder, uint32_t topic, const uint8_t *message, size_t size,
                       uint8_t *out);
-/* The message just encoded must live until this, or until the next is encoded. */
-void encoder_settle(struct encoder *encoder);
 /* Names the last segment of the message just encoded. */
 void encoder_sent(struct encoder *encoder, uint64_t last_seq);
 /* The peer may be told to skip these segments, so that an acknowledgement proves nothing. */
@@ -55,6 +46,4 @@ void encoder_reset(struct encoder *encoder); /* also releases its memory */
 /* Turns `message` from the coded bytes into the original, which is part of them or in `scratch`,
  * of DELTA_MAX_SIZE bytes. False for nonsense and for a reference that is not held. */
 bool decoder_decode(struct decoder *decoder, struct wire_reader *message, uint8_t *scratch);
-/* Follows each decoding, while its message still lives. */
-void decoder_settle(struct decoder *decoder);
 void decoder_reset(struct decoder *decoder); /* also releases its memory */

@@ -16,12 +16,12 @@ struct odds {
     uint16_t total;
 };
 
-struct model {
+struct delta_model {
     struct odds rows[CLASSES];
 };
 
 /* Part of the wire format. Within a message, the weights move on with what is seen. */
-static const struct model prior = {{
+static const struct delta_model prior = {{
     {{1000, 2, 2, 1, 1, 1, 1, 1, 2}, 1011},           /* at rest */
     {{800, 90, 70, 20, 8, 5, 5, 6, 10}, 1014},        /* stirs now and then */
     {{390, 230, 280, 80, 16, 6, 5, 5, 8}, 1020},      /* surprises of about 1 bit */
@@ -41,7 +41,7 @@ static struct tracked_byte byte_at(const struct reference *base, size_t at)
     return base && at < base->size ? base->bytes[at] : unknown_byte;
 }
 
-static struct odds *odds_for(struct model *model, struct tracked_byte byte)
+static struct odds *odds_for(struct delta_model *model, struct tracked_byte byte)
 {
     if (byte.unrest == 0)
         return &model->rows[0];
@@ -138,7 +138,7 @@ void delta_encode(const struct reference *base, const uint8_t *message, size_t s
 {
     if (is_as_predicted(base, message, size))
         return;
-    struct model model = prior;
+    struct delta_model model = prior;
     struct range_encoder encoder = range_encoder_start(out);
     range_encode(&encoder, size_slice(size == base->size));
     if (size != base->size)
@@ -154,7 +154,7 @@ void delta_encode(const struct reference *base, const uint8_t *message, size_t s
 static size_t decode_surprises(const struct reference *base, struct wire_reader *in,
                                uint8_t *message)
 {
-    struct model model = prior;
+    struct delta_model model = prior;
     struct range_decoder decoder = range_decoder_start(in);
     bool same_size = range_peek(&decoder, SAME_SIZE_ODDS) < SAME_SIZE_ODDS - 1;
     range_consume(&decoder, size_slice(same_size));

@@ -21,7 +21,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         if (!bytes)
             break;
         decoder_decode(&abused, &(struct wire_reader){.at = bytes, .left = length}, scratch);
-        decoder_settle(&abused);
 
         struct wire_reader message = {
             .at = coded, .left = encoder_encode(&encoder, control % 64, bytes, length, coded)};
@@ -29,7 +28,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         if (!decoder_decode(&honest, &message, scratch) || message.left != length ||
             memcmp(message.at, bytes, length) != 0)
             abort();
-        decoder_settle(&honest);
         if (!(control & 0x40))
             encoder_confirm(&encoder, seq + 1);
     }

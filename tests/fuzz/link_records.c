@@ -1,7 +1,7 @@
 /* Any records at all from a paired site, properly sealed, to a repeater with traffic under way:
  * it must stay safe, and keep serving another site. Each step of the input is a control byte, a
  * length and the records. */
-#include "link/transmit.h"
+#include "link/send.h"
 #include "tests/sim/star.h"
 
 #include <sodium.h>
@@ -12,16 +12,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 static void send_sealed(struct link_peer *peer, const uint8_t *records, size_t size,
                         uint8_t control, uint64_t now_us)
 {
-    uint8_t packet[16 + UINT8_MAX] = {0};
-    struct draft draft = {
-        .header = {.form = PACKET_LONG, .cue = control % 3},
-        .packet = {.bytes = packet, .capacity = sizeof packet},
-        .session = &peer->sessions[SESSION_CURRENT],
-        .to = &peer->active->address,
-    };
-    draft.packet.size = packet_header_size(PACKET_LONG, is_radio(peer->active->medium));
-    wire_put_bytes(&draft.packet, records, size);
-    transmit(peer->active, &draft, now_us);
+    struct path *path = peer->paths.active;
+    uint8_t buffer[32 + UINT8_MAX] = {0};
+    struct tx_packet packet =
+        tx_packet_begin(buffer, sizeof buffer, PACKET_LONG, medium_is_half_duplex(path->medium),
+                        session_tag_size(peer->session, path));
+    packet.header.turn = control % 3;
+    packet.header.counter = session_next_counter(peer->session);
+    packet.to = &path->address;
+    wire_put_bytes(&packet.out, records, size);
+    if (session_has_keys(peer->session))
+        send_transmit(path, &packet, now_us);
 }
 
 static void attack(struct star *star, struct wire_reader input)

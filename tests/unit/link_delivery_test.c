@@ -46,7 +46,7 @@ TEST(a_poll_on_a_clean_link_is_two_packets_however_seldom_it_comes)
     }
 }
 
-TEST(a_repeated_poll_costs_twelve_bytes_each_way)
+TEST(a_repeated_poll_costs_seven_bytes_and_the_tag_each_way)
 {
     struct star star = settled_pair(2, clean);
     count_answered(&star, 10, SECONDS(1));
@@ -54,7 +54,7 @@ TEST(a_repeated_poll_costs_twelve_bytes_each_way)
     for (int i = 0; i < 1000; i++)
         contact_poll(star.down[0], SMALL, SMALL, SECONDS(1));
     uint64_t bytes = star_bytes(&star) - before;
-    CHECK(bytes <= 1000 * 2 * 12, "%" PRIu64 " bytes for 1000 polls", bytes);
+    CHECK(bytes <= 1000 * 2 * (7 + 16), "%" PRIu64 " bytes for 1000 polls", bytes);
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 
@@ -132,7 +132,8 @@ TEST(a_message_expires_in_an_outage_and_holds_up_nothing)
     network_run_for(star.network, SECONDS(6));
     CU_ASSERT_FALSE(contact_is_up(star.down[0]));
     faults_of(&star)->loss = 0;
-    CU_ASSERT(contact_poll(star.down[0], SMALL, SMALL, SECONDS(1)) < MILLISECONDS(90));
+    /* It is not marked as repeatable, so a ping goes ahead of it. */
+    CU_ASSERT(contact_poll(star.down[0], SMALL, SMALL, SECONDS(1)) < MILLISECONDS(170));
     network_run_for(star.network, SECONDS(10));
     CU_ASSERT_EQUAL(star.sites[0]->received, 1);
     CU_ASSERT_EQUAL(star.centre->drops[LINK_DROP_EXPIRED], 1);
@@ -175,16 +176,19 @@ TEST(messages_wait_for_the_first_handshake)
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 
-TEST(only_what_the_old_process_cannot_have_seen_is_sent_again)
+TEST(only_what_was_never_sent_to_the_old_process_goes_to_the_new)
 {
     struct star star = settled_pair(12, clean);
     struct station *site = star.sites[0];
+    star.centre->lifetime_us = SECONDS(20);
     contact_send(star.down[0], LINK_PLAIN, 1, SMALL);
     network_run_for(star.network, MILLISECONDS(45));
     station_stop(site);
-    network_run_for(star.network, MILLISECONDS(100));
-    station_start(site);
+    for (int i = 0; i < 100 && contact_is_up(star.down[0]); i++)
+        network_run_for(star.network, MILLISECONDS(100));
     contact_send(star.down[0], LINK_PLAIN, 2, SMALL);
+    network_run_for(star.network, MILLISECONDS(500));
+    station_start(site);
     network_run_for(star.network, SECONDS(2));
     CU_ASSERT_EQUAL(star.up[0]->last_received[2], 1);
     CU_ASSERT_EQUAL(site->received, 2);
@@ -234,13 +238,13 @@ TEST(an_idle_pair_wakes_only_for_keepalives)
 TEST(keys_are_renewed_without_losing_or_delaying_a_poll)
 {
     struct star star = settled_pair(16, clean);
-    for (int i = 0; i < 4 * 3600 / 5; i++) {
+    for (int i = 0; i < 12 * 3600 / 15; i++) {
         contact_ask(star.down[0], SMALL, SMALL);
         network_run_for(star.network, MILLISECONDS(81));
         CHECK(contact_is_answered(star.down[0]), "poll %d", i);
-        network_run_for(star.network, MILLISECONDS(4919));
+        network_run_for(star.network, MILLISECONDS(14919));
     }
-    CU_ASSERT_EQUAL(link_peer_status(star.down[0]->peer).counters.handshakes, 5);
+    CU_ASSERT_EQUAL(link_peer_status(star.down[0]->peer).counters.handshakes, 3);
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 

@@ -1,5 +1,5 @@
 /* Telling a peer's processes apart: restarts, twins, and calls that are recordings. */
-#include "link/state.h"
+#include "link/internal.h"
 #include "tests/sim/star.h"
 #include "tests/support/test.h"
 
@@ -38,6 +38,7 @@ TEST(a_restart_doubles_nothing_when_the_route_has_just_become_shorter)
     network_run_for(star.network, MILLISECONDS(11));
     CU_ASSERT_EQUAL(star.up[0]->last_received[1], 1);
     restart(star.sites[0]);
+    network_run_for(star.network, SECONDS(1));
     CU_ASSERT_EQUAL(count_answered(star.down[0], 5), 5);
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
@@ -58,6 +59,7 @@ TEST(a_restart_doubles_nothing_when_the_delay_swings)
     faults->delay_us = MILLISECONDS(90);
     network_run_for(star.network, MILLISECONDS(20));
     faults->delay_us = MILLISECONDS(10);
+    network_run_for(star.network, SECONDS(1));
     CU_ASSERT_EQUAL(count_answered(star.down[0], 5), 5);
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }

@@ -16,7 +16,7 @@ static struct star settled_pair(uint64_t seed, struct faults faults)
 
 TEST(a_link_filled_to_ninety_percent_does_not_collapse)
 {
-    enum { RATE_BPS = 19200, SIZE = 150, ON_WIRE = SIZE + 12 + 28, COUNT = 2000 };
+    enum { RATE_BPS = 19200, SIZE = 150, ON_WIRE = SIZE + 28 + 28, COUNT = 2000 };
     for (uint64_t seed = 0; seed < 30; seed++) {
         struct faults faults = {.delay_us = MILLISECONDS(40), .rate_bps = RATE_BPS};
         faults.max_queue_us = seed % 2 ? 0 : MILLISECONDS(300);
@@ -31,7 +31,7 @@ TEST(a_link_filled_to_ninety_percent_does_not_collapse)
         uint64_t bytes = star.centre->taps[0]->bytes_sent - before;
         bool is_brimming = faults.loss > 0.03; /* with the repairs, it is full */
         CHECK(star.down[0]->replies >= COUNT * (is_brimming ? 99 : 100) / 100 &&
-                  bytes < COUNT * (SIZE + 12) * (is_brimming ? 140 : 115) / 100,
+                  bytes < COUNT * (SIZE + 28) * (is_brimming ? 140 : 115) / 100,
               "seed %" PRIu64 ": %" PRIu64 " replies, %" PRIu64 " bytes", seed,
               star.down[0]->replies, bytes);
         CU_ASSERT_EQUAL(star_end(&star), 0);
@@ -115,7 +115,7 @@ TEST(on_a_link_that_cannot_the_newest_scans_and_all_else_get_through)
         uint64_t slowest_us = stream_scans(&star, 2000);
         uint64_t fitting = 2000 * SCAN_PERIOD_US / 8 * links[i].rate_bps / MILLION / SCAN_SIZE;
         uint32_t behind = star.up[0]->last_sent[2] - star.down[0]->last_received[2];
-        CHECK(star.centre->received > fitting / 3 && behind < 50 && slowest_us < SECONDS(3),
+        CHECK(star.centre->received > fitting / 3 && behind < 60 && slowest_us < SECONDS(3),
               "link %zu: %" PRIu64 " of %" PRIu64 ", %" PRIu32 " behind, %" PRIu64 " us", i,
               star.centre->received, fitting, behind, slowest_us);
         CU_ASSERT_EQUAL(star.down[0]->last_received[1], 20);

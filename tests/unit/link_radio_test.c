@@ -44,7 +44,8 @@ TEST(hidden_sites_polled_in_turn_never_collide_at_any_speed)
         poll_all(&star, 4, SECONDS(20));
         star.air->bursts = star.air->collisions = 0;
         CHECK(poll_all(&star, 40, SECONDS(3)) == 40 * 12, "modem %zu", i);
-        CHECK(star.air->bursts == 2 * 40 * 12 && !star.air->collisions && !star.air->oversize,
+        /* A clock reading may not fit the shortest packets, and then costs one more. */
+        CHECK(star.air->bursts <= 2 * 40 * 12 + 4 && !star.air->collisions && !star.air->oversize,
               "modem %zu: %" PRIu64 " bursts, %" PRIu64 " collisions", i, star.air->bursts,
               star.air->collisions);
         CU_ASSERT_EQUAL(star_end(&star), 0);

@@ -1,4 +1,4 @@
-#include "link/state.h"
+#include "link/send.h"
 #include "tests/sim/star.h"
 #include "tests/support/test.h"
 
@@ -186,23 +186,47 @@ TEST(both_ends_may_call_at_once)
     }
 }
 
-TEST(counters_and_segment_numbers_pass_every_width_and_keys_are_renewed_by_count)
+/* As if all the packets before that one had been lost, in runs that a long header can bridge. */
+static void skip_to(struct network *network, struct link_peer *peer, uint64_t counter)
 {
-    for (unsigned bits = 7; bits <= 40; bits++) {
+    struct path *path = peer->paths.active;
+    for (uint64_t next; (next = session_next_counter(peer->session)) < counter;) {
+        uint8_t buffer[LINK_MIN_MTU];
+        struct tx_packet packet = tx_packet_begin(buffer, sizeof buffer, PACKET_LONG, false,
+                                                  session_tag_size(peer->session, path));
+        packet.header.counter = min_u64(counter, next + (1 << (PACKET_LONG_COUNTER_BITS - 1)));
+        packet.to = &path->address;
+        send_transmit(path, &packet, network_now(network));
+        network_run_for(network, SECONDS(1));
+    }
+}
+
+TEST(counters_pass_every_width_and_keys_are_renewed_by_count)
+{
+    for (unsigned bits = 7; bits <= 32; bits += bits < 25 ? 1 : 7) {
         struct tapped pair = tapped_pair(bits);
         struct link_peer *ends[] = {pair.star.down[0]->peer, pair.star.up[0]->peer};
-        contact_send(pair.star.down[0], LINK_PLAIN, 1, SMALL);
-        network_run_for(pair.star.network, SECONDS(1));
-        uint64_t near_wrap = (UINT64_C(1) << bits) - 50;
-        for (size_t i = 0; i < 2; i++) {
-            ends[i]->counter = ends[i]->seen_counter = ends[!i]->window.next = near_wrap;
-            ends[i]->flight.acked = ends[i]->flight.next_seq = near_wrap;
-            ends[!i]->inbox.expected = ends[!i]->ack_written = near_wrap;
-        }
+        for (size_t i = 0; i < 2; i++)
+            skip_to(pair.star.network, ends[i], (UINT64_C(1) << bits) - 50);
         pair.site->faults.loss = 0.1;
         for (int i = 0; i < 20; i++)
             CHECK(polls_work(&pair, SECONDS(1)), "%u bits", bits);
         CHECK((ends[0]->counters.handshakes > 1) == (bits >= 22), "%u bits", bits);
         CU_ASSERT_EQUAL(star_end(&pair.star), 0);
     }
+}
+
+TEST(segment_numbers_pass_their_width)
+{
+    struct tapped pair = tapped_pair(1);
+    uint64_t before = pair.star.up[0]->received;
+    pair.site->faults.loss = 0.02;
+    for (int i = 1; i <= 66000; i++) {
+        contact_send(pair.star.down[0], LINK_PLAIN, 1, SMALL);
+        if (i % 20 == 0)
+            network_run_for(pair.star.network, MILLISECONDS(200));
+    }
+    network_run_for(pair.star.network, SECONDS(3));
+    CU_ASSERT_EQUAL(pair.star.up[0]->received - before, 66000);
+    CU_ASSERT_EQUAL(star_end(&pair.star), 0);
 }

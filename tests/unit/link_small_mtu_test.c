@@ -1,4 +1,4 @@
-#include "link/state.h"
+#include "link/internal.h"
 #include "tests/sim/star.h"
 #include "tests/support/test.h"
 
@@ -8,7 +8,7 @@ enum { ENDLESS_PACKETS = 100000 };
 static bool stop_if_endless(void *user, const struct tap *tap, const uint8_t *bytes, size_t size)
 {
     (void)user, (void)bytes, (void)size;
-    tap->medium->status.up = tap->packets_sent < ENDLESS_PACKETS;
+    tap->medium->paths.up = tap->packets_sent < ENDLESS_PACKETS;
     return true;
 }
 

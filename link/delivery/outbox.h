@@ -1,0 +1,61 @@
+/* Messages that wait for their turn on the link to one peer: a bounded queue for each flow, served
+ * fairly by bytes. */
+#pragma once
+
+#include "link/base/pool.h"
+#include "link/base/types.h"
+#include "link/message/header.h"
+
+#include <sys/queue.h>
+
+struct message {
+    TAILQ_ENTRY(message) entry;
+    enum link_kind kind;
+    uint16_t to; /* the id of its destination, which may lie beyond this peer */
+    uint32_t flow, topic;
+    uint32_t hold_us, patience_us;
+    uint64_t queued_us, expires_us;
+    bool repeatable;
+    /* Written only when the message is coded, since it depends on the peer's present process. */
+    struct message_header header;
+    size_t size;
+    uint8_t bytes[]; /* MESSAGE_MAX_HEADER of room, then `size` of content */
+};
+TAILQ_HEAD(message_list, message);
+
+/* Told of each message that is given up, just before it is released. */
+struct message_sink {
+    void *user;
+    void (*dropped)(void *user, const struct message *message, enum link_drop why, uint64_t now_us);
+};
+
+struct outbox {
+    struct pool *pool;
+    struct message_sink sink;
+    TAILQ_HEAD(, flow) flows;
+    size_t bytes;
+    uint64_t served; /* virtual time: the bytes that each busy flow has been given */
+};
+
+void outbox_init(struct outbox *outbox, struct pool *pool, struct message_sink sink);
+void outbox_clear(struct outbox *outbox);
+
+/* Takes the message, which is from the pool, and drops it if there is no room. */
+bool outbox_add(struct outbox *outbox, struct message *message, uint64_t now_us);
+/* Returns a message that was taken to the front of its flow. */
+void outbox_put_back(struct outbox *outbox, struct message *message, uint64_t now_us);
+/* The next message, or NULL. Measurements give way where a flow's backlog is beyond `capacity`,
+ * the bytes that the link can take at once. What has less than `lead_us` to live is dropped. */
+struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,
+                            uint64_t now_us);
+
+/* Drops what has expired, and returns when to look again. */
+uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us);
+size_t outbox_backlog(const struct outbox *outbox, uint32_t flow); /* bytes */
+/* Whether a message that matters more than a measurement has used half its life waiting. */
+bool outbox_is_starving(const struct outbox *outbox, uint64_t now_us);
+
+static inline bool outbox_is_empty(const struct outbox *outbox)
+{
+    return TAILQ_EMPTY(&outbox->flows);
+}

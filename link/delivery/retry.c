@@ -1,0 +1,302 @@
+#include "link/delivery/retry.h"
+
+#include "link/base/units.h"
+
+enum {
+    TRIES_UNTIL_FAILOVER = 3,
+    TRIES_UNTIL_DEAD = 12,
+    CENTRE_TRIES_UNTIL_DEAD = 6, /* on a radio, where other sites are waiting */
+    TRIES_WORTH_HASTE = 5,
+    CHEAP_BYTES = 300, /* more than this is sent again only when it is known to be lost */
+};
+#define USUAL_PATIENCE_US MILLISECONDS(500)
+#define DEAD_RETRY_US MILLISECONDS(500)
+#define MAX_SAMPLED_HOLD_US SECONDS(30)
+
+void retry_init(struct retry *retry, struct path_set *paths, struct flight *flight,
+                const struct outbox *outbox)
+{
+    *retry = (struct retry){.paths = paths, .flight = flight, .outbox = outbox};
+    retry_reset(retry);
+}
+
+void retry_set_ping(struct retry *retry, const struct path *path, bool is_due)
+{
+    retry->ping_due[path_index(path)] = is_due;
+}
+
+uint32_t retry_hold_us(const struct path *path, const struct segment *segment)
+{
+    bool is_request = segment->message && segment->last && segment->message->hold_us;
+    if (is_request)
+        return (uint32_t)max_u64(segment->message->hold_us, LINK_ACK_HOLD_US);
+    return medium_is_half_duplex(path->medium) ? 0 : LINK_ACK_HOLD_US;
+}
+
+static unsigned tries_until_dead(const struct retry *retry)
+{
+    unsigned tries = 0;
+    for (size_t i = 0; i < retry->paths->count; i++)
+        tries += medium_is_half_duplex(retry->paths->paths[i].medium) &&
+                         !path_is_follower(&retry->paths->paths[i])
+                     ? CENTRE_TRIES_UNTIL_DEAD
+                     : TRIES_UNTIL_DEAD;
+    return tries;
+}
+
+/* Retries may be running into an answer that is longer than usual, so every third waits it out. */
+uint64_t retry_listen_us(const struct retry *retry, const struct path *path, size_t packet_size,
+                         uint32_t hold_us)
+{
+    bool waits_longest = retry->wait.tries % 3 == 2;
+    size_t answer_size = waits_longest ? medium_capacity(path->medium) : path->answer_size;
+    return path_timeout_us(path, packet_size, answer_size) + hold_us;
+}
+
+static struct outstanding outstanding_of(const struct retry *retry)
+{
+    return flight_outstanding(retry->flight, !outbox_is_empty(retry->outbox));
+}
+
+/* Delay that merely varies, as on mobile networks, looks like a queue. A lone short poll cannot
+ * have built one, so where packets are being lost, it does not back off. */
+static bool must_hold_back(const struct retry *retry, const struct path *path)
+{
+    if (!path_stats_is_congested(&path->stats))
+        return false;
+    struct outstanding outstanding = outstanding_of(retry);
+    return outstanding.count > 1 || outstanding.bytes > CHEAP_BYTES / 3 ||
+           (path_stats_tries_needed(&path->stats) == 1 && retry->wait.tries < 2);
+}
+
+/* Spare capacity is spent only where loss has been measured and no queue is building. */
+static unsigned tries_to_fit(const struct retry *retry, const struct path *path)
+{
+    if (medium_is_half_duplex(path->medium) || must_hold_back(retry, path))
+        return 1;
+    return path_stats_tries_needed(&path->stats);
+}
+
+static uint64_t interval_us(const struct retry *retry, const struct path *path,
+                            const struct tx_packet *packet)
+{
+    unsigned tries = retry->wait.tries;
+    size_t size = packet->out.size;
+    uint64_t timeout_us = medium_is_half_duplex(path->medium)
+                              ? retry_listen_us(retry, path, size, packet->hold_us)
+                              : path_timeout_us(path, size, path->answer_size);
+    if (tries >= tries_until_dead(retry)) {
+        uint64_t limit_us = medium_is_half_duplex(path->medium)
+                                ? MINUTES(1)
+                                : max_u64(DEAD_RETRY_US, 4 * timeout_us);
+        return doubled(timeout_us, tries + 1 - tries_until_dead(retry), limit_us);
+    }
+    if (medium_is_half_duplex(path->medium))
+        return timeout_us;
+    unsigned wanted = tries_to_fit(retry, path);
+    if (tries == 0)
+        return timeout_us +
+               sub_saturating(packet->hold_us, wanted > TRIES_WORTH_HASTE ? LINK_ACK_HOLD_US : 0);
+    if (must_hold_back(retry, path))
+        return doubled(timeout_us, tries, max_u64(DEAD_RETRY_US, 2 * timeout_us));
+    if (tries > 1) /* this exchange is evidence enough */
+        wanted = TRIES_UNTIL_DEAD;
+    if (wanted == 1)
+        return timeout_us;
+    uint64_t patience_us =
+        packet->patience_us > 3 * timeout_us ? packet->patience_us : USUAL_PATIENCE_US;
+    uint64_t share_us = sub_saturating(patience_us, 2 * timeout_us) / wanted;
+    uint64_t floor_us = max_u64(timeout_us / 4, 2 * medium_air_us(path->medium, size));
+    return min_u64(max_u64(share_us, floor_us), timeout_us);
+}
+
+static void await_answer(struct retry *retry, const struct path *path,
+                         const struct tx_packet *packet, uint64_t now_us)
+{
+    if (!retry->wait.waiting) {
+        retry->wait.waiting = true;
+        retry->wait.first_counter = packet->header.counter;
+        retry->wait.path_since_us = now_us;
+    }
+    uint64_t due_us = now_us + interval_us(retry, path, packet);
+    if (!medium_is_half_duplex(path->medium))
+        retry->wait.due_us = min_u64(retry->wait.due_us, due_us);
+    else
+        retry->wait.due_us = packet->header.turn == TURN_MORE ? due_us + SECONDS(1) : due_us;
+}
+
+void retry_sent(struct retry *retry, const struct path *path, const struct tx_packet *packet,
+                uint64_t now_us)
+{
+    retry->next_counter = packet->header.counter + 1;
+    retry->log[packet->header.counter % RETRY_LOG_SIZE] = (struct retry_sent){
+        .sent_us = now_us,
+        .transit_us = (uint32_t)medium_transit_us(path->medium, tx_packet_size(packet)),
+        .counter = (uint16_t)packet->header.counter,
+        .path = (uint8_t)(path_index(path) + 1),
+    };
+    retry->since_sample[path_index(path)] += packet->asks;
+    if (packet->asks && !packet->confirms && path == retry->paths->active)
+        await_answer(retry, path, packet, now_us);
+}
+
+static void await_the_rest(struct retry *retry, uint64_t echoed, uint64_t now_us)
+{
+    const struct segment *oldest = outstanding_of(retry).oldest;
+    if (!oldest)
+        return;
+    const struct path *path = retry->paths->active;
+    bool overtaken = oldest->latest_counter < echoed;
+    retry->wait.waiting = true;
+    retry->wait.first_counter = oldest->latest_counter;
+    retry->wait.path_since_us = now_us;
+    retry->wait.due_us = (overtaken ? oldest->sent_us : now_us) +
+                         (overtaken ? 0 : retry_hold_us(path, oldest)) +
+                         path_timeout_us(path, oldest->size, path->answer_size);
+}
+
+void retry_reset(struct retry *retry)
+{
+    retry->wait = (struct retry_wait){.due_us = LINK_NEVER};
+}
+
+void retry_keyed(struct retry *retry, uint64_t now_us)
+{
+    if (retry->wait.waiting && retry->wait.tries)
+        flight_lose(retry->flight, UINT64_MAX, now_us);
+    else if (retry->wait.waiting)
+        retry_set_ping(retry, retry->paths->active, true);
+    path_choose(retry->paths);
+    retry_reset(retry);
+}
+
+/* Returns one more than the counter of the newest packet that the peer has had this way. */
+static uint64_t take_echo(struct retry *retry, struct path *path, const struct record *record,
+                          bool loaded, uint64_t now_us)
+{
+    uint64_t counter =
+        wire_widen(record->echo, 16, sub_saturating(retry->next_counter, UINT64_C(1) << 16));
+    struct retry_sent *sent = &retry->log[counter % RETRY_LOG_SIZE];
+    if (counter >= retry->next_counter || record->held_us > MAX_SAMPLED_HOLD_US)
+        return 0;
+    retry->seen_counter = max_u64(retry->seen_counter, counter);
+    if (sent->path == path_index(path) + 1 && sent->counter == (uint16_t)counter) {
+        path_stats_sample(&path->stats, sub_saturating(now_us - sent->sent_us, record->held_us),
+                          sent->transit_us + medium_transit_us(path->medium, path->heard_size),
+                          loaded);
+        retry->since_sample[path_index(path)] = 0;
+        path_works(path);
+        sent->path = 0;
+    } else if (retry->next_counter - counter > RETRY_LOG_SIZE) {
+        /* Too old for the log, so it took longer than the packet that has its place. */
+        uint64_t at_least_us = sub_saturating(now_us - sent->sent_us, record->held_us);
+        path->stats.latest_us = max_u64(path->stats.latest_us, at_least_us);
+    }
+    return counter + 1;
+}
+
+/* A compact acknowledgement does not say how long it was held, so it can only lower the estimate.
+ */
+static void take_bound(const struct retry *retry, struct path *path,
+                       const struct progress *progress, uint64_t now_us)
+{
+    uint64_t taken_us = now_us - progress->sent_us;
+    if (progress->next_counter && !medium_is_paced(path->medium) && retry->paths->count == 1 &&
+        taken_us < path->stats.delay_us)
+        path_stats_sample(&path->stats, taken_us, 0, false);
+}
+
+static size_t find_losses(struct retry *retry, struct path *path, uint64_t echoed, uint64_t now_us)
+{
+    const struct path_stats *stats = &path->stats;
+    uint64_t reordering_us = stats->delay_us + max_u64(2 * stats->spread_us, stats->delay_us / 8);
+    /* Packets on a slower path are overtaken without being lost. */
+    if (path != retry->paths->active)
+        return 0;
+    size_t lost = flight_lose(
+        retry->flight, echoed,
+        medium_is_half_duplex(path->medium) ? now_us : sub_saturating(now_us, reordering_us));
+    retry->count += lost > 0;
+    return lost;
+}
+
+bool retry_acknowledged(struct retry *retry, struct path *path, const struct record *record,
+                        uint64_t now_us)
+{
+    bool is_full = record->type == RECORD_ACK;
+    struct outstanding before = outstanding_of(retry);
+    uint64_t acked = retry->flight->acked;
+    uint64_t ack = is_full
+                       ? wire_widen(record->ack, RECORD_SEQ_BITS, sub_saturating(acked, 1 << 14))
+                       : wire_widen(record->ack, RECORD_COMPACT_BITS, acked);
+    struct progress progress = flight_acknowledge(
+        retry->flight, ack, is_full ? record->bytes : NULL, is_full ? record->size : 0, is_full);
+    retry->seen_counter = max_u64(retry->seen_counter, progress.seen_counter);
+    uint64_t echoed = is_full ? take_echo(retry, path, record, before.count > 1, now_us) : 0;
+    size_t lost = 0;
+    if (is_full) {
+        path->stats.loss_out_ppm = record->loss_ppm;
+        lost = find_losses(retry, path, echoed, now_us);
+    } else {
+        take_bound(retry, path, &progress, now_us);
+    }
+    path_stats_progress(&path->stats, before.load, progress.load, lost);
+    bool echoes_us =
+        path == retry->paths->active && retry->wait.waiting && echoed > retry->wait.first_counter;
+    if (!progress.any && !echoes_us)
+        return false;
+    retry_reset(retry);
+    await_the_rest(retry, echoed, now_us);
+    return true;
+}
+
+static bool is_cheap_to_repeat(const struct retry *retry, struct outstanding outstanding)
+{
+    if (medium_is_half_duplex(retry->paths->active->medium))
+        return outstanding.count <= 1;
+    if (must_hold_back(retry, retry->paths->active))
+        return outstanding.bytes <= CHEAP_BYTES / 8;
+    return outstanding.bytes <= CHEAP_BYTES ||
+           (outstanding.count == 1 && tries_to_fit(retry, retry->paths->active) > 1);
+}
+
+static bool should_fail_over(const struct retry *retry, uint64_t now_us)
+{
+    return retry->paths->count > 1 && retry->wait.path_tries >= TRIES_UNTIL_FAILOVER &&
+           now_us - retry->wait.path_since_us >=
+               max_u64(TRIES_UNTIL_FAILOVER * path_timeout_us(retry->paths->active, 0, 0),
+                       MILLISECONDS(250));
+}
+
+static bool try_again(struct retry *retry, uint64_t now_us)
+{
+    struct outstanding outstanding = outstanding_of(retry);
+    retry->wait.due_us = LINK_NEVER;
+    retry->wait.tries++;
+    retry->wait.path_tries++;
+    retry->count += outstanding.oldest != NULL;
+    if (should_fail_over(retry, now_us))
+        path_fail(retry->paths, now_us);
+    bool is_dead = retry->wait.tries >= tries_until_dead(retry);
+    if (is_cheap_to_repeat(retry, outstanding))
+        flight_lose(retry->flight, UINT64_MAX, now_us);
+    /* From here on, the handshake is what watches for the peer's return. */
+    if (outstanding.oldest || !is_dead)
+        retry_set_ping(retry, retry->paths->active, true);
+    return is_dead;
+}
+
+bool retry_run(struct retry *retry, uint64_t now_us)
+{
+    struct path *before = retry->paths->active;
+    bool is_dead = retry->wait.due_us <= now_us && try_again(retry, now_us);
+    if (path_choose(retry->paths) && retry->wait.waiting) {
+        retry_set_ping(retry, before, false);
+        retry_set_ping(retry, retry->paths->active, true);
+        retry->wait.path_tries = 0;
+        retry->wait.path_since_us = now_us;
+        if (before->failed || !path_is_open(before))
+            flight_lose(retry->flight, UINT64_MAX, now_us);
+    }
+    return is_dead;
+}

@@ -1,0 +1,16 @@
+#include "link/emit.h"
+
+void emit_packet(struct link_medium *medium, const struct link_address *to, const uint8_t *bytes,
+                 size_t size)
+{
+    struct link_node *node = medium->node;
+    medium->status.packets_out++;
+    medium->status.bytes_out += framing_air_size(&medium->settings, size);
+    if (medium_is_addressed(&medium->settings)) {
+        node->hooks.transmit(medium->settings.user, to, bytes, size);
+        return;
+    }
+    struct wire_writer framed = {.bytes = node->framed, .capacity = sizeof node->framed};
+    framing_wrap(&medium->settings, bytes, size, &framed);
+    node->hooks.transmit(medium->settings.user, NULL, framed.bytes, framed.size);
+}

@@ -1,0 +1,42 @@
+/* What the link puts in front of each message: its kind, its deadline and, through repeaters, its
+ * route. Messages travel as differences from earlier ones, so fields that seldom change are free.
+ */
+#pragma once
+
+#include "link/base/types.h"
+#include "link/base/wire.h"
+
+enum { MESSAGE_MAX_HEADER = 16 };
+
+/* Beyond enum link_kind. These two are empty, and show that a peer behind a repeater is there. */
+enum { MESSAGE_PRESENCE_QUERY = 14, MESSAGE_PRESENCE_ANSWER = 15 };
+
+/* Bits that repeaters pass on, whether or not they know them. */
+enum {
+    MESSAGE_OPTIONAL_BITS = 0x0F, /* ignored where unknown */
+    MESSAGE_REQUIRED_BITS = 0xF0, /* refused by a destination that does not know them */
+};
+
+struct message_header {
+    uint8_t kind;
+    bool firm, repeatable; /* as in struct link_message */
+
+    bool routed;    /* the rest is present only then */
+    bool all_wire2; /* no relay on the way so far speaks only version 1 */
+    uint8_t bits;
+    uint16_t origin, destination;
+    uint8_t hops_left, topic;
+    uint32_t hold_us;
+};
+
+/* `deadline_us` is the receiver's uptime at which the message expires. It is rounded down, by at
+ * most a sixteenth of `lifetime_us`. */
+void message_put_header(struct wire_writer *out, const struct message_header *header,
+                        uint64_t deadline_us, uint64_t lifetime_us);
+bool message_get_header(struct wire_reader *in, struct message_header *header,
+                        uint64_t *deadline_us);
+
+/* The part that every wire version shares. */
+enum { MESSAGE_KIND_MASK = 0x0F, MESSAGE_ROUTED = 0x10, MESSAGE_FIRM = 0x20 };
+void message_put_route(struct wire_writer *out, const struct message_header *header);
+void message_get_route(struct wire_reader *in, struct message_header *header);

@@ -1,0 +1,90 @@
+#include "link/send.h"
+
+#include "link/base/units.h"
+#include "link/emit.h"
+
+bool send_has_output(const struct path *path, uint64_t now_us)
+{
+    const struct link_peer *peer = peer_of(path);
+    if (session_has_handshake(peer->session, path, now_us))
+        return path->table->up;
+    return session_has_keys(peer->session) && path_is_open(path) &&
+           (session_has_records(peer->session, path) ||
+            delivery_has_output(peer->delivery, path, now_us));
+}
+
+static bool begin(struct path *path, size_t room, struct tx_packet *packet, uint64_t now_us)
+{
+    struct link_peer *peer = peer_of(path);
+    if (!session_has_keys(peer->session) ||
+        room < min_u64(medium_capacity(path->medium), LINK_MIN_MTU))
+        return false;
+    uint64_t counter = session_next_counter(peer->session);
+    bool is_long = session_has_records(peer->session, path) ||
+                   delivery_needs_long_header(peer->delivery, path, counter, now_us);
+    *packet =
+        tx_packet_begin(peer->node->packet, room, is_long ? PACKET_LONG : PACKET_SHORT,
+                        medium_is_half_duplex(path->medium), session_tag_size(peer->session, path));
+    packet->header.counter = counter;
+    packet->to = &path->address;
+    return true;
+}
+
+/* Padding goes first, because the last record runs to the end. */
+static void pad(const struct path *path, struct tx_packet *packet)
+{
+    uint8_t *records = packet->out.bytes + packet->header_size;
+    size_t missing = (size_t)sub_saturating(framing_shortest(path->medium), tx_packet_size(packet));
+    memmove(records + missing, records, packet->out.size - packet->header_size);
+    memset(records, 0, missing);
+    packet->out.size += missing;
+}
+
+bool send_compose_empty(struct path *path, size_t room, struct tx_packet *packet, uint64_t now_us)
+{
+    if (session_has_handshake(peer_of(path)->session, path, now_us) ||
+        !begin(path, room, packet, now_us))
+        return false;
+    pad(path, packet);
+    return true;
+}
+
+bool send_compose(struct path *path, size_t room, struct tx_packet *packet, uint64_t now_us)
+{
+    struct link_peer *peer = peer_of(path);
+    if (session_has_handshake(peer->session, path, now_us))
+        return session_compose_handshake(peer->session, path, peer->node->packet, room, packet,
+                                         now_us);
+    if (!begin(path, room, packet, now_us))
+        return false;
+    session_put_records(peer->session, path, packet, now_us);
+    size_t before_clock = packet->out.size;
+    expiry_put_records(&peer->expiry, &packet->out, now_us);
+    size_t before_delivery = packet->out.size;
+    delivery_compose(peer->delivery, path, packet, now_us);
+    /* A reading only rides along. If it leaves no room for a segment, it waits for another packet.
+     */
+    if (packet->out.size == before_delivery && before_delivery > before_clock) {
+        packet->out.size = before_clock;
+        delivery_compose(peer->delivery, path, packet, now_us);
+        peer_clock_owe(&peer->expiry.clock);
+    }
+    if (packet->out.size == packet->header_size)
+        return false;
+    pad(path, packet);
+    return true;
+}
+
+void send_transmit(struct path *path, struct tx_packet *packet, uint64_t now_us)
+{
+    struct link_peer *peer = peer_of(path);
+    session_finish(peer->session, path, packet);
+    emit_packet(medium_of(path), packet->to, packet->out.bytes, tx_packet_size(packet));
+    if (packet_is_sealed(&packet->header)) {
+        path_sent(path, now_us);
+        delivery_sent(peer->delivery, path, packet, now_us);
+    }
+    peer->counters.handshakes_sent += packet->header.form == PACKET_INITIATION && packet->asks;
+    peer->counters.packets_out++;
+    peer->counters.bytes_out += framing_air_size(path->medium, tx_packet_size(packet));
+}
