@@ -27,6 +27,9 @@ VALUES = {
     "opus200": ("water_film", 0, 1000),
     "modbus": ("start", 0, 0),
     "modbus-tcp": ("start", 0, 0),
+    "modbus-ascii": ("start", 0, 0),
+    "ntcip": ("control_mode", 4, 4),
+    "snmp": ("control_mode", 4, 4),
 }
 PATIENT = "--timeout", f"{PATIENCE_S}s", "--wait", f"{PATIENCE_S}s"
 
@@ -223,6 +226,16 @@ class PollAlone(CommissioningTest):
         wire.send(frames.md30(1, 0, 0x10, 1, b'D\0=a,"b\n\x1b\xe4'))
         rows = list(csv.DictReader(io.StringIO(self.finish(poll, 0)[0]), strict=True))
         self.assertEqual([row["serial_number"] for row in rows], ["'=a,\"b\\x0A\\x1Bä"])
+
+    def test_csv_has_no_formula_behind_a_space_or_a_semicolon_and_no_name_twice(self):
+        wire, poll = self.poll_wire("md30", "--message", "11", "--csv", *PATIENT)
+        wire.expect(frames.md30(0, 1, 0x11, 1))
+        texts = [b"a", b" =1", b"b", b"x;=2; @3;-4 + 5"]
+        pairs = b"".join(bytes([len(text)]) + text for text in texts)
+        wire.send(frames.md30(1, 0, 0x11, 1, b"D\0\2" + pairs))
+        header, row = csv.reader(io.StringIO(self.finish(poll, 0)[0]), strict=True)
+        self.assertEqual(header[-4:], ["name", "value", "name_2", "value_2"])
+        self.assertEqual(row[-4:], ["a", " '=1", "b", "x;'=2; '@3;'-4 + 5"])
 
     def test_a_device_that_cannot_be_used_is_named(self):
         (self.folder / "plain").touch()

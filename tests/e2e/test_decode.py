@@ -70,6 +70,37 @@ class Decode(unittest.TestCase):
             found = self.found("mdu", 2 * dump + lines(REPLY), "--direction", "reply")
             self.assertEqual([data for _, data in found], [frame, frame, REPLY], dump)
 
+    def test_timestamps_and_labels_are_no_bytes(self):
+        for label in ["12:34:56 ", "12:34:56.789 ", "[12:34:56] ", "9:04:56 PM ", "12:34:56:789: ",
+                      "2026-12-24 12:34:56,123 RX: ", "2026-12-24T12:34:56+01:00\t", "RX ",
+                      "24.12.2026 12:34:56;", "12/24/26 1:02:03 AM <- ", "Dec  4 12:34:56 recv ",
+                      "[   12.345678] ", "1798115696.123 [TX] ", '"2026-12-24 12:34:56","',
+                      "24 Dec 2026 12:34:56 ", "\ufeff12:34:56 ", "\x1b[2m12:34:56.001 \x1b[0m"]:
+            text = "".join(label + lines(frame) for frame in (REQUEST, REPLY))
+            self.assertEqual(self.found("mdu", text), [("request", REQUEST), ("reply", REPLY)],
+                             text)
+
+    def test_bytes_between_colons_are_no_timestamp(self):
+        frame = modbus(0x11, bytes.fromhex("0300000001"))
+        for text in frame.hex(":"), frame[:3].hex(":") + "\n" + frame[3:].hex(":"):
+            self.assertEqual(self.found("modbus", text), [("request", frame)], text)
+
+    def test_a_line_may_end_in_cr_alone(self):
+        for end in "\r", "\r\n", "\n":
+            text = end.join(["# a poll", REQUEST.hex(), "", REPLY.hex() + " # its reply", ""])
+            self.assertEqual([each["line"] for each in self.decode("mdu", text)], [2, 4])
+
+    def test_a_monitor_says_which_way_each_frame_went(self):
+        text = ("12:00:00.001 bus <- centre  master  data: size=2\n             01 02\n"
+                "12:00:00.002 bus ! no answer from 1\n"
+                "12:00:00.003 bus -> centre  slave   data: size=2\n             01 02\n")
+        self.assertEqual(self.found("uni", text), [("request", b"\1\2"), ("reply", b"\1\2")])
+
+    def test_pmpp_flags_between_frames_are_no_noise(self):
+        poll = bytes.fromhex("7e0533e7727e")
+        text = lines(b"\x7e" + poll, poll + b"\x7e\x7e")
+        self.assertEqual(self.found("ntcip", text), [("request", poll)] * 2)
+
     def test_leading_zeros_are_no_offset(self):
         frame = bytes.fromhex("000000000006010300000001")
         for text in frame.hex(" ", 2), frame.hex(" ", 4), frame.hex(" ", 2).replace(" ", "  "):

@@ -53,14 +53,21 @@ static bool skip_any(struct label_cursor *cursor, const char *const *patterns)
     return *patterns != NULL;
 }
 
+/* As "Dec 24" or "24 Dec 2026". */
+static bool skip_date_in_words(struct label_cursor *cursor)
+{
+    static const char *const months[] = {"jan", "feb", "mar", "apr", "may", "jun", "jul",
+                                         "aug", "sep", "oct", "nov", "dec", NULL};
+    skip_all(cursor, "0123456789");
+    skip_one(cursor, " -");
+    return skip_any(cursor, months) && skip_all(cursor, " -") && skip_pattern(cursor, "#");
+}
+
 static bool skip_date(struct label_cursor *cursor)
 {
     static const char *const dates[] = {"9999/#/#", "#/#/9999", "#/#/99", NULL};
-    static const char *const months[] = {"jan", "feb", "mar", "apr", "may", "jun", "jul",
-                                         "aug", "sep", "oct", "nov", "dec", NULL};
     struct label_cursor ahead = *cursor;
-    bool found = skip_any(&ahead, dates) ||
-                 (skip_any(&ahead, months) && skip_all(&ahead, " ") && skip_pattern(&ahead, "#"));
+    bool found = skip_any(&ahead, dates) || skip_date_in_words(&ahead);
     if (!found || !skip_all(&ahead, " \tT,;"))
         return false;
     *cursor = ahead;

@@ -102,7 +102,8 @@ struct scan listing_scan(const struct listing *listing, size_t at, enum frame_or
 {
     struct frame_context context = context_from(listing, origin);
     struct scan scan = scan_lines(listing, at, context);
-    if (scan.verdict != SCAN_FRAME || scan.proof != PROOF_WEAK)
+    bool is_unchecked = scan.proof == PROOF_WEAK || listing->protocol->pipelined;
+    if (scan.verdict != SCAN_FRAME || !is_unchecked)
         return scan;
     /* With no checksum to object, a frame that was cut short would swallow the next line. */
     for (size_t next = line_end(listing, at); next < at + scan.size; next = line_end(listing, next))
