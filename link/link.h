@@ -21,7 +21,8 @@ struct link_peer_settings {
     uint8_t key[LINK_KEY_SIZE];
     struct link_medium *media[LINK_MAX_PATHS]; /* best first; the rest NULL */
     uint64_t keepalive_us[LINK_MAX_PATHS];     /* for each medium; 0: none */
-    bool polled; /* a master here is routed to it, so on a radio this end calls first */
+    bool learns_keepalive; /* those may grow, as far as the NAT is found to allow */
+    bool polled;           /* a master here is routed to it, so on a radio this end calls first */
     void *user;
 };
 
@@ -100,7 +101,7 @@ void link_medium_charge(struct link_medium *medium, uint64_t air_us, uint64_t no
 struct link_peer *link_peer_new(struct link_node *node, const struct link_peer_settings *settings,
                                 uint64_t now_us);
 void link_peer_free(struct link_peer *peer);
-/* Takes `keepalive_us`, `polled` and `user` from the settings; other changes need a new peer. */
+/* Takes the keepalives, `polled` and `user` from the settings; other changes need a new peer. */
 void link_peer_update(struct link_peer *peer, const struct link_peer_settings *settings,
                       uint64_t now_us);
 /* Replaces the pair's key. While there is a `fallback` (else NULL), handshakes under either key are
@@ -137,6 +138,7 @@ uint64_t link_run(struct link_node *node, uint64_t now_us);
 
 struct link_peer_counters {
     uint64_t packets_in, packets_out, bytes_in, bytes_out;
+    uint64_t ip_bytes_in, ip_bytes_out; /* as a carrier counts: with headers and handshakes */
     uint64_t retries;
     uint64_t handshakes, handshakes_sent; /* completed; first messages sent */
     uint64_t drops[LINK_DROP_COUNT];
@@ -149,7 +151,12 @@ struct link_peer_status {
     bool has_keys, on_fallback_key;   /* of a neighbour: see link_peer_set_keys */
     uint64_t last_heard_us;           /* LINK_NEVER if never */
     uint32_t rtt_us;                  /* 0 until measured */
-    uint32_t loss_ppm;                /* recent tries that went unanswered */
+    uint32_t jitter_us;               /* its mean deviation */
+    uint32_t loss_ppm;                /* of recent packets, both ways */
+    uint32_t rate_bps;                /* of the first hop, if that is paced; else 0 */
+    uint32_t rate_limit_bps;          /* what we keep to, having met a policer; else 0 */
+    uint32_t path_mtu;                /* the longest UDP payload known to pass; 0 on other media */
+    uint64_t keepalive_us;            /* in force, whether set or learnt; 0: none */
     const struct link_medium *medium; /* in use; NULL behind a repeater */
     struct link_peer_counters counters;
 };
@@ -157,7 +164,8 @@ struct link_peer_status {
 struct link_medium_status {
     bool up;
     uint64_t packets_in, packets_out, bytes_in, bytes_out;
-    uint64_t air_used_us, air_left_us; /* in the last hour; 0 and 0 when not paced */
+    uint64_t ip_bytes_in, ip_bytes_out; /* strangers' packets too; 0 on a radio */
+    uint64_t air_used_us, air_left_us;  /* in the last hour; 0 and 0 when not paced */
     uint64_t drops[LINK_DROP_COUNT];
 };
 

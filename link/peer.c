@@ -198,6 +198,8 @@ struct link_peer_status link_peer_status(const struct link_peer *peer)
                                       .wire_version = peer->distant.wire_version,
                                       .last_heard_us = peer->heard_us,
                                       .counters = peer->counters};
+    const struct link_peer *hop = messaging_next_hop(peer);
+    status.rate_bps = hop ? hop->paths.active->medium->air_rate_bps : 0;
     if (peer->via)
         return status;
     const struct path_stats *stats = &peer->paths.active->stats;
@@ -206,6 +208,8 @@ struct link_peer_status link_peer_status(const struct link_peer *peer)
     status.on_fallback_key = session_is_on_fallback(peer->session);
     status.rtt_us =
         (uint32_t)min_u64(max_u64(stats->round_trip_us, stats->samples > 0), UINT32_MAX);
+    status.jitter_us = (uint32_t)min_u64(stats->spread_us, UINT32_MAX);
+    status.keepalive_us = peer->paths.active->keepalive_us;
     status.loss_ppm = (stats->loss_in_ppm + stats->loss_out_ppm) / 2;
     status.medium = medium_of(peer->paths.active);
     status.counters.retries = delivery_status(peer->delivery).retries;

@@ -200,6 +200,8 @@ struct path *receive_packet(struct link_medium *medium, const struct link_addres
     struct rx_packet packet = {.from = from, .bytes = bytes.at, .size = bytes.left};
     medium->status.packets_in++;
     medium->status.bytes_in += framing_air_size(&medium->settings, packet.size);
+    size_t ip_size = path_ip_size(&medium->settings, from, packet.size);
+    medium->status.ip_bytes_in += ip_size;
     if (packet.size > LINK_MAX_MTU ||
         !packet_get_header(&bytes, &packet.header, medium_is_half_duplex(&medium->settings))) {
         report_drop(NULL, medium, LINK_DROP_MALFORMED, now_us);
@@ -209,6 +211,8 @@ struct path *receive_packet(struct link_medium *medium, const struct link_addres
     bool is_sealed = packet_is_sealed(&packet.header);
     struct path *path = is_sealed ? receive_sealed(medium, &packet, now_us)
                                   : receive_handshake(medium, &packet, now_us);
+    if (path)
+        peer_of(path)->counters.ip_bytes_in += ip_size;
     struct mac_heard heard = {
         .packet = &packet,
         .station = path ? peer_of(path)->stations[path_index(path)] : NULL,

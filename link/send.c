@@ -87,4 +87,7 @@ void send_transmit(struct path *path, struct tx_packet *packet, uint64_t now_us)
     peer->counters.handshakes_sent += packet->header.form == PACKET_INITIATION && packet->asks;
     peer->counters.packets_out++;
     peer->counters.bytes_out += framing_air_size(path->medium, tx_packet_size(packet));
+    size_t ip_size = path_ip_size(path->medium, packet->to, tx_packet_size(packet));
+    peer->counters.ip_bytes_out += ip_size;
+    medium_of(path)->status.ip_bytes_out += ip_size;
 }

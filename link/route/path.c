@@ -9,7 +9,11 @@ enum {
     USUAL_ANSWER_SIZE = 32,
     ANSWER_SIZE_MEMORY = 64,
     EAGER_PROBES = 15,
-    ADDRESS_BUCKETS = 16384
+    ADDRESS_BUCKETS = 16384,
+    IPV4_HEADER = 20,
+    IPV6_HEADER = 40,
+    UDP_HEADER = 8,
+    TCP_HEADER = 20 + 12 + 2, /* with the usual timestamps, and our length prefix */
 };
 #define UNKNOWN_DELAY_US MILLISECONDS(200)
 #define UNKNOWN_MODEM_DELAY_US MILLISECONDS(50)
@@ -173,6 +177,17 @@ void path_sent(struct path *path, uint64_t now_us)
 void path_works(struct path *path)
 {
     path->failed = false;
+}
+
+size_t path_ip_size(const struct link_medium_settings *medium, const struct link_address *address,
+                    size_t packet_size)
+{
+    static const uint8_t ipv4_prefix[12] = {[10] = 0xFF, 0xFF};
+    if (!medium_is_addressed(medium))
+        return 0;
+    bool is_ipv4 = memcmp(address->host, ipv4_prefix, sizeof ipv4_prefix) == 0;
+    return packet_size + (is_ipv4 ? IPV4_HEADER : IPV6_HEADER) +
+           (medium_is_reliable(medium) ? TCP_HEADER : UDP_HEADER);
 }
 
 bool path_is_open(const struct path *path)

@@ -87,6 +87,11 @@ void path_sent(struct path *path, uint64_t now_us);
 /* It has carried a packet each way. */
 void path_works(struct path *path);
 
+/* What a carrier counts for a packet to or from this address; 0 on a medium without addresses.
+ * TCP's own acknowledgements and retries are out of our sight. */
+size_t path_ip_size(const struct link_medium_settings *medium, const struct link_address *address,
+                    size_t packet_size);
+
 /* Whether a packet can be sent this way at all. */
 bool path_is_open(const struct path *path);
 /* Whether this end leaves it to the other to organise a half-duplex channel. */
