@@ -36,7 +36,8 @@ size_t framing_capacity(const struct link_medium_settings *settings, size_t air_
 
 size_t framing_shortest(const struct link_medium_settings *settings)
 {
-    return settings->framing == LINK_KISS && !settings->callsign[0] ? AX25_SHORTEST_FRAME : 0;
+    bool may_be_tnc = settings->framing == LINK_KISS && settings->modem <= LINK_MODEM_TNC;
+    return may_be_tnc && !settings->callsign[0] ? AX25_SHORTEST_FRAME : 0;
 }
 
 static void put_ax25_address(struct wire_writer *out, const char *callsign, unsigned flags)
@@ -60,9 +61,18 @@ static void put_escaped(struct wire_writer *out, const uint8_t *bytes, size_t si
     }
 }
 
-static void wrap_kiss(const char *callsign, const uint8_t *packet, size_t size,
-                      struct wire_writer *out)
+void framing_put_kiss(struct wire_writer *out, uint8_t type, const uint8_t *bytes, size_t size)
 {
+    wire_put(out, FEND, 1);
+    put_escaped(out, &type, 1);
+    put_escaped(out, bytes, size);
+    wire_put(out, FEND, 1);
+}
+
+static void wrap_kiss(const struct link_medium_settings *settings, const uint8_t *packet,
+                      size_t size, struct wire_writer *out)
+{
+    const char *callsign = settings->callsign;
     uint8_t bytes[AX25_HEADER_SIZE];
     struct wire_writer header = {.bytes = bytes, .capacity = sizeof bytes};
     if (callsign[0]) {
@@ -72,7 +82,7 @@ static void wrap_kiss(const char *callsign, const uint8_t *packet, size_t size,
         wire_put(&header, AX25_NO_LAYER_3, 1);
     }
     wire_put(out, FEND, 1);
-    wire_put(out, KISS_DATA, 1);
+    put_escaped(out, &(uint8_t){(uint8_t)(settings->kiss_port << 4 | KISS_DATA)}, 1);
     put_escaped(out, bytes, header.size);
     put_escaped(out, packet, size);
     wire_put(out, FEND, 1);
@@ -96,7 +106,7 @@ void framing_wrap(const struct link_medium_settings *settings, const uint8_t *pa
                   struct wire_writer *out)
 {
     if (settings->framing == LINK_KISS)
-        wrap_kiss(settings->callsign, packet, size, out);
+        wrap_kiss(settings, packet, size, out);
     else
         wrap_cobs(packet, size, out);
 }
@@ -110,10 +120,11 @@ static bool has_ax25_header(const struct wire_reader *frame)
     return true;
 }
 
-static enum unframed open_kiss(struct wire_reader *frame)
+static enum unframed open_kiss(struct unframer *unframer, struct wire_reader *frame)
 {
-    if ((wire_get_u8(frame) & 0x0F) != KISS_DATA)
-        return UNFRAMED_NOTHING;
+    unframer->kiss_type = wire_get_u8(frame);
+    if ((unframer->kiss_type & 0x0F) != KISS_DATA)
+        return UNFRAMED_COMMAND;
     if (has_ax25_header(frame)) {
         const uint8_t *address;
         do
@@ -152,7 +163,7 @@ static enum unframed end_frame(struct unframer *unframer, enum link_framing fram
         return UNFRAMED_DAMAGE;
     if (!packet->left)
         return UNFRAMED_NOTHING;
-    return framing == LINK_KISS ? open_kiss(packet) : open_cobs(unframer->bytes, packet);
+    return framing == LINK_KISS ? open_kiss(unframer, packet) : open_cobs(unframer->bytes, packet);
 }
 
 static void collect(struct unframer *unframer, uint8_t byte)

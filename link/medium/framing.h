@@ -5,7 +5,7 @@
 #include "link/base/wire.h"
 #include "link/link.h"
 
-enum { FRAMING_MAX_SIZE = 2 * LINK_MAX_MTU + 3 }; /* KISS may double every byte */
+enum { FRAMING_MAX_SIZE = 2 * LINK_MAX_MTU + 4 }; /* KISS may double every byte */
 
 /* What the modem sends for a packet of this size. */
 size_t framing_air_size(const struct link_medium_settings *settings, size_t packet_size);
@@ -16,11 +16,14 @@ size_t framing_shortest(const struct link_medium_settings *settings);
 
 void framing_wrap(const struct link_medium_settings *settings, const uint8_t *packet, size_t size,
                   struct wire_writer *out);
+/* Any KISS frame; `type` is its port and command. */
+void framing_put_kiss(struct wire_writer *out, uint8_t type, const uint8_t *bytes, size_t size);
 
 /* All zero is the initial state. */
 struct unframer {
     size_t size;
     bool escaped, overlong;
+    uint8_t kiss_type; /* the first byte of the frame just returned: its port and command */
     uint8_t bytes[LINK_MAX_MTU + 1];
 };
 
@@ -28,6 +31,7 @@ enum unframed {
     UNFRAMED_NOTHING, /* the input is used up */
     UNFRAMED_PACKET,  /* valid until the next call */
     UNFRAMED_DAMAGE,
+    UNFRAMED_COMMAND, /* a KISS frame that is not data */
 };
 
 /* Consumes input up to the end of the next packet. */

@@ -23,7 +23,7 @@ static bool obey(struct caller *caller, struct management *management, struct fr
     caller->has_asked = true;
     caller->outlet.limit = request.verb == VERB_STATUS && !*at ? STATUS_SLICE : BACKLOG;
     if (is_ping)
-        visit_ping(management, &caller->visit, &request, &caller->outlet, now_us);
+        ping_send(management, &caller->visit, &request, &caller->outlet, now_us);
     else if (*at)
         visit_start(management, &caller->visit, at, packed, &caller->outlet, now_us);
     else

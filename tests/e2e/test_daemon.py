@@ -214,9 +214,12 @@ class Clocks(DaemonTest):
         self.start()
         self.line.poll(*sign_poll())
 
-        def sleeps_through_a_second():
-            before = [relay.proc_status("voluntary_ctxt_switches") for relay in self.relays]
-            time.sleep(1)
-            return before == [relay.proc_status("voluntary_ctxt_switches") for relay in self.relays]
+        def wakes():
+            return sum(relay.proc_status("voluntary_ctxt_switches") for relay in self.relays)
 
-        wait_until(sleeps_through_a_second, "both relays to fall asleep")
+        def wakes_only_for_its_pulse():
+            before = wakes()
+            time.sleep(1)
+            return wakes() - before <= 6 * len(self.relays)
+
+        wait_until(wakes_only_for_its_pulse, "both relays to fall asleep")

@@ -65,6 +65,10 @@ void guest_run(struct management *management, struct guest **place, uint64_t now
 void guest_dismiss(struct guest **place);
 
 void probe_answer(struct management *management, const struct arrival *arrival);
+void ping_answer(struct management *management, const struct arrival *arrival);
 void probe_answer_passing(struct management *management, struct arrival *arrival);
+void ping_answer_passing(struct management *management, struct arrival *arrival);
 void probe_take_echo(struct management *management, struct arrival *arrival);
+void ping_take_echo(struct management *management, struct arrival *arrival);
 void probe_take_hop(struct management *management, struct arrival *arrival);
+void ping_take_hop(struct management *management, struct arrival *arrival);

@@ -87,13 +87,13 @@ static void dispatch(struct management *management, uint8_t type, struct arrival
 {
     switch (type) {
     case TYPE_PROBE:
-        probe_answer(management, arrival);
+        ping_answer(management, arrival);
         break;
     case TYPE_ECHO:
-        probe_take_echo(management, arrival);
+        ping_take_echo(management, arrival);
         break;
     case TYPE_HOP:
-        probe_take_hop(management, arrival);
+        ping_take_hop(management, arrival);
         break;
     case TYPE_REQUEST:
         guest_take_request(management, arrival);
@@ -122,7 +122,7 @@ void management_receive(struct management *management, const struct peer_config 
     if (!delivery->passing)
         dispatch(management, type, &arrival);
     else if (type == TYPE_PROBE)
-        probe_answer_passing(management, &arrival);
+        ping_answer_passing(management, &arrival);
 }
 
 uint64_t management_due(const struct management *management)

@@ -42,4 +42,6 @@ void visit_start(struct management *management, struct visit *visit, const char 
 /* Sends one probe. The first starts the visit, and all echoes go to the outlet. */
 void visit_ping(struct management *management, struct visit *visit, const struct request *request,
                 struct outlet *outlet, uint64_t now_us);
+void ping_send(struct management *management, struct visit *visit, const struct request *request,
+               struct outlet *outlet, uint64_t now_us);
 void visit_stop(struct management *management, struct visit *visit, uint64_t now_us);
