@@ -173,7 +173,8 @@ enum client_event client_next(struct client *client, uint64_t deadline_us, struc
 {
     enum client_event event;
     while ((event = read_record(client, deadline_us, record)) == CLIENT_RECORD) {
-        if (record->type != RECORD_END && record->type != RECORD_COMPLAINT)
+        if (record->type != RECORD_END && record->type != RECORD_COMPLAINT &&
+            record->type != RECORD_PROGRESS)
             break;
         char text[SAFE_TEXT_SIZE(RECORD_MAX_TEXT)];
         safe_text_from_utf8(record->text, strlen(record->text), text, sizeof text);

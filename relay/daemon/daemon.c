@@ -6,7 +6,7 @@
 #include "relay/daemon/wiring.h"
 #include "relay/io/loop.h"
 #include "relay/management/service.h"
-#include "relay/telemetry/journal.h"
+#include "relay/telemetry/telemetry.h"
 #include "relay/version.h"
 
 #include <event2/event.h>
@@ -21,7 +21,8 @@ struct daemon {
     struct voice voice;
     struct loop *loop;
     struct event *hangup;
-    struct journal *journal;
+    struct telemetry *telemetry;
+    struct event_sink events;
     struct wiring *wiring;
     struct service *service;
     struct state *state;
@@ -32,10 +33,17 @@ struct daemon {
 static void on_notice(void *user, const struct notice *notice, uint64_t now_us)
 {
     struct daemon *daemon = user;
-    journal_notice(daemon->journal, notice, now_us);
+    struct relay_event event = {
+        .kind = &event_note, .port = notice->port, .peer = notice->peer, .source = notice->source};
+    event_raise(&daemon->events, event, now_us, "%s", notice->text);
+}
+
+static void on_event(void *user, const struct relay_event *event, uint64_t now_us)
+{
+    struct daemon *daemon = user;
     if (daemon->service)
-        service_notice(daemon->service, notice, now_us);
-    if (daemon->endpoints && notice->peer && notice->level == NOTICE_ALWAYS)
+        service_event(daemon->service, event, now_us);
+    if (daemon->endpoints && event->peer && event->kind->role != EVENT_DETAIL)
         endpoints_review(daemon->endpoints);
 }
 
@@ -43,7 +51,8 @@ static void on_traffic(void *user, const struct traffic *traffic, unsigned debug
 {
     struct daemon *daemon = user;
     if (debug >= DEBUG_EVERY_FRAME)
-        journal_traffic(daemon->journal, traffic, wiring_dialogue(daemon->wiring, traffic->port));
+        telemetry_log_frame(daemon->telemetry, traffic,
+                            wiring_dialogue(daemon->wiring, traffic->port));
     service_traffic(daemon->service, traffic, now_us);
 }
 
@@ -79,9 +88,9 @@ static const char *link_trouble(void *user, const struct link_config *link)
     return wiring_link_trouble(daemon->wiring, link);
 }
 
-static void say(struct daemon *daemon, const char *text)
+static void say(struct daemon *daemon, const struct event_kind *kind, const char *text)
 {
-    voice_say(&daemon->voice, (struct notice){.source = daemon->config->name}, "%s", text);
+    event_raise(&daemon->events, (struct relay_event){.kind = kind}, loop_now_us(), "%s", text);
 }
 
 /* A remembered address is suggested first, so that a configured endpoint replaces it. */
@@ -90,9 +99,10 @@ static bool apply_config(struct daemon *daemon)
     struct exchange *exchange = wiring_exchange(daemon->wiring);
     endpoints_free(daemon->endpoints);
     daemon->endpoints = NULL;
-    if (!journal_configure(daemon->journal, daemon->config) ||
+    if (!telemetry_configure(daemon->telemetry, daemon->config) ||
         !exchange_configure(exchange, daemon->config, loop_now_us()))
         return false;
+    telemetry_attach(daemon->telemetry, exchange);
     service_configure(daemon->service, loop_now_us());
     state_configure(daemon->state);
     daemon->endpoints = endpoints_new(daemon->loop, exchange, &daemon->voice);
@@ -100,29 +110,31 @@ static bool apply_config(struct daemon *daemon)
     return daemon->endpoints;
 }
 
-static bool replace_config(struct daemon *daemon, struct config *config)
+static struct config *swap_config(void *user, struct config *config)
 {
-    daemon->retired = daemon->config;
-    daemon->config = config;
-    if (!apply_config(daemon)) {
-        loop_stop(daemon->loop);
-        return false;
+    struct daemon *daemon = user;
+    struct config *previous = daemon->config;
+    if (daemon->retired) {
+        config_free(config);
+        return NULL;
     }
-    config_free(daemon->retired);
-    daemon->retired = NULL;
-    say(daemon, "reloaded");
-    return true;
+    daemon->config = config;
+    if (apply_config(daemon))
+        return previous;
+    daemon->retired = previous;
+    loop_stop(daemon->loop);
+    return NULL;
 }
 
-struct complaints {
+struct daemon_reload {
     struct daemon *daemon;
     const struct config_reporter *asker; /* or NULL */
 };
 
 static void pass_on_complaint(void *user, bool is_error, const char *line)
 {
-    struct complaints *complaints = user;
-    say(complaints->daemon, line);
+    struct daemon_reload *complaints = user;
+    say(complaints->daemon, &event_note, line);
     if (complaints->asker)
         complaints->asker->report(complaints->asker->user, is_error, line);
 }
@@ -130,13 +142,17 @@ static void pass_on_complaint(void *user, bool is_error, const char *line)
 static bool reload(void *user, const struct config_reporter *asker)
 {
     struct daemon *daemon = user;
-    struct complaints complaints = {daemon, asker};
+    struct daemon_reload complaints = {daemon, asker};
     struct config_reporter reporter = {&complaints, pass_on_complaint};
     supervisor_reloading(daemon->supervisor);
     struct config *config = config_load(daemon->config->path, &reporter);
-    if (!config)
-        say(daemon, "reload refused; the old settings stay");
-    bool applied = config && replace_config(daemon, config);
+    struct config *previous = config ? swap_config(daemon, config) : NULL;
+    bool applied = previous != NULL;
+    config_free(previous);
+    if (applied)
+        say(daemon, &event_reloaded, "reloaded");
+    else if (!config)
+        say(daemon, &event_note, "reload refused; the old settings stay");
     supervisor_ready(daemon->supervisor);
     return applied;
 }
@@ -149,11 +165,19 @@ static void on_hangup(evutil_socket_t number, short what, void *daemon)
 
 static bool assemble(struct daemon *daemon, struct log *log)
 {
-    struct exchange_observer observer = {daemon, on_traffic, on_notice, on_peer_moved,
-                                         on_management};
     struct loop *loop = daemon->loop = loop_new();
-    return loop && (daemon->journal = journal_new(loop, log, &daemon->voice)) &&
-           (daemon->wiring = wiring_new(loop, &observer, &daemon->voice)) &&
+    if (!loop || !(daemon->telemetry = telemetry_new(loop, log)))
+        return false;
+    daemon->events = telemetry_sink(daemon->telemetry);
+    telemetry_subscribe(daemon->telemetry, (struct event_sink){daemon, on_event});
+    struct exchange_observer observer = {
+        .user = daemon,
+        .traffic = on_traffic,
+        .peer_moved = on_peer_moved,
+        .management = on_management,
+        .events = daemon->events,
+    };
+    return (daemon->wiring = wiring_new(loop, &observer, &daemon->voice)) &&
            (daemon->state = state_new(loop, wiring_exchange(daemon->wiring), &daemon->voice)) &&
            (daemon->supervisor = supervisor_new(loop)) &&
            (daemon->hangup = evsignal_new(loop_base(loop), SIGHUP, on_hangup, daemon)) &&
@@ -169,31 +193,41 @@ static void dismantle(struct daemon *daemon)
     daemon->endpoints = NULL;
     service_free(daemon->service);
     daemon->service = NULL;
+    if (daemon->telemetry)
+        telemetry_attach(daemon->telemetry, NULL);
     wiring_free(daemon->wiring);
     state_free(daemon->state);
-    journal_free(daemon->journal);
+    telemetry_free(daemon->telemetry);
     loop_free(daemon->loop);
     config_free(daemon->config);
-    if (daemon->retired)
-        config_free(daemon->retired);
+    config_free(daemon->retired);
 }
 
 /* Sets `why` only when it has a better reason for failing than a lack of memory. */
 static bool serve(struct daemon *daemon, char why[WHY_SIZE])
 {
-    struct service_host host = {daemon, reload, wake, on_notice, port_trouble, link_trouble};
+    struct management_host host = {
+        .user = daemon,
+        .reload = reload,
+        .swap = swap_config,
+        .wake = wake,
+        .port_trouble = port_trouble,
+        .link_trouble = link_trouble,
+        .events = daemon->events,
+        .telemetry = daemon->telemetry,
+    };
     daemon->service = service_new(daemon->loop, wiring_exchange(daemon->wiring), daemon->config,
                                   &host, why, WHY_SIZE);
     if (!daemon->service || !apply_config(daemon))
         return false;
-    say(daemon, "farwire " FARWIRE_VERSION " is running");
+    say(daemon, &event_started, "farwire " FARWIRE_VERSION " is running");
     supervisor_ready(daemon->supervisor);
     loop_run(daemon->loop);
     supervisor_stopping(daemon->supervisor);
     if (daemon->retired)
         return false;
     state_save_now(daemon->state);
-    say(daemon, "stopped");
+    say(daemon, &event_stopped, "stopped");
     return true;
 }
 

@@ -1,7 +1,7 @@
 #include "relay/management/control.h"
 
 #include "relay/io/loop.h"
-#include "relay/management/caller.h"
+#include "relay/management/control_session.h"
 #include "relay/management/control_socket.h"
 
 #include <errno.h>
@@ -15,69 +15,78 @@
 
 enum { REQUEST_WAIT_S = 5, STALL_WAIT_S = 60, ACCEPT_PAUSE_US = 1000000 };
 
-struct client {
+struct control_client {
     struct control *control;
     struct bufferevent *stream;
-    struct caller caller;
-    LIST_ENTRY(client) among_clients;
+    struct control_session session;
+    struct control_client *next;
 };
 
 struct control {
     struct loop *loop;
     struct management *management;
-    void (*changed)(void *user);
-    void *user;
     struct control_socket socket;
-    struct event *knock;
+    struct event *listener_event;
     struct loop_timer *resume;
-    LIST_HEAD(, client) clients;
+    struct control_client *clients;
     size_t client_count;
 };
 
-static void client_free(struct client *client)
+static void client_free(struct control_client *client)
 {
     struct control *control = client->control;
-    caller_leave(&client->caller, control->management, loop_now_us());
-    LIST_REMOVE(client, among_clients);
+    control_session_end(&client->session, control->management, loop_now_us());
+    struct control_client **link = &control->clients;
+    while (*link != client)
+        link = &(*link)->next;
+    *link = client->next;
     control->client_count--;
     bufferevent_free(client->stream);
     free(client);
 }
 
+static void reschedule(const struct control *control)
+{
+    const struct management_context *context = &control->management->context;
+    context->reschedule(context->user);
+}
+
 static void on_request(struct bufferevent *stream, void *user)
 {
-    struct client *client = user;
+    struct control_client *client = user;
     struct control *control = client->control;
-    caller_listen(&client->caller, control->management, bufferevent_get_input(stream),
-                  loop_now_us());
+    control_session_read(&client->session, control->management, bufferevent_get_input(stream),
+                         loop_now_us());
     /* A monitor may be paused for as long as its user likes: it only loses lines. */
-    bool may_pause = client->caller.job.monitoring || client->caller.visit.outlet;
-    if (client->caller.has_asked)
+    bool may_pause = client->session.verb != VERB_STATUS || client->session.remote.records;
+    if (client->session.verb)
         bufferevent_set_timeouts(stream, NULL,
                                  may_pause ? NULL : &(struct timeval){.tv_sec = STALL_WAIT_S});
-    control->changed(control->user);
+    reschedule(control);
 }
 
 static void on_hang_up(struct bufferevent *stream, short what, void *user)
 {
     (void)stream, (void)what;
-    struct control *control = ((struct client *)user)->control;
+    struct control *control = ((struct control_client *)user)->control;
     client_free(user);
-    control->changed(control->user);
+    reschedule(control);
 }
 
 static void on_drained(struct bufferevent *stream, void *user)
 {
-    struct client *client = user;
-    if (client->caller.outlet.ended)
+    struct control_client *client = user;
+    if (client->session.records.ended) {
         on_hang_up(stream, 0, client);
-    else
-        caller_drained(&client->caller, loop_now_us());
+        return;
+    }
+    control_session_drained(&client->session, loop_now_us());
+    reschedule(client->control);
 }
 
 static bool admit(struct control *control, int fd)
 {
-    struct client *client = calloc(1, sizeof *client);
+    struct control_client *client = calloc(1, sizeof *client);
     struct bufferevent *stream =
         client ? bufferevent_socket_new(loop_base(control->loop), fd, BEV_OPT_CLOSE_ON_FREE) : NULL;
     if (!stream) {
@@ -86,8 +95,9 @@ static bool admit(struct control *control, int fd)
     }
     client->control = control;
     client->stream = stream;
-    client->caller.outlet.queue = bufferevent_get_output(stream);
-    LIST_INSERT_HEAD(&control->clients, client, among_clients);
+    client->session.records.chunks = bufferevent_get_output(stream);
+    client->next = control->clients;
+    control->clients = client;
     control->client_count++;
     bufferevent_setcb(stream, on_request, on_drained, on_hang_up, client);
     bufferevent_set_timeouts(stream, &(struct timeval){.tv_sec = REQUEST_WAIT_S}, NULL);
@@ -97,17 +107,18 @@ static bool admit(struct control *control, int fd)
 
 static void turn_away(int fd)
 {
-    struct outlet outlet = {.queue = evbuffer_new()};
-    if (outlet.queue) {
-        outlet_end(&outlet, OUTCOME_FAILED, "the relay serves %d commands already; close a monitor",
-                   CONTROL_MAX_CLIENTS);
-        evbuffer_write(outlet.queue, fd);
-        evbuffer_free(outlet.queue);
+    struct record_queue records = {.chunks = evbuffer_new()};
+    if (records.chunks) {
+        record_queue_end(&records, OUTCOME_FAILED,
+                         "the relay serves %d commands already; close a monitor",
+                         CONTROL_MAX_CLIENTS);
+        evbuffer_write(records.chunks, fd);
+        evbuffer_free(records.chunks);
     }
     close(fd);
 }
 
-static void on_knock(evutil_socket_t listener, short what, void *user)
+static void on_connection(evutil_socket_t listener, short what, void *user)
 {
     (void)what;
     struct control *control = user;
@@ -116,26 +127,24 @@ static void on_knock(evutil_socket_t listener, short what, void *user)
         if (control->client_count == CONTROL_MAX_CLIENTS || !admit(control, fd))
             turn_away(fd);
     } else if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
-        event_del(control->knock); /* out of descriptors: trying again at once would spin */
+        event_del(
+            control->listener_event); /* out of descriptors: trying again at once would spin */
         loop_timer_set(control->resume, loop_now_us() + ACCEPT_PAUSE_US);
     }
 }
 
 static void on_resume(void *user)
 {
-    event_add(((struct control *)user)->knock, NULL);
+    event_add(((struct control *)user)->listener_event, NULL);
 }
 
-struct control *control_new(struct loop *loop, struct management *management,
-                            void (*changed)(void *user), void *user)
+struct control *control_new(struct loop *loop, struct management *management)
 {
     struct control *control = malloc(sizeof *control);
     if (!control)
         return NULL;
     *control = (struct control){.loop = loop,
                                 .management = management,
-                                .changed = changed,
-                                .user = user,
                                 .socket.fd = -1,
                                 .resume = loop_timer_new(loop, on_resume, control)};
     if (control->resume)
@@ -146,8 +155,8 @@ struct control *control_new(struct loop *loop, struct management *management,
 
 static void stop_listening(struct control *control)
 {
-    if (control->knock)
-        event_free(control->knock);
+    if (control->listener_event)
+        event_free(control->listener_event);
     control_socket_release(&control->socket);
 }
 
@@ -155,10 +164,8 @@ void control_free(struct control *control)
 {
     if (!control)
         return;
-    for (struct client *client = LIST_FIRST(&control->clients), *next; client; client = next) {
-        next = LIST_NEXT(client, among_clients);
-        client_free(client);
-    }
+    while (control->clients)
+        client_free(control->clients);
     stop_listening(control);
     loop_timer_free(control->resume);
     free(control);
@@ -178,16 +185,16 @@ bool control_listen(struct control *control, const char *path, char *why, size_t
         return true;
     if (control_socket_claim(&socket, path, why, why_capacity) != 0)
         return false;
-    struct event *knock =
-        event_new(loop_base(control->loop), socket.fd, EV_READ | EV_PERSIST, on_knock, control);
-    if (!knock) {
+    struct event *listener_event = event_new(loop_base(control->loop), socket.fd,
+                                             EV_READ | EV_PERSIST, on_connection, control);
+    if (!listener_event) {
         snprintf(why, why_capacity, "out of memory");
         control_socket_release(&socket);
         return false;
     }
     stop_listening(control);
     control->socket = socket;
-    control->knock = knock;
-    event_add(knock, NULL);
+    control->listener_event = listener_event;
+    event_add(listener_event, NULL);
     return true;
 }

@@ -1,15 +1,14 @@
 /* Serves the commands that connect to the control socket. */
 #pragma once
 
-#include "relay/management/remote/management.h"
+#include "relay/management/management.h"
 
 enum { CONTROL_MAX_CLIENTS = 32 };
 
 struct control;
+struct loop;
 
-/* `changed` is called when a client has come or gone, since management may be due sooner. */
-struct control *control_new(struct loop *loop, struct management *management,
-                            void (*changed)(void *user), void *user);
+struct control *control_new(struct loop *loop, struct management *management);
 void control_free(struct control *control); /* NULL is allowed */
 
 /* Listens there, unless it does already. Clients stay connected. After a failure, with its cause

@@ -1,27 +1,54 @@
-/* Carries out one request at this relay, for a viewer here or at a peer. */
+/* A job carries out one request at this relay, for a command here or for a peer. Each verb has a
+ * kind of job, in jobs/, which says what rights it needs and how its records should travel.
+ *
+ * Jobs are started, run, fed and stopped only from the loop, never from inside the exchange, so
+ * they may change the configuration. They therefore remember peers and ports by name. */
 #pragma once
 
-#include "relay/management/outlet.h"
-#include "relay/management/status/gather.h"
+#include "relay/management/context.h"
+#include "relay/management/record_queue.h"
+
+struct job;
+
+struct job_kind {
+    const char *name;        /* the command's */
+    enum manage_level needs; /* of a peer; MANAGE_NO: only the control socket may ask */
+    bool is_bulk;            /* its records yield to all other traffic */
+    size_t burst_size;       /* bytes that may cross a paced link at once; 0: no rate limit */
+    size_t state_size;
+
+    /* `request` is only borrowed. All but `start` are optional. */
+    void (*start)(struct job *job, const struct request *request, uint64_t now_us);
+    void (*refill)(struct job *job, uint64_t now_us); /* the queue of records has emptied */
+    void (*input)(struct job *job, const struct job_input *input, uint64_t now_us);
+    void (*run)(struct job *job, uint64_t now_us); /* at `due_us`, which is cleared first */
+    void (*stop)(struct job *job, uint64_t now_us);
+};
 
 /* All zero is a job that has not started. */
 struct job {
-    struct desk *desk;
-    struct outlet *outlet;
-    struct request request;
-    struct status_cursor cursor;
-    uint64_t started_us, shown_us; /* when a monitor last had a line; 0: never */
-    bool monitoring;
-    LIST_ENTRY(job) among_monitors;
+    const struct job_kind *kind;
+    struct management_context *context;
+    struct record_queue *records;
+    char asker[CONFIG_NAME_SIZE]; /* the peer that asked; "": the control socket */
+    void *state;                  /* the kind's own; it starts as zeros */
+    uint64_t due_us;
+    uint64_t shown_us; /* when a monitor last had a line; 0: never */
+    struct job *next;
 };
 
-/* `viewer` names the peer that asks, or is NULL for the control socket. */
-void job_start(struct job *job, struct desk *desk, const struct request *request,
-               const char *viewer, struct outlet *outlet, uint64_t now_us);
-/* Refills an outlet that has emptied. */
-void job_continue(struct job *job, uint64_t now_us);
-void job_stop(struct job *job);
+/* Set `kind`, `context`, `records` and `asker` first. */
+void job_start(struct job *job, const struct request *request, uint64_t now_us);
+void job_refill(struct job *job, uint64_t now_us);
+void job_give_input(struct job *job, const struct job_input *input, uint64_t now_us);
+void job_stop(struct job *job, uint64_t now_us);
 
-/* Offer something to every monitor whose filter it passes. */
-void jobs_show_traffic(struct desk *desk, const struct traffic *traffic, uint64_t now_us);
-void jobs_show_notice(struct desk *desk, const struct notice *notice, uint64_t now_us);
+uint64_t jobs_due(const struct management_context *context); /* or LINK_NEVER */
+void jobs_run(struct management_context *context, uint64_t now_us);
+
+/* For the kinds. */
+
+/* NULL for the control socket, and for a peer that a reload has removed. */
+const struct peer_config *job_asker(const struct job *job);
+/* How long a short message and its answer may take between here and whoever asked. */
+uint64_t job_round_trip_us(const struct job *job);

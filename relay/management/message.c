@@ -2,6 +2,7 @@
 
 enum {
     NAME_MOST = CONFIG_NAME_SIZE - 1,
+    FLAG_IS_CALLED = 1,
     FLAG_WRITTEN = 1,
     FLAG_FROM_SLAVE = 2,
     ADDRESS_FORMAT_SHIFT = 2,
@@ -47,6 +48,40 @@ static void get_filter(struct wire_reader *reader, struct request *request)
     }
 }
 
+static struct frame get_rest(struct wire_reader *reader)
+{
+    size_t size = reader->left;
+    const uint8_t *bytes = wire_get_bytes(reader, size);
+    return (struct frame){bytes, bytes ? size : 0};
+}
+
+/* The verbs that need `manage = configure` share one layout. */
+static bool is_order(uint8_t verb)
+{
+    return verb >= VERB_SHOW && verb <= VERB_POLL;
+}
+
+static void put_order(const struct request *request, struct wire_writer *writer)
+{
+    chunk_put_text(writer, request->user, NAME_MOST);
+    chunk_put_text(writer, request->port, NAME_MOST);
+    wire_put_varint(writer, request->limit_s);
+    wire_put(writer, request->is_called ? FLAG_IS_CALLED : 0, 1);
+    wire_put_varint(writer, request->bytes.size);
+    wire_put_bytes(writer, request->bytes.bytes, request->bytes.size);
+}
+
+static void get_order(struct wire_reader *reader, struct request *request)
+{
+    get_name(reader, request->user);
+    get_name(reader, request->port);
+    request->limit_s = get_number(reader, UINT32_MAX);
+    request->is_called = wire_get_u8(reader) & FLAG_IS_CALLED;
+    size_t size = request->bytes.size = get_number(reader, REQUEST_MAX_BYTES);
+    const uint8_t *bytes = request->bytes.bytes = wire_get_bytes(reader, size);
+    reader->failed |= bytes && size && bytes[size - 1] != '\0';
+}
+
 void request_write(const struct request *request, struct wire_writer *writer)
 {
     wire_put(writer, request->verb, 1);
@@ -67,6 +102,12 @@ void request_write(const struct request *request, struct wire_writer *writer)
         wire_put_varint(writer, request->size);
         wire_put_varint(writer, request->timeout_ms);
         break;
+    case VERB_INPUT:
+        wire_put_bytes(writer, request->bytes.bytes, request->bytes.size);
+        break;
+    default:
+        if (is_order(request->verb))
+            put_order(request, writer);
     }
 }
 
@@ -90,8 +131,72 @@ bool request_read(struct wire_reader *reader, struct request *request)
         request->size = get_number(reader, PING_MAX_SIZE);
         request->timeout_ms = get_number(reader, UINT32_MAX);
         break;
+    case VERB_INPUT:
+        request->bytes = get_rest(reader);
+        break;
+    default:
+        if (is_order(request->verb))
+            get_order(reader, request);
     }
     return !reader->failed;
+}
+
+static void put_control(struct line_control control, struct wire_writer *writer)
+{
+    wire_put_varint(writer, control.item);
+    wire_put_varint(writer, control.value);
+}
+
+static struct line_control get_control(struct wire_reader *reader)
+{
+    enum line_item item = get_number(reader, LINE_ITEM_COUNT - 1);
+    return (struct line_control){item, get_number(reader, UINT32_MAX)};
+}
+
+void job_input_write_head(const struct job_input *input, struct wire_writer *writer)
+{
+    wire_put(writer, input->type, 1);
+    if (input->type == INPUT_CONTROL)
+        put_control(input->control, writer);
+}
+
+bool job_input_read(struct wire_reader *reader, struct job_input *input)
+{
+    *input = (struct job_input){.type = wire_get_u8(reader)};
+    if (input->type == INPUT_CONTROL)
+        input->control = get_control(reader);
+    else
+        input->bytes = get_rest(reader);
+    return !reader->failed;
+}
+
+static void put_loan(const struct record *record, struct wire_writer *writer)
+{
+    chunk_put_text(writer, record->name, NAME_MOST);
+    chunk_put_text(writer, record->protocol, NAME_MOST);
+    wire_put_varint(writer, record->number);
+    wire_put_varint(writer, record->allowance_ms);
+    wire_put_varint(writer, record->serial.baud);
+    wire_put(writer, record->serial.data_bits, 1);
+    wire_put(writer, (uint8_t)record->serial.parity, 1);
+    wire_put(writer, record->serial.stop_bits, 1);
+    wire_put(writer, record->context.address_format, 1);
+    wire_put_varint(writer, record->context.address_offset);
+}
+
+static void get_loan(struct wire_reader *reader, struct record *record)
+{
+    record->name = chunk_get_text(reader);
+    record->protocol = chunk_get_text(reader);
+    record->number = wire_get_varint(reader);
+    record->allowance_ms = get_number(reader, UINT32_MAX);
+    record->serial.baud = get_number(reader, UINT32_MAX);
+    record->serial.data_bits = wire_get_u8(reader);
+    record->serial.parity = (char)(wire_get_u8(reader) & 0x7F);
+    record->serial.stop_bits = wire_get_u8(reader);
+    record->context.address_format = wire_get_u8(reader) & ADDRESS_FORMAT_MASK;
+    record->context.address_offset = get_number(reader, PROTOCOL_MAX_FRAME);
+    record->context.max_frame = PROTOCOL_MAX_FRAME;
 }
 
 static void put_frame_head(const struct record *record, struct wire_writer *writer)
@@ -115,7 +220,7 @@ static void get_frame(struct wire_reader *reader, struct record *record)
     unsigned format = flags >> ADDRESS_FORMAT_SHIFT & ADDRESS_FORMAT_MASK;
     record->written = flags & FLAG_WRITTEN;
     record->context.origin = flags & FLAG_FROM_SLAVE ? FROM_SLAVE : FROM_MASTER;
-    record->context.address_format = format <= ADDRESS_U16BE ? format : ADDRESS_U8;
+    record->context.address_format = format;
     record->context.max_frame = PROTOCOL_MAX_FRAME;
     record->name = chunk_get_text(reader);
     record->peer = chunk_get_text(reader);
@@ -147,10 +252,19 @@ static void put_record_head(const struct record *record, struct wire_writer *wri
         break;
     case RECORD_LOST:
     case RECORD_PROBED:
+    case RECORD_TAKEN:
         wire_put_varint(writer, record->number);
         break;
     case RECORD_COMPLAINT:
+    case RECORD_PROGRESS:
+    case RECORD_SETTING:
         chunk_put_text(writer, record->text, RECORD_MAX_TEXT);
+        break;
+    case RECORD_LENT:
+        put_loan(record, writer);
+        break;
+    case RECORD_CONTROL:
+        put_control(record->control, writer);
         break;
     case RECORD_ECHO:
         wire_put_varint(writer, record->number);
@@ -178,7 +292,8 @@ bool record_read(struct frame body, struct record *record)
         record->text = chunk_get_text(&reader);
         break;
     case RECORD_ROW:
-        record->bytes = (struct frame){reader.at, reader.left};
+    case RECORD_BYTES:
+        record->bytes = get_rest(&reader);
         break;
     case RECORD_WATCHING:
         record->name = chunk_get_text(&reader);
@@ -193,10 +308,19 @@ bool record_read(struct frame body, struct record *record)
         break;
     case RECORD_LOST:
     case RECORD_PROBED:
+    case RECORD_TAKEN:
         record->number = wire_get_varint(&reader);
         break;
     case RECORD_COMPLAINT:
+    case RECORD_PROGRESS:
+    case RECORD_SETTING:
         record->text = chunk_get_text(&reader);
+        break;
+    case RECORD_LENT:
+        get_loan(&reader, record);
+        break;
+    case RECORD_CONTROL:
+        record->control = get_control(&reader);
         break;
     case RECORD_ECHO:
         record->number = wire_get_varint(&reader);

@@ -2,6 +2,7 @@
 
 #include "relay/io/loop.h"
 #include "relay/management/control.h"
+#include "relay/management/jobs/monitor.h"
 #include "relay/management/web/web.h"
 
 #include <sodium.h>
@@ -9,7 +10,6 @@
 #include <stdlib.h>
 
 struct service {
-    struct desk desk;
     struct management management;
     struct loop_timer *timer;
     struct control *control;
@@ -33,21 +33,25 @@ static void on_timer(void *user)
 static bool assemble(struct service *service, struct loop *loop)
 {
     service->timer = loop_timer_new(loop, on_timer, service);
-    service->control = control_new(loop, &service->management, schedule, service);
-    service->web = web_new(loop, &service->desk, &service->history);
+    service->control = control_new(loop, &service->management);
+    service->web = web_new(loop, &service->management.context, &service->history);
     return service->timer && service->control && service->web &&
-           management_init(&service->management, &service->desk, (uint16_t)randombytes_random());
+           management_init(&service->management, (uint16_t)randombytes_random());
 }
 
 struct service *service_new(struct loop *loop, struct exchange *exchange,
-                            const struct config *config, const struct service_host *host, char *why,
-                            size_t why_capacity)
+                            const struct config *config, const struct management_host *host,
+                            char *why, size_t why_capacity)
 {
     snprintf(why, why_capacity, "out of memory");
     struct service *service = calloc(1, sizeof *service);
     if (!service)
         return NULL;
-    service->desk = (struct desk){.exchange = exchange, .host = *host, .started_us = loop_now_us()};
+    service->management.context = (struct management_context){.exchange = exchange,
+                                                              .host = *host,
+                                                              .started_us = loop_now_us(),
+                                                              .reschedule = schedule,
+                                                              .user = service};
     if (assemble(service, loop) &&
         control_listen(service->control, config->control_path, why, why_capacity))
         return service;
@@ -62,42 +66,37 @@ void service_free(struct service *service)
     web_free(service->web);
     history_clear(&service->history);
     control_free(service->control);
-    management_clear(&service->management);
+    management_clear(&service->management, loop_now_us());
     loop_timer_free(service->timer);
     free(service);
 }
 
 void service_configure(struct service *service, uint64_t now_us)
 {
-    const struct config *config = exchange_config(service->desk.exchange);
+    const struct management_context *context = &service->management.context;
+    const struct config *config = context_config(context);
     char why[RECORD_MAX_TEXT];
     if (!control_listen(service->control, config->control_path, why, sizeof why))
-        desk_notice(&service->desk, NOTICE_ALWAYS, config->name, now_us,
+        event_raise(&context->host.events, (struct relay_event){.kind = &event_note}, now_us,
                     "the control socket stays where it was: %s", why);
     if (config->http.host)
-        history_configure(&service->history, service->desk.exchange);
+        history_configure(&service->history, context->exchange);
     else
         history_clear(&service->history);
     web_listen(service->web, &config->http);
-    management_run(&service->management, now_us); /* a viewer may have lost its leave */
+    management_configure(&service->management, now_us);
     schedule(service);
 }
 
 void service_traffic(struct service *service, const struct traffic *traffic, uint64_t now_us)
 {
-    history_note(&service->history, service->desk.exchange, traffic, now_us);
-    if (LIST_EMPTY(&service->desk.monitors))
-        return;
-    jobs_show_traffic(&service->desk, traffic, now_us);
-    schedule(service);
+    history_note(&service->history, service->management.context.exchange, traffic, now_us);
+    monitors_show_traffic(&service->management.context, traffic, now_us);
 }
 
-void service_notice(struct service *service, const struct notice *notice, uint64_t now_us)
+void service_event(struct service *service, const struct relay_event *event, uint64_t now_us)
 {
-    if (LIST_EMPTY(&service->desk.monitors))
-        return;
-    jobs_show_notice(&service->desk, notice, now_us);
-    schedule(service);
+    monitors_show_event(&service->management.context, event, now_us);
 }
 
 uint32_t service_management(struct service *service, const struct peer_config *from,

@@ -1,5 +1,6 @@
 #include "tests/sim/managed.h"
 
+#include "relay/management/jobs/monitor.h"
 #include "tests/sim/air.h"
 #include "tests/support/idle_io.h"
 
@@ -51,18 +52,19 @@ static bool write_frame(void *device, client_id client, const uint8_t *bytes, si
 static void on_traffic(void *user, const struct traffic *traffic, unsigned debug, uint64_t now_us)
 {
     (void)debug;
-    jobs_show_traffic(&((struct managed_relay *)user)->desk, traffic, now_us);
+    monitors_show_traffic(&((struct managed_relay *)user)->management.context, traffic, now_us);
 }
 
-static void on_notice(void *user, const struct notice *notice, uint64_t now_us)
+static void on_event(void *user, const struct relay_event *event, uint64_t now_us)
 {
-    jobs_show_notice(&((struct managed_relay *)user)->desk, notice, now_us);
+    monitors_show_event(&((struct managed_relay *)user)->management.context, event, now_us);
 }
 
 static uint32_t on_management(void *user, const struct peer_config *from,
                               const struct link_delivery *delivery, uint64_t now_us)
 {
     management_receive(&((struct managed_relay *)user)->management, from, delivery, now_us);
+    actor_wake(((struct managed_relay *)user)->actor);
     return 0;
 }
 
@@ -95,7 +97,7 @@ static uint64_t run(void *user, uint64_t now_us)
     struct managed_relay *relay = user;
     if (management_due(&relay->management) <= now_us)
         management_run(&relay->management, now_us);
-    uint64_t due_us = exchange_run(relay->desk.exchange, now_us);
+    uint64_t due_us = exchange_run(relay->management.context.exchange, now_us);
     return min_u64(due_us, max_u64(management_due(&relay->management), now_us + 1));
 }
 
@@ -125,15 +127,26 @@ static void start(struct managed_relay *relay, struct tap *tap)
         .write = write_frame,
         .transmit = tap_transmit,
     });
-    struct exchange_observer observer = {relay, on_traffic, on_notice, NULL, on_management};
+    struct exchange_observer observer = {.user = relay,
+                                         .traffic = on_traffic,
+                                         .management = on_management,
+                                         .events = {relay, on_event}};
     relay->network = tap->network;
     relay->tap = tap;
     relay->actor = tap->actor = actor_new(relay->network, run, relay);
-    relay->desk =
-        (struct desk){.exchange = exchange_new(&io, &observer),
-                      .host = {relay, refuse_reload, wake, on_notice, port_trouble, link_trouble}};
-    if (!relay->desk.exchange || !management_init(&relay->management, &relay->desk, 0) ||
-        !exchange_configure(relay->desk.exchange, relay->config, NOW(relay)))
+    relay->management.context = (struct management_context){
+        .exchange = exchange_new(&io, &observer),
+        .host = {.user = relay,
+                 .reload = refuse_reload,
+                 .wake = wake,
+                 .port_trouble = port_trouble,
+                 .link_trouble = link_trouble,
+                 .events = observer.events},
+        .reschedule = wake,
+        .user = relay,
+    };
+    if (!relay->management.context.exchange || !management_init(&relay->management, 0) ||
+        !exchange_configure(relay->management.context.exchange, relay->config, NOW(relay)))
         abort();
     exchange_port_up(relay->port, false, NOW(relay));
     link_medium_set_up(tap->medium, true, NOW(relay));
@@ -141,7 +154,7 @@ static void start(struct managed_relay *relay, struct tap *tap)
 
 static struct link_peer *peer_of(const struct managed_relay *relay)
 {
-    return exchange_peer(relay->desk.exchange, &relay->config->peers[0]);
+    return exchange_peer(relay->management.context.exchange, &relay->config->peers[0]);
 }
 
 struct managed_pair *managed_pair_new(uint64_t seed, uint32_t air_rate_bps)
@@ -169,8 +182,8 @@ struct managed_pair *managed_pair_new(uint64_t seed, uint32_t air_rate_bps)
 
 static void stop(struct managed_relay *relay)
 {
-    management_clear(&relay->management);
-    exchange_free(relay->desk.exchange);
+    management_clear(&relay->management, NOW(relay));
+    exchange_free(relay->management.context.exchange);
     config_free(relay->config);
 }
 
@@ -195,9 +208,9 @@ struct managed_command *managed_command_raw(struct managed_relay *relay, struct 
     struct managed_command *command = network_allocate(relay->network, sizeof *command);
     struct evbuffer *input = evbuffer_new();
     command->relay = relay;
-    command->caller.outlet.queue = evbuffer_new();
+    command->session.records.chunks = evbuffer_new();
     evbuffer_add(input, bytes.bytes, bytes.size);
-    caller_listen(&command->caller, &relay->management, input, NOW(relay));
+    control_session_read(&command->session, &relay->management, input, NOW(relay));
     evbuffer_free(input);
     actor_wake(relay->actor);
     return command;
@@ -216,7 +229,7 @@ struct managed_command *managed_command_new(struct managed_relay *relay, const c
 
 static void take(struct managed_command *command, const struct record *record)
 {
-    if (record->type <= RECORD_ECHO)
+    if (record->type < RECORD_TYPE_COUNT)
         command->records[record->type]++;
     if (record->type == RECORD_PROBED)
         command->allowed_ms = record->number;
@@ -230,7 +243,7 @@ static void take(struct managed_command *command, const struct record *record)
 
 bool managed_command_read(struct managed_command *command)
 {
-    struct evbuffer *queue = command->caller.outlet.queue;
+    struct evbuffer *queue = command->session.records.chunks;
     while (evbuffer_get_length(queue)) {
         struct chunk chunk = chunk_peek(queue, RECORD_MAX_SIZE);
         struct record record;
@@ -240,13 +253,13 @@ bool managed_command_read(struct managed_command *command)
             take(command, &record);
         evbuffer_drain(queue, chunk.size);
         if (!evbuffer_get_length(queue))
-            caller_drained(&command->caller, NOW(command->relay));
+            control_session_drained(&command->session, NOW(command->relay));
     }
     return command->records[RECORD_END] > 0;
 }
 
 void managed_command_free(struct managed_command *command)
 {
-    caller_leave(&command->caller, &command->relay->management, NOW(command->relay));
-    evbuffer_free(command->caller.outlet.queue);
+    control_session_end(&command->session, &command->relay->management, NOW(command->relay));
+    evbuffer_free(command->session.records.chunks);
 }

@@ -2,14 +2,17 @@
  * "bus", and the site's slave answers every request with itself. Only the site grants `manage`. */
 #pragma once
 
-#include "relay/management/caller.h"
+#include "relay/management/control_session.h"
+#include "relay/management/status/gather.h"
 #include "tests/sim/network.h"
 
 struct managed_relay {
     struct network *network;
     struct config *config;
-    struct desk desk;
-    struct management management;
+    union {
+        struct management management;
+        struct management_context management_context; /* until its users have moved */
+    };
     struct actor *actor;
     struct tap *tap;
     struct port *port;
@@ -30,8 +33,8 @@ void managed_pair_poll(struct managed_pair *pair, uint16_t number);
 /* A command at a relay's control socket. */
 struct managed_command {
     struct managed_relay *relay;
-    struct caller caller;
-    uint64_t records[RECORD_ECHO + 1]; /* how many of each type it has read */
+    struct control_session session;
+    uint64_t records[RECORD_TYPE_COUNT]; /* how many of each type it has read */
     uint64_t lost, allowed_ms;
     uint8_t outcome;
     char last_words[RECORD_MAX_TEXT + 1];

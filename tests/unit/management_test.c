@@ -1,3 +1,4 @@
+#include "relay/management/status/gather.h"
 #include "relay/management/status/render.h"
 #include "tests/sim/managed.h"
 #include "tests/support/test.h"
@@ -27,7 +28,7 @@ static uint64_t await_end(struct managed_command *command, uint64_t limit_us)
 
 static bool is_watched(const struct managed_relay *relay)
 {
-    return !LIST_EMPTY(&relay->desk.monitors);
+    return relay->management.context.monitor_count > 0;
 }
 
 static struct managed_command *watch_site(struct managed_pair *pair)
@@ -178,11 +179,11 @@ TEST(a_peer_gets_no_more_than_it_is_granted)
     expect_refusal(&pair->centre, "site", (struct request){.verb = VERB_RELOAD}, "cannot do that");
     expect_refusal(&pair->centre, "site", (struct request){.verb = 99}, "older version");
 
-    struct managed_command *viewers[MANAGEMENT_GUESTS_PER_PEER];
-    for (size_t i = 0; i < MANAGEMENT_GUESTS_PER_PEER; i++)
+    struct managed_command *viewers[SERVER_SESSIONS_PER_PEER];
+    for (size_t i = 0; i < SERVER_SESSIONS_PER_PEER; i++)
         viewers[i] = watch_site(pair);
     expect_refusal(&pair->centre, "site", monitor, "too many viewers");
-    for (size_t i = 0; i < MANAGEMENT_GUESTS_PER_PEER; i++)
+    for (size_t i = 0; i < SERVER_SESSIONS_PER_PEER; i++)
         managed_command_free(viewers[i]);
     managed_pair_free(pair);
 }
@@ -219,7 +220,8 @@ TEST(every_key_of_the_report_is_in_the_dictionary_and_the_manual)
     struct status_cursor cursor = {0};
     struct row row, single;
     poll_for(pair, SECONDS(1));
-    while (status_next_row(&pair->centre.desk, &cursor, &row, network_now(pair->network)))
+    while (status_next_row(&pair->centre.management.context, &cursor, &row,
+                           network_now(pair->network)))
         for (const struct cell *cell = row.cells; cell < row.cells + row.count; cell++) {
             char quoted[64];
             struct wire_writer writer = {.bytes = (uint8_t *)quoted, .capacity = sizeof quoted};

@@ -1,4 +1,4 @@
-#include "relay/management/outlet.h"
+#include "relay/management/record_queue.h"
 #include "tests/support/test.h"
 
 #include <event2/buffer.h>
@@ -100,26 +100,26 @@ TEST(a_chunk_is_partial_until_its_last_byte_and_bad_when_too_long)
     evbuffer_free(input);
 }
 
-TEST(a_full_outlet_counts_what_it_loses_and_owns_up_in_the_right_place)
+TEST(a_full_queue_counts_what_it_loses_and_says_so_in_the_right_place)
 {
-    struct outlet outlet = {.queue = evbuffer_new(), .limit = 6};
+    struct record_queue queue = {.chunks = evbuffer_new(), .limit = 6};
     struct record record;
     uint8_t copy[256];
     for (uint64_t number = 1; number <= 5; number++) /* three bytes each */
-        outlet_offer(&outlet, &(struct record){.type = RECORD_PROBED, .number = number});
-    CU_ASSERT(take_record(outlet.queue, &record, copy) && record.number == 1);
-    outlet_offer(&outlet, &(struct record){.type = RECORD_PROBED, .number = 6});
-    CU_ASSERT(take_record(outlet.queue, &record, copy) && record.number == 2);
-    CU_ASSERT_FALSE(take_record(outlet.queue, &record, copy));
+        record_queue_offer(&queue, &(struct record){.type = RECORD_PROBED, .number = number});
+    CU_ASSERT(take_record(queue.chunks, &record, copy) && record.number == 1);
+    record_queue_offer(&queue, &(struct record){.type = RECORD_PROBED, .number = 6});
+    CU_ASSERT(take_record(queue.chunks, &record, copy) && record.number == 2);
+    CU_ASSERT_FALSE(take_record(queue.chunks, &record, copy));
 
-    outlet_drained(&outlet);
-    outlet_end(&outlet, OUTCOME_DONE, "first");
-    outlet_end(&outlet, OUTCOME_FAILED, "second");
-    outlet_offer(&outlet, &(struct record){.type = RECORD_PROBED});
-    outlet_drained(&outlet);
-    REQUIRE(take_record(outlet.queue, &record, copy));
+    record_queue_drained(&queue);
+    record_queue_end(&queue, OUTCOME_DONE, "first");
+    record_queue_end(&queue, OUTCOME_FAILED, "second");
+    record_queue_offer(&queue, &(struct record){.type = RECORD_PROBED});
+    record_queue_drained(&queue);
+    REQUIRE(take_record(queue.chunks, &record, copy));
     CU_ASSERT(record.type == RECORD_LOST && record.number == 4);
-    CU_ASSERT(take_record(outlet.queue, &record, copy) && strcmp(record.text, "first") == 0);
-    CU_ASSERT(evbuffer_get_length(outlet.queue) == 0);
-    evbuffer_free(outlet.queue);
+    CU_ASSERT(take_record(queue.chunks, &record, copy) && strcmp(record.text, "first") == 0);
+    CU_ASSERT(evbuffer_get_length(queue.chunks) == 0);
+    evbuffer_free(queue.chunks);
 }

@@ -1,24 +1,22 @@
-/* Ping. The target echoes a probe, and each repeater on the way reports that it passed. Those
- * reports travel back a hop at a time, because the origin need not know any repeater but the
- * first. */
+#include "relay/management/remote/ping.h"
+
 #include "relay/exchange/stats.h"
-#include "relay/management/remote/internal.h"
 
 #include <sodium.h>
 #include <stdlib.h>
 
 enum { SPARE_US = 1000000, UNKNOWN_RTT_US = 1000000, REPEATED_WAIT_FACTOR = 2, SEQUENCE_SIZE = 2 };
 
-static uint64_t wait_us_for(const struct management *management, const struct peer_config *peer,
-                            size_t size)
+static uint64_t wait_us_for(const struct management_context *context,
+                            const struct peer_config *peer, size_t size)
 {
-    uint64_t rtt_us = link_peer_status(exchange_peer(management->desk->exchange, peer)).rtt_us;
-    uint64_t wait_us = SPARE_US + 2 * (rtt_us ? rtt_us : UNKNOWN_RTT_US) +
-                       management_air_us(management, peer, size);
+    uint64_t rtt_us = context_peer_status(context, peer).rtt_us;
+    uint64_t wait_us =
+        SPARE_US + 2 * (rtt_us ? rtt_us : UNKNOWN_RTT_US) + context_air_us(context, peer, size);
     return peer->via ? REPEATED_WAIT_FACTOR * wait_us : wait_us;
 }
 
-static bool send_probe(struct management *management, const struct peer_config *peer,
+static bool send_probe(struct management_context *context, const struct peer_config *peer,
                        uint16_t session, const struct request *request, uint64_t wait_us,
                        uint64_t now_us)
 {
@@ -29,46 +27,54 @@ static bool send_probe(struct management *management, const struct peer_config *
     randombytes_buf(body, size); /* anything regular would be compressed away */
     wire_put(&(struct wire_writer){.bytes = body, .capacity = size}, request->sequence,
              SEQUENCE_SIZE);
-    struct departure departure = {peer, TYPE_PROBE, session, {body, size}, {0}, wait_us};
-    management_send(management, &departure, now_us); /* a full queue is loss like any other */
+    struct management_departure departure = {.to = peer,
+                                             .type = TYPE_PROBE,
+                                             .session = session,
+                                             .head = {body, size},
+                                             .lifetime_us = wait_us};
+    transport_send(context, &departure, now_us); /* a full queue is loss like any other */
     free(body);
     return true;
 }
 
-void ping_send(struct management *management, struct visit *visit, const struct request *request,
-               struct outlet *outlet, uint64_t now_us)
+void ping_send(struct client_sessions *all, struct client_session *session,
+               const struct request *request, struct record_queue *records, uint64_t now_us)
 {
-    const struct peer_config *peer = desk_need_peer(management->desk, request->peer, outlet);
+    struct management_context *context = all->context;
+    const struct peer_config *peer = context_need_peer(context, request->peer, records);
     if (!peer)
         return;
-    if (!visit->outlet)
-        visit_enlist(management, visit, peer, outlet);
-    visit->is_ping = true;
+    if (!session->records)
+        client_session_open(all, session, peer, VERB_PING, records);
     uint64_t wait_us = request->timeout_ms ? MILLISECONDS(request->timeout_ms)
-                                           : wait_us_for(management, peer, request->size);
-    if (send_probe(management, peer, visit->session, request, wait_us, now_us))
-        outlet_offer(outlet, &(struct record){.type = RECORD_PROBED, .number = wait_us / 1000});
+                                           : wait_us_for(context, peer, request->size);
+    if (send_probe(context, peer, session->number, request, wait_us, now_us))
+        record_queue_offer(records,
+                           &(struct record){.type = RECORD_PROBED, .number = wait_us / 1000});
     else
-        outlet_end(outlet, OUTCOME_FAILED, "the relay is out of memory");
+        record_queue_end(records, OUTCOME_FAILED, "the relay is out of memory");
 }
 
-void ping_answer(struct management *management, const struct arrival *arrival)
+void ping_answer(struct management_context *context, const struct management_arrival *arrival)
 {
     struct frame body = {arrival->rest.at, arrival->rest.left};
-    struct departure departure = {
-        arrival->from, TYPE_ECHO, arrival->session,
-        body,          {0},       wait_us_for(management, arrival->from, body.size)};
-    management_send(management, &departure, arrival->now_us);
+    struct management_departure departure = {.to = arrival->from,
+                                             .type = TYPE_ECHO,
+                                             .session = arrival->session,
+                                             .head = body,
+                                             .lifetime_us =
+                                                 wait_us_for(context, arrival->from, body.size)};
+    transport_send(context, &departure, arrival->now_us);
 }
 
-struct hop {
+struct ping_hop {
     uint16_t sequence, origin;
     uint8_t distance; /* from the relay that receives this report */
     const char *name;
 };
 
-static void send_hop(struct management *management, const struct peer_config *origin,
-                     const struct arrival *arrival, const struct hop *hop)
+static void send_hop(struct management_context *context, const struct peer_config *origin,
+                     const struct management_arrival *arrival, const struct ping_hop *hop)
 {
     uint8_t body[8 + CONFIG_NAME_SIZE];
     struct wire_writer writer = {.bytes = body, .capacity = sizeof body};
@@ -76,54 +82,55 @@ static void send_hop(struct management *management, const struct peer_config *or
     wire_put(&writer, hop->origin, 2);
     wire_put(&writer, hop->distance, 1);
     chunk_put_text(&writer, hop->name, CONFIG_NAME_SIZE - 1);
-    const struct peer_config *next = first_hop(origin);
-    struct departure departure = {next,
-                                  TYPE_HOP,
-                                  arrival->session,
-                                  {body, writer.size},
-                                  {0},
-                                  wait_us_for(management, origin, writer.size)};
-    management_send(management, &departure, arrival->now_us);
+    struct management_departure departure = {.to = first_hop(origin),
+                                             .type = TYPE_HOP,
+                                             .session = arrival->session,
+                                             .head = {body, writer.size},
+                                             .lifetime_us =
+                                                 wait_us_for(context, origin, writer.size)};
+    transport_send(context, &departure, arrival->now_us);
 }
 
-void ping_answer_passing(struct management *management, struct arrival *arrival)
+void ping_answer_passing(struct management_context *context, struct management_arrival *arrival)
 {
-    struct hop hop = {.sequence = wire_get_u16(&arrival->rest),
-                      .origin = arrival->from->id,
-                      .distance = 1,
-                      .name = exchange_config(management->desk->exchange)->name};
+    struct ping_hop hop = {.sequence = wire_get_u16(&arrival->rest),
+                           .origin = arrival->from->id,
+                           .distance = 1,
+                           .name = context_config(context)->name};
     if (!arrival->rest.failed)
-        send_hop(management, arrival->from, arrival, &hop);
+        send_hop(context, arrival->from, arrival, &hop);
 }
 
-static void show_echo(struct visit *visit, uint16_t sequence, uint8_t hop, const char *name)
+static void show_echo(struct client_session *session, uint16_t sequence, uint8_t hop,
+                      const char *name)
 {
-    outlet_offer(
-        visit->outlet,
+    record_queue_offer(
+        session->records,
         &(struct record){.type = RECORD_ECHO, .number = sequence, .hop = hop, .name = name});
 }
 
-void ping_take_echo(struct management *management, struct arrival *arrival)
+void ping_take_echo(struct client_sessions *all, struct management_arrival *arrival)
 {
-    struct visit *visit = visit_find(management, arrival->session);
+    struct client_session *session = client_sessions_find(all, arrival->session);
     uint16_t sequence = wire_get_u16(&arrival->rest);
-    if (visit && visit->is_ping && visit_is_to(visit, arrival->from) && !arrival->rest.failed)
-        show_echo(visit, sequence, 0, arrival->from->name);
+    if (session && session->verb == VERB_PING && client_session_is_to(session, arrival->from) &&
+        !arrival->rest.failed)
+        show_echo(session, sequence, 0, arrival->from->name);
 }
 
-static void show_hop(struct management *management, const struct arrival *arrival,
-                     const struct hop *hop)
+static void show_hop(struct client_sessions *all, const struct management_arrival *arrival,
+                     const struct ping_hop *hop)
 {
-    struct visit *visit = visit_find(management, arrival->session);
+    struct client_session *session = client_sessions_find(all, arrival->session);
     const struct peer_config *target =
-        visit && visit->is_ping ? management_peer(management, visit->peer) : NULL;
+        session && session->verb == VERB_PING ? context_peer(all->context, session->peer) : NULL;
     if (target && target->via && first_hop(target) == arrival->from)
-        show_echo(visit, hop->sequence, hop->distance, hop->name);
+        show_echo(session, hop->sequence, hop->distance, hop->name);
 }
 
-void ping_take_hop(struct management *management, struct arrival *arrival)
+void ping_take_hop(struct client_sessions *all, struct management_arrival *arrival)
 {
-    struct hop hop;
+    struct ping_hop hop;
     hop.sequence = wire_get_u16(&arrival->rest);
     hop.origin = wire_get_u16(&arrival->rest);
     hop.distance = wire_get_u8(&arrival->rest);
@@ -131,13 +138,13 @@ void ping_take_hop(struct management *management, struct arrival *arrival)
     if (arrival->rest.failed || hop.distance == 0 || hop.distance > LINK_MAX_HOPS)
         return;
 
-    const struct exchange *exchange = management->desk->exchange;
+    const struct exchange *exchange = all->context->exchange;
     const struct config *config = exchange_config(exchange);
     const struct peer_config *origin = exchange_peer_with_id(exchange, hop.origin);
     if (hop.origin == config->id) {
-        show_hop(management, arrival, &hop);
+        show_hop(all, arrival, &hop);
     } else if (origin && config->repeater) {
         hop.distance++;
-        send_hop(management, origin, arrival, &hop);
+        send_hop(all->context, origin, arrival, &hop);
     }
 }
