@@ -58,6 +58,18 @@ void *complain_if_null(struct complaints *complaints, void *memory)
     return memory;
 }
 
+void complaints_keep_new(struct complaints *complaints, const struct complaints *found,
+                         const struct complaints *known)
+{
+    for (const struct complaint *one = found->kept; one < found->kept + found->count; one++) {
+        bool is_known = false;
+        for (size_t i = 0; i < known->count; i++)
+            is_known |= !strcmp(known->kept[i].text, one->text);
+        if (one->is_error || !is_known)
+            (one->is_error ? complain : caution)(complaints, 0, "%s", one->text);
+    }
+}
+
 bool complaints_are_full(const struct complaints *complaints)
 {
     return complaints->errors > COMPLAINTS_SHOWN;

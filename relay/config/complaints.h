@@ -29,6 +29,11 @@ void complain_of_unknown(struct complaints *complaints, unsigned line, const cha
 /* Returns `memory`, after complaining if it is NULL. */
 void *complain_if_null(struct complaints *complaints, void *memory);
 
+/* Adds the errors of `found`, and those of its warnings that `known` does not have. They are about
+ * a text that nobody can look at yet, so they lose their line numbers. */
+void complaints_keep_new(struct complaints *complaints, const struct complaints *found,
+                         const struct complaints *known);
+
 /* True once further errors would not be shown, so that looking for them is wasted. */
 bool complaints_are_full(const struct complaints *complaints);
 void complaints_report(const struct complaints *complaints, const struct config_reporter *reporter);

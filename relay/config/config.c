@@ -5,6 +5,7 @@
 #include "relay/config/clashes.h"
 #include "relay/config/file.h"
 #include "relay/config/outline.h"
+#include "relay/config/parse.h"
 #include "relay/config/path.h"
 #include "relay/config/places.h"
 #include "relay/config/sections.h"
@@ -12,6 +13,7 @@
 
 #include <errno.h>
 #include <sodium.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <strings.h>
 
@@ -62,6 +64,27 @@ static bool is_centre(const struct config *config)
     return false;
 }
 
+static char *list_settings(const struct document *document)
+{
+    char *text = NULL;
+    size_t size = 0;
+    FILE *out = open_memstream(&text, &size);
+    for (size_t i = 0; out && i < document->section_count; i++) {
+        const struct section *section = &document->sections[i];
+        const struct schema *schema = schema_of_kind(section->kind);
+        for (size_t at = 0; at < section->entry_count; at++) {
+            const struct config_key *key = schema_find_key(schema, section->entries[at].key);
+            if (!key->is_secret)
+                fprintf(out, "%s%s%s.%s=%s\n", schema->kind, *section->name ? "." : "",
+                        section->name, key->name, section->entries[at].value);
+        }
+    }
+    if (out && fclose(out) == 0)
+        return text;
+    free(text);
+    return NULL;
+}
+
 static void interpret(struct config *config, const struct document *document, bool is_exposed,
                       struct complaints *complaints)
 {
@@ -76,6 +99,7 @@ static void interpret(struct config *config, const struct document *document, bo
         config->state_path = default_data_path(config->path, ".state", complaints);
     if (!section_find(node, "history") && is_centre(config))
         config->history_path = default_data_path(config->path, ".history", complaints);
+    config->settings = complain_if_null(complaints, list_settings(document));
     check_peers(config, document, complaints);
     check_resources(config, document, complaints);
 }
@@ -104,8 +128,7 @@ static void refuse_size(struct complaints *complaints)
              CONFIG_MAX_FILE >> 20);
 }
 
-/* False after a complaint. */
-static bool fetch(struct file_text *content, struct stat *status, struct complaints *complaints)
+bool config_fetch(struct file_text *content, struct stat *status, struct complaints *complaints)
 {
     *status = (struct stat){0};
     const char *why_not = file_read(complaints->path, CONFIG_MAX_FILE, content, status);
@@ -139,17 +162,10 @@ struct config *config_parse(const char *path, const void *bytes, size_t size,
     return config;
 }
 
-struct config *config_load(const char *path, const struct config_reporter *reporter)
+struct config *config_interpret(struct file_text content, bool is_exposed,
+                                struct complaints *complaints)
 {
-    struct complaints complaints = {.path = path};
-    struct config *config = NULL;
-    struct file_text content;
-    struct stat status;
-    if (fetch(&content, &status, &complaints))
-        config = parse(content.bytes, content.size, file_is_exposed(&status), &complaints);
-    file_text_free(&content);
-    complaints_report(&complaints, reporter);
-    return config;
+    return parse(content.bytes, content.size, is_exposed, complaints);
 }
 
 static char *find_control_path(struct file_text content, struct complaints *complaints)
@@ -177,7 +193,7 @@ char *config_control_path(const char *path, const struct config_reporter *report
     struct complaints complaints = {.path = path};
     struct file_text content;
     struct stat status;
-    bool fetched = fetch(&content, &status, &complaints);
+    bool fetched = config_fetch(&content, &status, &complaints);
     char *found = fetched ? find_control_path(content, &complaints) : NULL;
     file_text_free(&content);
     complaints_report(&complaints, reporter);
@@ -205,7 +221,8 @@ void config_free(struct config *config)
     }
     for (size_t i = 0; i < config->peer_count; i++) {
         free(config->peers[i].endpoint.host);
-        sodium_memzero(config->peers[i].key, sizeof config->peers[i].key);
+        free(config->peers[i].key_path);
+        sodium_memzero(&config->peers[i], sizeof config->peers[i]);
     }
     for (size_t i = 0; i < config->port_count; i++)
         free_port(&config->ports[i]);
@@ -218,6 +235,7 @@ void config_free(struct config *config)
     for (size_t i = 0; i < config->http_host_count; i++)
         free(config->http_hosts[i]);
     free(config->http_hosts);
+    free(config->settings);
     free(config->on_event);
     free(config->history_path);
     free(config->state_path);

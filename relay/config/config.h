@@ -71,7 +71,10 @@ enum manage_level {
 struct peer_config {
     char name[CONFIG_NAME_SIZE];
     uint16_t id;
-    uint8_t key[LINK_KEY_SIZE];
+    /* Only a rekey changes these three in a configuration that is in force. */
+    uint8_t key[LINK_KEY_SIZE], next_key[LINK_KEY_SIZE];
+    bool has_next_key; /* a rekey has offered it, and the peer has not yet been heard under it */
+    char *key_path;    /* `key-file`, absolute; or NULL */
     const struct link_config *links[LINK_MAX_PATHS]; /* best first; the rest NULL */
     uint64_t keepalive_us[LINK_MAX_PATHS];
     bool keepalive_given;          /* if not, the periods are only a starting point */
@@ -139,7 +142,8 @@ struct port_config {
 };
 
 struct config {
-    char *path; /* absolute */
+    char *path;     /* absolute */
+    char *settings; /* all that is written, bar the keys: a line of NAME=VALUE for each */
     char name[CONFIG_NAME_SIZE];
     uint16_t id;
     char *control_path;
@@ -168,7 +172,8 @@ struct config_reporter {
     void (*report)(void *user, bool is_error, const char *line);
 };
 
-/* NULL after any error. A NULL reporter prints to stderr. */
+/* The file, with any changes that wait for it (store.h). NULL after any error. A NULL reporter
+ * prints to stderr. */
 struct config *config_load(const char *path, const struct config_reporter *reporter);
 /* The same for a file's bytes; `path` names it in messages and anchors relative paths. */
 struct config *config_parse(const char *path, const void *bytes, size_t size,

@@ -85,6 +85,20 @@ static bool set_access(int descriptor, const char *model_path)
            fchmod(descriptor, S_IRUSR | S_IWUSR | S_IRGRP) == 0;
 }
 
+static bool copy_access(int descriptor, const char *model_path)
+{
+    struct stat model;
+    return stat(model_path, &model) == 0 && fchown(descriptor, model.st_uid, model.st_gid) == 0 &&
+           fchmod(descriptor, model.st_mode & (S_IRWXU | S_IRWXG | S_IRWXO)) == 0;
+}
+
+static bool give_to_owner_of(int descriptor, const char *folder)
+{
+    struct stat model;
+    return geteuid() != 0 ||
+           (stat(folder, &model) == 0 && fchown(descriptor, model.st_uid, (gid_t)-1) == 0);
+}
+
 /* A memory stick's file system has no hard links, and must do with a look beforehand. */
 static bool rename_if_absent(const char *draft, const char *path)
 {
@@ -107,15 +121,22 @@ void file_sync_folder(const char *folder)
     close(descriptor);
 }
 
+/* How a file takes its place. */
+struct file_manner {
+    bool (*set_access)(int descriptor, const char *model_path);
+    bool is_modelled_on_file; /* rather than on its folder; only then is a symlink followed */
+    bool replaces;
+};
+
 static bool write_through(char *draft, const char *folder, const char *path,
-                          struct file_text content, bool replaces)
+                          struct file_text content, struct file_manner manner)
 {
     int descriptor = mkostemp(draft, O_CLOEXEC);
     if (descriptor < 0)
         return false;
-    bool done = set_access(descriptor, replaces ? path : folder) &&
+    bool done = manner.set_access(descriptor, manner.is_modelled_on_file ? path : folder) &&
                 write_whole(descriptor, content) &&
-                (replaces ? rename(draft, path) == 0 : rename_if_absent(draft, path));
+                (manner.replaces ? rename(draft, path) == 0 : rename_if_absent(draft, path));
     int cause = errno;
     close(descriptor);
     unlink(draft);
@@ -124,13 +145,14 @@ static bool write_through(char *draft, const char *folder, const char *path,
     return done;
 }
 
-static bool write_file(const char *name, struct file_text content, bool replaces)
+static bool write_file(const char *name, struct file_text content, struct file_manner manner)
 {
-    char *absolute = path_resolve(NULL, name);
-    char *path = absolute ? (replaces ? path_canonical : path_canonical_entry)(absolute) : NULL;
+    char *absolute = path_resolve(NULL, name), *path = NULL;
+    if (absolute)
+        path = (manner.is_modelled_on_file ? path_canonical : path_canonical_entry)(absolute);
     char *folder = path ? path_folder(path) : NULL;
     char *draft = folder ? path_resolve(folder, ".farwire-XXXXXX") : NULL;
-    bool done = draft && write_through(draft, folder, path, content, replaces);
+    bool done = draft && write_through(draft, folder, path, content, manner);
     free(draft);
     free(folder);
     free(path);
@@ -140,10 +162,42 @@ static bool write_file(const char *name, struct file_text content, bool replaces
 
 bool file_create(const char *path, struct file_text content)
 {
-    return write_file(path, content, false);
+    return write_file(path, content, (struct file_manner){set_access, false, false});
 }
 
 bool file_replace(const char *path, struct file_text content)
 {
-    return access(path, W_OK) == 0 && write_file(path, content, true);
+    return access(path, W_OK) == 0 &&
+           write_file(path, content, (struct file_manner){set_access, true, true});
+}
+
+bool file_update(const char *path, struct file_text content)
+{
+    return access(path, W_OK) == 0 &&
+           write_file(path, content, (struct file_manner){copy_access, true, true});
+}
+
+bool file_put_private(const char *path, struct file_text content)
+{
+    return write_file(path, content, (struct file_manner){give_to_owner_of, false, true});
+}
+
+bool file_remove(const char *path)
+{
+    if (access(path, F_OK) != 0 && errno == ENOENT)
+        return true;
+    char *folder = path_real_folder(path);
+    bool done = folder && unlink(path) == 0;
+    if (done)
+        file_sync_folder(folder);
+    free(folder);
+    return done;
+}
+
+bool file_can_be_put(const char *path)
+{
+    char *folder = path_real_folder(path);
+    bool can = folder && access(folder, W_OK) == 0;
+    free(folder);
+    return can;
 }

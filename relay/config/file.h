@@ -21,5 +21,14 @@ bool file_is_exposed(const struct stat *status);
 bool file_create(const char *path, struct file_text content);  /* EEXIST rather than overwrite */
 bool file_replace(const char *path, struct file_text content); /* keeps the owner */
 
+/* These write all or nothing too. */
+bool file_update(const char *path, struct file_text content); /* keeps the owner, group and mode */
+/* For the folder's owner alone. It replaces a symlink rather than follow it, so root may use it in
+ * another user's folder. */
+bool file_put_private(const char *path, struct file_text content);
+bool file_remove(const char *path); /* true also if there is none */
+/* Whether one of the above could write there. */
+bool file_can_be_put(const char *path);
+
 /* Makes a rename within the folder last through a power cut. */
 void file_sync_folder(const char *folder);

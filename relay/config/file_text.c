@@ -255,6 +255,65 @@ struct file_text file_text_insert(struct file_text file, unsigned after, const c
     return file_text_splice(file, after, 0, lines);
 }
 
+/* Moves past one line, and returns whether it had an ending. */
+static bool skip_line(struct text_reader *reader)
+{
+    while (reader->at < reader->end)
+        if (take_line_ending(reader, take_character(reader)))
+            return true;
+    return false;
+}
+
+static void put_bytes(struct file_text *text, const uint8_t *first, const uint8_t *end)
+{
+    memcpy(text->bytes + text->size, first, (size_t)(end - first));
+    text->size += (size_t)(end - first);
+}
+
+struct file_text file_text_rewrite(struct file_text file, const struct line_fate *fates,
+                                   size_t count)
+{
+    size_t capacity = file.size + 1;
+    for (size_t i = 0; i < count; i++)
+        capacity += fates[i].added.bytes ? 4 * (fates[i].added.size + 1) : 0;
+    struct file_text text = {.bytes = calloc(capacity, 1)};
+    if (!text.bytes)
+        return text;
+    struct text_insertion style = find_insertion(file, 1);
+    struct text_reader reader = reader_on(file.bytes, file.size);
+    const uint8_t *first = reader.at;
+    reader.at += find_insertion(file, 0).offset; /* a byte-order mark stays in front */
+    put_bytes(&text, first, reader.at);
+    for (const struct line_fate *fate = fates; fate < fates + count; fate++) {
+        first = reader.at;
+        bool is_left_open = !skip_line(&reader) && reader.at > first && !fate->is_dropped;
+        if (!fate->is_dropped)
+            put_bytes(&text, first, reader.at);
+        if (fate->added.bytes) {
+            put_lines(&text, &style, is_left_open ? "\n" : "");
+            put_lines(&text, &style, fate->added.bytes);
+        }
+    }
+    put_bytes(&text, reader.at, reader.end);
+    return text;
+}
+
+struct file_text file_text_copy(struct file_text text)
+{
+    struct file_text copy = {.bytes = calloc(text.size + 1, 1), .size = text.size};
+    if (!copy.bytes)
+        return (struct file_text){0};
+    memcpy(copy.bytes, text.bytes, text.size);
+    return copy;
+}
+
+void file_text_swap(struct file_text *one, struct file_text *other)
+{
+    struct file_text kept = *one;
+    *one = *other;
+    *other = kept;
+}
+
 void file_text_free(struct file_text *text)
 {
     if (text->bytes)

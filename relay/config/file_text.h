@@ -27,4 +27,16 @@ struct file_text file_text_insert(struct file_text file, unsigned after, const c
 struct file_text file_text_splice(struct file_text file, unsigned after, unsigned removed,
                                   const char *lines);
 
+/* What becomes of one line. */
+struct line_fate {
+    bool is_dropped;
+    struct file_text added; /* whole lines that follow it, as for file_text_splice; or none */
+};
+
+/* The same for many lines in one pass. `fates` has an item for each, from the first on. */
+struct file_text file_text_rewrite(struct file_text file, const struct line_fate *fates,
+                                   size_t count);
+
+struct file_text file_text_copy(struct file_text text); /* none when memory runs out */
+void file_text_swap(struct file_text *one, struct file_text *other);
 void file_text_free(struct file_text *text); /* wipes it, since it may hold keys */

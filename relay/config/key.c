@@ -4,11 +4,23 @@
 #include <sodium.h>
 #include <string.h>
 
+void key_format(const uint8_t key[LINK_KEY_SIZE], char text[KEY_TEXT_SIZE])
+{
+    sodium_bin2base64(text, KEY_TEXT_SIZE, key, LINK_KEY_SIZE, sodium_base64_VARIANT_ORIGINAL);
+}
+
+void key_fingerprint(const uint8_t key[LINK_KEY_SIZE], uint8_t fingerprint[KEY_FINGERPRINT_SIZE])
+{
+    static const uint8_t purpose[] = "farwire key fingerprint";
+    crypto_generichash(fingerprint, KEY_FINGERPRINT_SIZE, purpose, sizeof purpose - 1, key,
+                       LINK_KEY_SIZE);
+}
+
 void key_generate(char text[KEY_TEXT_SIZE])
 {
     uint8_t key[LINK_KEY_SIZE];
     randombytes_buf(key, sizeof key);
-    sodium_bin2base64(text, KEY_TEXT_SIZE, key, sizeof key, sodium_base64_VARIANT_ORIGINAL);
+    key_format(key, text);
     sodium_memzero(key, sizeof key);
 }
 

@@ -134,7 +134,7 @@ static const struct config_key keys[] = {
     {"tcp", read_tcp, CHANGE_REOPEN, FIELD(tcp), .same = same_host_port},
     {"tcp-listen", read_tcp, CHANGE_REOPEN, FIELD(tcp_listen), .same = same_host_port},
     {"public-address", check_public_address, CHANGE_LIVE, .only = &called},
-    {"radio", read_radio, CHANGE_REOPEN, FIELD(radio), .same = same_device},
+    {"radio", read_radio, CHANGE_REOPEN, FIELD(radio), .same = same_device, .reach = REACH_DEVICE},
     {"modem", read_modem, CHANGE_REOPEN, FIELD(medium.modem), .only = &radio},
     {"serial", read_serial, CHANGE_REOPEN, FIELD(radio.serial), .only = &radio,
      .same = same_serial},

@@ -29,8 +29,7 @@ static const char *read_control(struct config_reading *reading, const char *valu
 static const char *read_optional_path(struct config_reading *reading, const char *value,
                                       void *field)
 {
-    bool is_none = parse_keyword(value, (const char *const[]){"none", "off", "no", NULL}) >= 0;
-    return is_none ? NULL : read_path(reading, value, field);
+    return means_none(value) ? NULL : read_path(reading, value, field);
 }
 
 static const char *read_service(struct config_reading *reading, const char *value, void *field)
@@ -71,11 +70,13 @@ static const char *read_http_hosts(struct config_reading *reading, const char *v
 static const struct config_key keys[] = {
     {"name", read_name, CHANGE_LIVE, FIELD(name), .example = "centre"},
     {"id", read_uint16, CHANGE_RESTART, FIELD(id), .least = "1", .most = "65535", .example = "1"},
-    {"control", read_control, CHANGE_REOPEN, FIELD(control_path), .same = same_text},
-    {"state", read_optional_path, CHANGE_LIVE, FIELD(state_path)},
-    {"history", read_optional_path, CHANGE_LIVE, FIELD(history_path)},
-    {"on-event", read_optional_path, CHANGE_LIVE, FIELD(on_event)},
-    {"service", read_service, CHANGE_REOPEN, FIELD(service), .same = same_device},
+    {"control", read_control, CHANGE_REOPEN, FIELD(control_path), .same = same_text,
+     .reach = REACH_FILE},
+    {"state", read_optional_path, CHANGE_LIVE, FIELD(state_path), .reach = REACH_FILE},
+    {"history", read_optional_path, CHANGE_LIVE, FIELD(history_path), .reach = REACH_LOCAL},
+    {"on-event", read_optional_path, CHANGE_LIVE, FIELD(on_event), .reach = REACH_LOCAL},
+    {"service", read_service, CHANGE_REOPEN, FIELD(service), .same = same_device,
+     .reach = REACH_DEVICE},
     {"service-serial", read_serial, CHANGE_REOPEN, FIELD(service.serial), .fallback = "19200 8N1",
      .same = same_serial},
     {"http", read_http, CHANGE_REOPEN, FIELD(http), .fallback = "off", .same = same_host_port},

@@ -53,3 +53,13 @@ char *path_canonical(const char *path)
     }
     return entry;
 }
+
+char *path_real_folder(const char *path)
+{
+    char *absolute = path_resolve(NULL, path);
+    char *canonical = absolute ? path_canonical(absolute) : NULL;
+    char *folder = canonical ? path_folder(canonical) : NULL;
+    free(canonical);
+    free(absolute);
+    return folder;
+}

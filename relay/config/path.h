@@ -6,6 +6,8 @@
 char *path_resolve(const char *folder, const char *path);
 /* The folder of an absolute path. */
 char *path_folder(const char *path);
+/* The folder in which a file really lies, by whatever path it is named. */
+char *path_real_folder(const char *path);
 /* One spelling for all the absolute names of a file, also of one that does not exist yet. */
 char *path_canonical(const char *path);
 /* The same, but a symlink at its end is not followed. */

@@ -61,14 +61,14 @@ static const char *read_key_file(struct config_reading *reading, const char *val
                  "there is already a \"key\" on line %u; keep one of the two", inline_key->line);
         return NULL;
     }
-    char *path = NULL;
-    read_path(reading, value, &path);
+    struct peer_config *peer = reading->settings;
+    read_path(reading, value, &peer->key_path);
+    const char *path = peer->key_path;
     const char *state_path = reading->config->state_path, *expected = NULL;
     if (path && state_path && !strcmp(path, state_path))
         expected = "another file than the node's \"state\", which would overwrite it";
     else if (path)
         expected = load_key(reading, value, path, field);
-    free(path);
     return expected;
 }
 
@@ -144,16 +144,18 @@ static const struct key_condition neighbour = {is_neighbour, "to a peer without 
 #define FIELD(member) KEY_FIELD(struct peer_config, member)
 
 static const struct config_key keys[] = {
-    {"id", read_uint16, CHANGE_REOPEN, FIELD(id), .least = "1", .most = "65535", .example = "2"},
-    {"via", read_peer, CHANGE_REOPEN, FIELD(via), .same = same_via},
-    {"key", read_key, CHANGE_REOPEN, FIELD(key), .only = &neighbour, .is_secret = true},
-    {"key-file", read_key_file, CHANGE_REOPEN, FIELD(key), .only = &neighbour},
+    {"id", read_uint16, CHANGE_REOPEN, FIELD(id), .least = "1", .most = "65535", .example = "2",
+     .reach = REACH_IDENTITY},
+    {"via", read_peer, CHANGE_REOPEN, FIELD(via), .same = same_via, .reach = REACH_IDENTITY},
+    {"key", read_key, CHANGE_REOPEN, FIELD(key), .only = &neighbour, .is_secret = true,
+     .reach = REACH_FILE},
+    {"key-file", read_key_file, CHANGE_REOPEN, FIELD(key), .only = &neighbour, .reach = REACH_FILE},
     {"link", read_links, CHANGE_REOPEN, FIELD(links), .only = &neighbour, .same = same_links},
     {"endpoint", read_host_port, CHANGE_REOPEN, FIELD(endpoint), .only = &neighbour,
      .same = same_host_port},
     {"keepalive", read_period, CHANGE_LIVE, FIELD(keepalive_us), .least = "10ms", .most = "24h",
      .only = &neighbour},
-    {"manage", read_manage, CHANGE_LIVE, FIELD(manage), .fallback = "no"},
+    {"manage", read_manage, CHANGE_LIVE, FIELD(manage), .fallback = "no", .reach = REACH_LOCAL},
     {0},
 };
 

@@ -1,6 +1,7 @@
 #include "relay/config/places.h"
 
 #include "relay/config/path.h"
+#include "relay/config/values.h"
 
 #include <errno.h>
 #include <sodium.h>
@@ -14,6 +15,8 @@
 #define SERVICE_CONFIG_FOLDER "/etc/farwire/"
 #define SERVICE_CONTROL_FOLDER "/run/farwire"
 #define SERVICE_STATE_FOLDER "/var/lib/farwire"
+
+#define PENDING_SUFFIX ".changes"
 
 enum { FOLDER_SIZE = 32, DIGEST_SIZE = 8 };
 
@@ -98,4 +101,35 @@ char *default_data_path(const char *config_path, const char *suffix, struct comp
                  is_service ? name : config_path, suffix) < 0)
         path = NULL;
     return complain_if_null(complaints, path);
+}
+
+static char *beside_state(const char *config_path, const char *state)
+{
+    char *folder = path_folder(config_path), *path = NULL;
+    char *state_path = folder ? path_resolve(folder, state) : NULL;
+    char *state_folder = state_path ? path_folder(state_path) : NULL;
+    if (state_folder &&
+        asprintf(&path, "%s/%s" PENDING_SUFFIX, state_folder, basename(config_path)) < 0)
+        path = NULL;
+    free(state_folder);
+    free(state_path);
+    free(folder);
+    return path;
+}
+
+char *pending_changes_path(const struct document *document, struct complaints *complaints)
+{
+    const struct section *node = document_find(document, "node", NULL);
+    const struct entry *state = node ? section_find(node, "state") : NULL;
+    char *absolute = path_resolve(NULL, complaints->path), *path = NULL;
+    char *config_path = absolute ? path_canonical_entry(absolute) : NULL;
+    if (!config_path)
+        complain_if_null(complaints, NULL);
+    else if (state && !means_none(state->value))
+        path = complain_if_null(complaints, beside_state(config_path, state->value));
+    else
+        path = default_data_path(config_path, PENDING_SUFFIX, complaints);
+    free(config_path);
+    free(absolute);
+    return path;
 }

@@ -137,7 +137,7 @@ static const struct config_key keys[] = {
     {"mode", read_morse_mode, CHANGE_REOPEN, FIELD(wired_to)},
     {"protocol", read_protocol, CHANGE_REOPEN, FIELD(protocol), .example = "mdu"},
     {"device", read_device, CHANGE_REOPEN, FIELD(device), .example = "/dev/ttyUSB0",
-     .same = same_device},
+     .same = same_device, .reach = REACH_DEVICE},
     {"serial", read_serial, CHANGE_REOPEN, FIELD(device.serial), .same = same_serial},
     {"flow", read_flow, CHANGE_REOPEN, FIELD(device.rts_cts), .fallback = "none"},
     {"echo", read_switch, CHANGE_LIVE, FIELD(echo), .fallback = "no"},

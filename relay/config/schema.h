@@ -32,6 +32,15 @@ struct key_condition {
     bool is_strict;    /* elsewhere the key is an error, not merely without effect */
 };
 
+/* From where `farwire config` may change a key. */
+enum key_reach {
+    REACH_ANYWHERE,
+    REACH_DEVICE,   /* from a peer only to a serial port or a socket, since it may name a file */
+    REACH_IDENTITY, /* from a peer only in the section of one that has no `manage` */
+    REACH_LOCAL,    /* not from a peer: it names a file or a program, or grants rights */
+    REACH_FILE,     /* not at all */
+};
+
 struct config_key {
     const char *name;
     value_reader *read;
@@ -42,6 +51,7 @@ struct config_key {
     const char *least, *most; /* bounds of a number or a duration, likewise */
     const char *example;      /* set for a key that must be given */
     const struct key_condition *only;
+    enum key_reach reach;
     bool repeats, is_secret;
 };
 

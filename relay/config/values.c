@@ -115,6 +115,11 @@ int parse_keyword(const char *text, const char *const *keywords)
     return -1;
 }
 
+bool means_none(const char *text)
+{
+    return parse_keyword(text, (const char *const[]){"none", "off", "no", NULL}) >= 0;
+}
+
 const char *parse_switch(const char *text, bool *on)
 {
     static const char *const words[] = {"no", "yes", "off", "on", "false", "true", "0", "1", NULL};

@@ -20,8 +20,9 @@ const char *parse_local_address(const char *text, struct host_port *address); /*
  * the working directory. */
 const char *parse_device(const char *text, const char *folder, struct device_config *device);
 
-/* Two building blocks, which report in their own way. */
+/* Building blocks, which report in their own way. */
 
+bool means_none(const char *text); /* in place of a path */
 /* The index of the text in a list that ends with NULL, whatever its case; or -1. */
 int parse_keyword(const char *text, const char *const *keywords);
 /* Reads a number such as 2.5, and returns the unit that follows it; NULL if there is no number. */
