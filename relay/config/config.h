@@ -191,6 +191,7 @@ bool config_make_control_folder(const char *control_path);
 const struct peer_config *config_find_peer(const struct config *config, const char *name);
 const struct port_config *config_find_port(const struct config *config, const char *name);
 bool link_is_radio(const struct link_config *link);
+bool config_peer_uses(const struct peer_config *peer, const struct link_config *link);
 bool peer_has_udp(const struct peer_config *peer);
 bool peer_has_only_radios(const struct peer_config *peer);
 /* Whether this relay knows an address to call there, rather than waiting to be called. */

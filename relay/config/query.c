@@ -29,6 +29,14 @@ bool link_is_radio(const struct link_config *link)
     return !link->udp.host && !link->tcp.host && !link->tcp_listen.host;
 }
 
+bool config_peer_uses(const struct peer_config *peer, const struct link_config *link)
+{
+    for (size_t i = 0; i < LINK_MAX_PATHS; i++)
+        if (peer->links[i] == link)
+            return true;
+    return false;
+}
+
 bool peer_has_udp(const struct peer_config *peer)
 {
     for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
