@@ -94,8 +94,10 @@ void client_session_ask(struct client_sessions *all, struct client_session *sess
     uint8_t head[2];
     struct wire_writer writer = {.bytes = head, .capacity = sizeof head};
     wire_put_varint(&writer, session->lease_us / SECONDS(1));
-    struct management_departure departure = {
-        .type = TYPE_REQUEST, .head = {head, writer.size}, .tail = packed};
+    struct management_departure departure = {.type = TYPE_REQUEST,
+                                             .head = {head, writer.size},
+                                             .tail = packed,
+                                             .is_command = session->verb > VERB_SHOW};
     if (!send_message(all, session, departure, now_us))
         record_queue_end(records, OUTCOME_FAILED, "too much is waiting for %s; try again",
                          peer->name);
@@ -112,6 +114,7 @@ void client_session_send_input(struct client_sessions *all, struct client_sessio
     struct management_departure departure = {.type = TYPE_INPUT,
                                              .head = {head, writer.size},
                                              .tail = input->bytes,
+                                             .is_command = true,
                                              .is_bulk = kind && kind->is_bulk};
     send_message(all, session, departure, now_us); /* the server notices a gap in the numbers */
 }

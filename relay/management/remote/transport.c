@@ -54,6 +54,8 @@ bool transport_send(struct management_context *context,
 
     message.bytes = writer.bytes;
     message.size = size;
+    message.repeatable = !departure->is_command;
+    message.firm = departure->is_command;
     message.topic = departure->type;
     message.lifetime_us = departure->lifetime_us;
     if (departure->type == TYPE_PROBE) /* on a radio, keep silent for an echo of the same size */
