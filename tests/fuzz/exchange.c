@@ -2,7 +2,7 @@
  * and slips in messages of its own from either. Whatever reaches equipment must be a valid frame,
  * nothing may spin or leak, and afterwards an ordinary poll must work. */
 #include "link/base/wire.h"
-#include "relay/exchange/envelope.h"
+#include "relay/exchange/port/envelope.h"
 #include "tests/sim/layouts.h"
 
 #include <sodium.h>
@@ -79,7 +79,7 @@ static void forge(struct play *play, bool from_site)
     envelope.client = wire_get_u8(&play->input) % 4;
     envelope.serial = wire_get_u16(&play->input);
     envelope.time_code = wire_get_u8(&play->input);
-    envelope.watch = (uint32_t)wire_get(&play->input, 4);
+    envelope.subscription = (uint32_t)wire_get(&play->input, 4);
     envelope.mirror_ms = wire_get_u8(&play->input);
     struct bytes body = take_frame(play, from_site), message;
     message.size = envelope_write_header(&envelope, message.data);

@@ -129,6 +129,30 @@ static void pause_input(void *device, bool paused)
     ((struct jack *)device)->paused = paused;
 }
 
+static void control(void *device, struct line_control control)
+{
+    struct jack *jack = device;
+    if (control.item == LINE_RESET)
+        memset(jack->line, 0, sizeof jack->line);
+    jack->line[control.item] = control.value;
+    jack->controlled_us = now_at(jack->relay);
+}
+
+static void disconnect(void *device, client_id client)
+{
+    ((struct jack *)device)->gear[client].is_disconnected = true;
+}
+
+static void reopen(void *device)
+{
+    ((struct jack *)device)->reopened++;
+}
+
+static void limit_input(void *device, size_t size)
+{
+    ((struct jack *)device)->input_limit = size;
+}
+
 static void observe(void *user, const struct traffic *traffic, unsigned debug, uint64_t now_us)
 {
     (void)traffic, (void)debug, (void)now_us;
@@ -137,15 +161,15 @@ static void observe(void *user, const struct traffic *traffic, unsigned debug, u
     relay->packets_when_observed = relay->tap->packets_sent;
 }
 
-static void note(void *user, const struct notice *notice, uint64_t now_us)
+static void note(void *user, const struct relay_event *event, uint64_t now_us)
 {
     (void)now_us;
     struct relay *relay = user;
     size_t used = strlen(relay->said);
     if (used > sizeof relay->said - 512)
         used = 0;
-    snprintf(relay->said + used, sizeof relay->said - used, "%s: %s\n", notice->source,
-             notice->text);
+    snprintf(relay->said + used, sizeof relay->said - used, "%s: %s [%s]\n",
+             event->source ? event->source : relay->name, event->text, event->kind->name);
 }
 
 static uint64_t run_relay(void *user, uint64_t now_us)
@@ -253,8 +277,13 @@ static struct exchange *new_exchange(struct relay *relay)
         .set_rts = set_rts,
         .pause_input = pause_input,
         .transmit = tap_transmit,
+        .control = control,
+        .disconnect = disconnect,
+        .reopen = reopen,
+        .limit_input = limit_input,
     };
-    struct exchange_observer observer = {.user = relay, .traffic = observe, .notice = note};
+    struct exchange_observer observer = {
+        .user = relay, .traffic = observe, .events = {relay, note}};
     return exchange_new(&io, &observer);
 }
 
@@ -334,8 +363,15 @@ void gear_write(struct gear *gear, const uint8_t *bytes, size_t size)
     struct jack *jack = gear->jack;
     if (!jack->port || jack->unplugged)
         return;
-    bool is_datagram = strstr(jack->keys, "udp") != NULL;
-    exchange_input(jack->port, gear->client, bytes, size, is_datagram, now_at(jack->relay));
+    gear_input(gear, (struct port_input){.bytes = {bytes, size}});
+}
+
+void gear_input(struct gear *gear, struct port_input input)
+{
+    struct jack *jack = gear->jack;
+    input.client = gear->client;
+    input.is_datagram = strstr(jack->keys, "udp") != NULL;
+    exchange_receive(jack->port, &input, now_at(jack->relay));
     actor_wake(jack->relay->actor);
 }
 

@@ -27,6 +27,7 @@ struct gear {
     /* If set, it gets each write once that has crossed the wire, and none is kept. */
     void (*hear)(void *user, struct gear *gear, struct frame frame);
     void *user;
+    bool is_disconnected; /* by the relay */
 };
 
 struct signal {
@@ -49,7 +50,11 @@ struct jack {
     uint32_t byte_us;
     uint64_t busy_until_us;
     size_t stalled_bytes;
+    unsigned reopened; /* times, for being deaf */
     bool paused;
+    size_t input_limit;
+    uint32_t line[LINE_ITEM_COUNT]; /* as changed since the last reset; else 0 */
+    uint64_t controlled_us;
     struct signal dtr, rts;
     struct gear gear[JACK_MAX_CLIENTS]; /* by client number */
 };
@@ -68,7 +73,7 @@ struct relay {
     struct config *config;
     struct exchange *exchange; /* NULL while it is off */
     uint64_t due_us;           /* what exchange_run last returned */
-    char said[4096];           /* the latest notices, a line each */
+    char said[4096];           /* the latest events, as "source: text [kind]" */
     uint64_t frames_observed, packets_when_observed;
 };
 
@@ -101,6 +106,8 @@ struct gear *jack_connect(struct jack *jack, client_id client);
 
 void gear_leave(struct gear *gear);
 void gear_write(struct gear *gear, const uint8_t *bytes, size_t size);
+/* The same with an age or damage. Its client and `is_datagram` are filled in. */
+void gear_input(struct gear *gear, struct port_input input);
 void gear_send(struct gear *gear, struct bytes frame);
 void gear_send_at(struct gear *gear, struct bytes frame, uint64_t at_us);
 /* Runs until there is a write, or that time is up; then no bytes. */

@@ -1,5 +1,5 @@
 /* A paired relay that sends whatever messages it likes. */
-#include "relay/exchange/envelope.h"
+#include "relay/exchange/port/envelope.h"
 #include "tests/sim/layouts.h"
 #include "tests/support/test.h"
 
@@ -42,14 +42,20 @@ TEST(an_envelope_is_laid_out_as_documented)
     CU_ASSERT(bytes_equal(body, read.body));
 }
 
-TEST(a_later_releases_types_flags_and_fields_are_ignored)
+TEST(a_later_releases_options_are_skipped_unless_critical_and_its_types_are_refused)
 {
     struct layout net = one_site("mdu", "", "");
-    forge_bytes(net.centre, net.site, bytes_from_hex("7F FF FF FF"));
     forge_bytes(net.centre, net.site,
-                bytes_from_hex("01 C3 01 03 627573 00 00 3412 00 02AAAA 33 31"));
+                bytes_from_hex("01 43 01 03 627573 00 00 3412 00 02 7F01 33 31"));
     CU_ASSERT(gear_gets(net.slave, bytes_from_hex("E3010001331831D4C1"), PROMPTLY));
     CU_ASSERT(!relay_said(net.site, "dropped"));
+    forge_bytes(net.centre, net.site,
+                bytes_from_hex("01 43 01 03 627573 00 00 3512 00 02 8001 33 31"));
+    forge_bytes(net.centre, net.site, bytes_from_hex("7F 03 01 03 627573 00 00 3612 00 33 31"));
+    CU_ASSERT(gear_gets_nothing(net.slave, SECONDS(2)));
+    CU_ASSERT(gear_stats(net.slave)->drops[DROP_MISMATCH] == 2);
+    CU_ASSERT(gear_stats(net.master)->drops[DROP_REFUSED] == 2);
+    CU_ASSERT(relay_said(net.centre, "site/bus did not understand a message"));
     scene_free(net.scene);
 }
 
@@ -127,7 +133,7 @@ TEST(a_site_repeats_nothing_but_reads_whatever_a_centre_asks)
     struct bytes write = request_of("modbus", "01 06 0001 002A");
     struct layout net = one_site("modbus", "", "");
     forge(net.centre, net.site, "modbus",
-          (struct envelope){MESSAGE_REQUEST, FLAG_ANSWER_DUE | FLAG_WATCHED, .mirror_ms = 0},
+          (struct envelope){MESSAGE_REQUEST, FLAG_ANSWER_DUE | FLAG_MIRRORED, .mirror_ms = 0},
           write);
     CU_ASSERT(gear_gets(net.slave, write, PROMPTLY));
     gear_send(net.slave, write);

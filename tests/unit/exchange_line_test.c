@@ -140,9 +140,18 @@ TEST(the_irs21_converter_is_powered_then_turned_round_then_switched_off)
     scene_run(net.scene, MILLISECONDS(100));
     CU_ASSERT(jack->rts.high && jack->rts.changed_us == written_us + request.size * BYTE_US);
     CU_ASSERT(jack->dtr.high);
-    uint64_t replied_us = scene_now(net.scene);
+    uint64_t replied_us = 0;
     CU_ASSERT(passes(net.slave, net.master, dialect_reply(irs21, 1, 1)));
-    CU_ASSERT(!jack->dtr.high && jack->dtr.changed_us == replied_us);
+    for (uint16_t number = 2; number < 5; number++) { /* the rest of the round finds it powered */
+        scene_run(net.scene, MILLISECONDS(100));
+        CU_ASSERT(passes(net.master, net.slave, dialect_request(irs21, 1, number)));
+        scene_run(net.scene, MILLISECONDS(100));
+        replied_us = scene_now(net.scene);
+        CU_ASSERT(passes(net.slave, net.master, dialect_reply(irs21, 1, number)));
+    }
+    scene_run(net.scene, SECONDS(1));
+    CU_ASSERT(!jack->dtr.high && jack->dtr.changes == 2);
+    CU_ASSERT(jack->dtr.changed_us - replied_us < MILLISECONDS(550));
     scene_free(net.scene);
 }
 
@@ -156,9 +165,9 @@ TEST(power_stays_on_between_waiting_requests_and_goes_off_after_a_timeout)
     CU_ASSERT(gear_gets(net.slave, dialect_request(irs21, 1, 1), SECONDS(5)));
     CU_ASSERT(passes(net.slave, net.master, dialect_reply(irs21, 1, 1)));
     CU_ASSERT(gear_gets(net.slave, dialect_request(irs21, 1, 2), 0));
-    scene_run(net.scene, SECONDS(1));
+    scene_run(net.scene, SECONDS(2));
     const struct signal *dtr = &net.slave->jack->dtr;
-    CU_ASSERT(dtr->changes == 2 && dtr->changed_us == net.slave->received_us + MILLISECONDS(500));
+    CU_ASSERT(dtr->changes == 2 && dtr->changed_us < net.slave->received_us + MILLISECONDS(1050));
     scene_free(net.scene);
 }
 

@@ -206,9 +206,12 @@ static void check_mismatch(const char *far_keys, const char *centre_says, const 
     CU_ASSERT(gear_gets_nothing(far, A_WHILE));
     CHECK(relay_said(net.centre, centre_says), "%s", net.centre->said);
     CHECK(relay_said(net.site, site_says), "%s", net.site->said);
-    CU_ASSERT(strstr(gear_stats(net.master)->complaint, centre_says) != NULL);
+    CU_ASSERT(relay_said(net.centre, "[peer_mismatch]"));
     CU_ASSERT(polls_number(dialect_of("mdu"), net.master, net.slave, 1, 2));
-    CU_ASSERT_STRING_EQUAL(gear_stats(net.master)->complaint, "");
+    CU_ASSERT(!relay_said(net.centre, "[peer_agrees]"));
+    scene_run(net.scene, SECONDS(10));
+    CU_ASSERT(polls_number(dialect_of("mdu"), net.master, net.slave, 1, 3));
+    CU_ASSERT(relay_said(net.centre, "[peer_agrees]"));
     scene_free(net.scene);
 }
 
@@ -231,9 +234,10 @@ TEST(one_sites_mismatch_stays_on_show_while_the_others_answer)
 {
     struct layout net = two_sites("mdu", "route = 1 site\nroute = 2 other/none");
     gear_send(net.master, dialect_request(dialect_of("mdu"), 2, 1));
-    scene_run(net.scene, A_WHILE);
+    scene_run(net.scene, SECONDS(20));
     CU_ASSERT(polls_number(dialect_of("mdu"), net.master, net.slave, 1, 2));
-    CU_ASSERT_STRING_EQUAL(gear_stats(net.master)->complaint, "other has no port none");
+    CU_ASSERT(relay_said(net.centre, "other has no port none [peer_mismatch]"));
+    CU_ASSERT(!relay_said(net.centre, "[peer_agrees]"));
     scene_free(net.scene);
 }
 

@@ -31,11 +31,14 @@ TEST(a_stream_stays_with_the_master_that_started_it_while_another_gets_its_answe
     CU_ASSERT(
         polls(net.other_gear, net.slave, request_of("md30", "00 01 20 0A 0000"), md30_data(10)));
     CU_ASSERT(passes(net.slave, net.other_gear, md30_data(11)));
-    CU_ASSERT(gear_gets_nothing(net.master, SECONDS(1)));
+    CU_ASSERT(gear_gets(net.master, md30_data(11), 0));
+    CU_ASSERT(polls(net.master, net.slave, md30_start(), md30_data(1)));
+    CU_ASSERT(passes(net.slave, net.master, md30_data(2)));
+    CU_ASSERT(gear_gets_nothing(net.other_gear, SECONDS(1)));
     scene_free(net.scene);
 }
 
-TEST(a_stream_goes_to_the_latest_master_else_to_report_to_else_nowhere)
+TEST(a_stream_goes_to_report_to_and_stays_there_and_without_it_nowhere)
 {
     struct layout net = two_centres("md30", "", "");
     gear_send(net.slave, md30_data(1));
@@ -46,18 +49,21 @@ TEST(a_stream_goes_to_the_latest_master_else_to_report_to_else_nowhere)
     net = two_centres("md30", "", "report-to = other");
     CU_ASSERT(passes(net.slave, net.other_gear, md30_data(1)));
     CU_ASSERT(polls_number(dialect_of("md30"), net.master, net.slave, 1, 1));
-    CU_ASSERT(passes(net.slave, net.master, md30_data(2)));
+    CU_ASSERT(passes(net.slave, net.other_gear, md30_data(2)));
+    CU_ASSERT(polls(net.master, net.slave, md30_start(), md30_data(1)));
+    CU_ASSERT(passes(net.slave, net.master, md30_data(3)));
+    CU_ASSERT(gear_gets(net.other_gear, md30_data(3), 0));
     scene_free(net.scene);
 }
 
-TEST(a_report_reaches_every_client_and_an_orphaned_stream_the_latest)
+TEST(a_report_reaches_every_client_whoever_comes_and_goes)
 {
     struct layout net = one_site("md30", LISTENER, "report-to = centre");
     struct gear *first = jack_connect(net.master->jack, 1);
     struct gear *second = jack_connect(net.master->jack, 2);
     CU_ASSERT(passes(net.slave, first, md30_data(0)) && gear_gets(second, md30_data(0), 0));
     CU_ASSERT(polls(first, net.slave, md30_start(), md30_data(1)));
-    CU_ASSERT(passes(net.slave, first, md30_data(2)) && gear_gets_nothing(second, 0));
+    CU_ASSERT(passes(net.slave, first, md30_data(2)) && gear_gets(second, md30_data(2), 0));
     gear_leave(first);
     CU_ASSERT(passes(net.slave, second, md30_data(3)));
     scene_free(net.scene);

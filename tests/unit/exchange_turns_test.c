@@ -261,8 +261,9 @@ TEST(a_frame_that_fits_no_request_goes_to_the_latest_master)
         CU_ASSERT(polls_number(dialect, net.other_gear, net.slave, 2, 2));
         CHECK(passes(net.slave, net.other_gear, dialect_reply(dialect, 3, 3)), "%s",
               dialect->protocol);
-        if (dialect->reply_has_address)
-            CU_ASSERT(passes(net.slave, net.master, dialect_reply(dialect, 1, 1)));
+        /* A request that has its answer claims no second one. */
+        CHECK(passes(net.slave, net.other_gear, dialect_reply(dialect, 1, 1)), "%s",
+              dialect->protocol);
         scene_free(net.scene);
     }
 }

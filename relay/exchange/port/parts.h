@@ -1,0 +1,17 @@
+/* What both halves of `forward = early` agree on: which paths and bytes qualify for an answer that
+ * travels in parts. bus/early.h sends them, and master/early.h writes them. */
+#pragma once
+
+#include "relay/exchange/port/port.h"
+
+enum {
+    PARTS_MAX_FRAME = 4096,
+    PARTS_MIN_REST = 8, /* bytes that a header must promise, or it gives no length worth having */
+};
+
+/* A lost part costs a round trip in the middle of a frame, and on a radio each part a key-up. */
+bool parts_suit_path(const struct port *port, uint16_t peer_id);
+/* Parts are raw bytes, so both ports must speak the very same protocol. Never 0. */
+uint32_t parts_protocol_mark(const struct protocol *protocol);
+/* Examines the start of a slave's frame. */
+struct scan parts_scan(const struct port *port, struct frame bytes);
