@@ -47,8 +47,8 @@ static void close_port(void *device)
 
 static void *open_link(void *user, struct link_medium *medium, const struct link_config *config)
 {
-    (void)config;
-    struct tap *tap = ((struct relay *)user)->tap;
+    const struct relay *relay = user;
+    struct tap *tap = strcmp(config->name, "air") == 0 ? relay->radio : relay->tap;
     tap->medium = medium;
     return tap;
 }
@@ -222,14 +222,15 @@ struct gear *relay_port(struct relay *relay, const char *name, const char *forma
     return &jack->gear[0];
 }
 
-static void print_peer(FILE *out, const struct relay *peer, uint32_t seed, const char *keys)
+static void print_peer(FILE *out, const struct relay *relay, size_t index)
 {
+    const struct relay *peer = relay->scene->relays[index];
     uint8_t key[LINK_KEY_SIZE];
     char text[sodium_base64_ENCODED_LEN(LINK_KEY_SIZE, sodium_base64_VARIANT_ORIGINAL)];
-    random_fill(&(struct random){seed}, key, sizeof key);
+    random_fill(&(struct random){relay->key_of[index]}, key, sizeof key);
     sodium_bin2base64(text, sizeof text, key, sizeof key, sodium_base64_VARIANT_ORIGINAL);
-    fprintf(out, "[peer %s]\nid = %u\nkey = %s\nlink = wan\n%s\n", peer->name, peer->id, text,
-            keys);
+    fprintf(out, "[peer %s]\nid = %u\nkey = %s\nlink = %s\n%s\n", peer->name, peer->id, text,
+            relay->links_to[index] ? relay->links_to[index] : "wan", relay->peer_keys);
 }
 
 static void report(void *user, bool is_error, const char *line)
@@ -246,10 +247,11 @@ static struct config *read_config(const struct relay *relay)
     FILE *out = open_memstream(&text, &size);
     fprintf(out, "[node]\nname = %s\nid = %u\ncontrol = /nowhere/control\n", relay->name,
             relay->id);
+    fprintf(out, "%s\n%s", relay->node_keys ? relay->node_keys : "", relay->sections);
     fprintf(out, "[link wan]\nudp = 127.0.0.1:8881\n%s\n", relay->link_keys);
     for (size_t i = 0; i < relay->scene->relay_count; i++)
         if (relay->key_of[i])
-            print_peer(out, relay->scene->relays[i], relay->key_of[i], relay->peer_keys);
+            print_peer(out, relay, i);
     for (const struct jack *jack = relay->jacks; jack < relay->jacks + relay->jack_count; jack++) {
         fprintf(out, "[port %s]\n%s\n", jack->name, jack->keys);
         if (!strstr(jack->keys, "device"))
@@ -292,7 +294,11 @@ static void bring_up(struct relay *relay)
     const struct config *config = relay->config;
     if (!link_medium_status(relay->tap->medium, now_at(relay)).up)
         link_medium_set_up(relay->tap->medium, true, now_at(relay));
+    if (relay->radio && !link_medium_status(relay->radio->medium, now_at(relay)).up)
+        link_medium_set_up(relay->radio->medium, true, now_at(relay));
     for (size_t i = 0; i < config->peer_count; i++) {
+        if (!peer_has_udp(&config->peers[i]))
+            continue;
         struct link_address address = network_address(FIRST_UDP_PORT + config->peers[i].id);
         link_peer_suggest_address(exchange_peer(relay->exchange, &config->peers[i]),
                                   relay->tap->medium, &address, now_at(relay));

@@ -64,7 +64,11 @@ struct relay {
     char name[CONFIG_NAME_SIZE];
     uint16_t id;
     char link_keys[256], peer_keys[256];
+    const char *node_keys;                  /* or NULL */
+    char sections[1024];                    /* further ones, such as peers behind a repeater */
+    const char *links_to[SCENE_MAX_RELAYS]; /* by index; NULL: "wan" */
     struct tap *tap;
+    struct tap *radio; /* of a [link air] among the sections, or NULL */
     struct actor *actor;
     uint32_t key_of[SCENE_MAX_RELAYS]; /* by index; 0: not paired */
     struct jack jacks[RELAY_MAX_JACKS];
