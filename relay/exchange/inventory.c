@@ -239,6 +239,7 @@ static bool configure_peer(struct inventory *inventory, size_t index, bool polle
         .id = config->id,
         .via = config->via ? config->via->id : 0,
         .polled = polled,
+        .learns_keepalive = !config->keepalive_given,
         .user = peer,
     };
     memcpy(settings.key, config->key, sizeof settings.key);

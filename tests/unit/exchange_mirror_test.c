@@ -121,10 +121,11 @@ static uint64_t packets_for_a_minute(const char *keys)
     return packets - before;
 }
 
-TEST(an_unchanged_value_costs_one_sign_of_life_a_period)
+TEST(an_unchanged_value_costs_one_sign_of_life_before_it_would_grow_too_old)
 {
     CU_ASSERT(packets_for_a_minute("") == 1200);
-    CU_ASSERT(packets_for_a_minute("mirror = 5s") == 24);
+    CU_ASSERT(packets_for_a_minute("mirror = 5s") == 12);
+    CU_ASSERT(packets_for_a_minute("mirror = 5s\nmirror-max-age = 35s") == 4);
 }
 
 TEST(a_change_arrives_within_a_period_and_md30_gets_its_own_message_number)

@@ -203,7 +203,7 @@ static void drop(const struct master_reply *reply, enum master_objection objecti
 
 static void write_reply(const struct master_reply *reply, struct port_client *client)
 {
-    struct master *master = master_of(client);
+    struct master_client *master = master_of(client);
     const struct pending_request *request = reply->request;
     struct frame_meta meta = {
         .expires_us = reply->message->expires_us,
@@ -350,7 +350,7 @@ void answers_take_part(struct port *port, const struct port_message *message)
     struct route_target *target = routes_target(master_port_of(port)->routes, &message->from);
     if (!client || !target)
         return;
-    struct master *master = master_of(client);
+    struct master_client *master = master_of(client);
     const struct pending_request *request =
         pending_find(master->pending, &message->from, message->envelope.serial);
     if (request && request == pending_awaited(master->pending) && !request->broadcast &&

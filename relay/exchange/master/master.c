@@ -37,7 +37,7 @@ static void close_role(struct port *port)
 
 static bool client_opened(struct port_client *client)
 {
-    struct master *master = client->role_state = calloc(1, sizeof *master);
+    struct master_client *master = client->role_state = calloc(1, sizeof *master);
     if (!master)
         return false;
     master->pending = pending_new(client);
@@ -47,7 +47,7 @@ static bool client_opened(struct port_client *client)
 
 static void client_closing(struct port_client *client)
 {
-    struct master *master = master_of(client);
+    struct master_client *master = master_of(client);
     if (!master)
         return;
     pending_free(master->pending);

@@ -286,7 +286,7 @@ void requests_take(struct port_client *client, const struct port_frame *read)
 {
     struct port *port = client->port;
     const struct master_port *state = master_port_of(port);
-    struct master *master = master_of(client);
+    struct master_client *master = master_of(client);
     struct master_request request = {port, client, master->pending, *read,
                                      .voids_mirror = state->mirror != NULL};
     struct frame_facts *facts = &request.read.facts;

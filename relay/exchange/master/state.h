@@ -12,7 +12,7 @@ struct master_port {
     struct mirror *mirror; /* NULL while mirroring is off */
 };
 
-struct master {
+struct master_client {
     struct pending *pending;
     struct early_writer *early;
     struct listener listener;
@@ -26,7 +26,7 @@ static inline struct master_port *master_port_of(const struct port *port)
     return port->role_state;
 }
 
-static inline struct master *master_of(const struct port_client *client)
+static inline struct master_client *master_of(const struct port_client *client)
 {
     return client->role_state;
 }
