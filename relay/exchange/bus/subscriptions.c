@@ -173,7 +173,7 @@ static struct link_message routine(const struct subscriptions *all,
     if (!is_collected(all, subscriber))
         return (struct link_message){.topic = topic};
     uint64_t usual_us = port_lifetime_us(all->port, subscriber->centre.peer_id, size, 0);
-    return (struct link_message){.kind = LINK_ROUTINE,
+    return (struct link_message){.kind = LINK_PLAIN,
                                  .topic = topic,
                                  .lifetime_us =
                                      max_u64(usual_us, REPORT_PERIODS * subscriber->period_us)};

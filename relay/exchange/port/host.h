@@ -82,6 +82,18 @@ struct traffic {
     uint32_t address;
 };
 
+/* On its way out: raise events instead. */
+enum notice_level { NOTICE_ALWAYS, NOTICE_PROBLEM };
+
+struct notice {
+    enum notice_level level;
+    const char *source;
+    const struct port_config *port;
+    const struct peer_config *peer;
+    unsigned debug;
+    const char *text;
+};
+
 /* Link messages that start with this byte or a higher one are the observer's. */
 enum { EXCHANGE_FIRST_MANAGEMENT_TYPE = 0x80, EXCHANGE_MANAGEMENT_FLOW = 0x40000000 };
 
@@ -89,6 +101,7 @@ struct exchange_observer {
     void *user;
     /* Called after the frame has been passed on. `debug` is the port's current level. */
     void (*traffic)(void *user, const struct traffic *traffic, unsigned debug, uint64_t now_us);
+    void (*notice)(void *user, const struct notice *notice, uint64_t now_us);
     void (*peer_moved)(void *user, const struct peer_config *peer);
     /* Returns what the link's deliver hook returns. */
     uint32_t (*management)(void *user, const struct peer_config *from,
