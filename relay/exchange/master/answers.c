@@ -126,7 +126,7 @@ static bool is_stale(const struct master_reply *reply)
 }
 
 static enum master_objection object_to_answer(const struct master_reply *reply,
-                                              const struct pending *pending)
+                                              const struct pending_table *pending)
 {
     const struct pending_request *request = reply->request, *awaited = pending_awaited(pending);
     if (reply->port->protocol->pipelined) {
@@ -164,7 +164,7 @@ static enum master_objection object_to_unasked(const struct master_reply *reply,
 
 /* With no address in it, a frame would pass for the answer of whoever is being asked. Only this
  * port's own `late-replies = pass` accepts that risk: a site's word for it is not enough. */
-static bool would_usurp(const struct master_reply *reply, const struct pending *pending)
+static bool would_usurp(const struct master_reply *reply, const struct pending_table *pending)
 {
     const struct pending_request *awaited = pending_awaited(pending);
     bool is_harmless =
@@ -177,7 +177,7 @@ static bool would_usurp(const struct master_reply *reply, const struct pending *
 static enum master_objection object(const struct master_reply *reply,
                                     const struct port_client *client)
 {
-    const struct pending *pending = master_of(client)->pending;
+    const struct pending_table *pending = master_of(client)->pending;
     enum master_objection objection =
         is_answer(reply) ? object_to_answer(reply, pending) : object_to_unasked(reply, client);
     return !objection && would_usurp(reply, pending) ? OBJECTION_USURPS : objection;
@@ -226,7 +226,7 @@ static void write_reply(const struct master_reply *reply, struct port_client *cl
 static void count_answer(const struct master_reply *reply, bool late)
 {
     struct port *port = reply->port;
-    struct pending *pending = master_of(reply->client)->pending;
+    struct pending_table *pending = master_of(reply->client)->pending;
     struct pending_request *request = reply->request;
     bool is_first = !request->was_answered;
     request->was_answered = true;

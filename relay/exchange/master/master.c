@@ -40,7 +40,7 @@ static bool client_opened(struct port_client *client)
     struct master_client *master = client->role_state = calloc(1, sizeof *master);
     if (!master)
         return false;
-    master->pending = pending_new(client);
+    master->pending = pending_table_new(client);
     master->early = early_writer_new(client);
     return master->pending && master->early;
 }
@@ -50,7 +50,7 @@ static void client_closing(struct port_client *client)
     struct master_client *master = master_of(client);
     if (!master)
         return;
-    pending_free(master->pending);
+    pending_table_free(master->pending);
     early_writer_free(master->early);
     free(master);
 }
@@ -77,7 +77,7 @@ static bool sends_to(const struct port *port, uint16_t peer_id)
 static void refused(struct port *port, const struct port_message *message, unsigned reason)
 {
     struct port_client *client = port_tagged_client(port, message->envelope.client);
-    struct pending *pending = client ? master_of(client)->pending : NULL;
+    struct pending_table *pending = client ? master_of(client)->pending : NULL;
     struct pending_request *request =
         pending ? pending_find(pending, &message->from, message->envelope.serial) : NULL;
     bool reached = reason == REFUSED_NO_ANSWER || reason == REFUSED_BUSY;

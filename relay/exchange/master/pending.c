@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-struct pending {
+struct pending_table {
     struct port_client *client;
     struct pending_request ring[PENDING_MAX];
     size_t latest, open_count;
@@ -15,20 +15,20 @@ struct pending {
     struct frame_buffer *wording; /* of that question */
 };
 
-static struct hub *hub_of(const struct pending *pending)
+static struct hub *hub_of(const struct pending_table *pending)
 {
     return pending->client->port->hub;
 }
 
-struct pending *pending_new(struct port_client *client)
+struct pending_table *pending_table_new(struct port_client *client)
 {
-    struct pending *pending = calloc(1, sizeof *pending);
+    struct pending_table *pending = calloc(1, sizeof *pending);
     if (pending)
         pending->client = client;
     return pending;
 }
 
-void pending_free(struct pending *pending)
+void pending_table_free(struct pending_table *pending)
 {
     if (!pending)
         return;
@@ -41,13 +41,13 @@ void pending_free(struct pending *pending)
     free(pending);
 }
 
-void pending_move_on(struct pending *pending)
+void pending_move_on(struct pending_table *pending)
 {
     pending->question++;
     output_drop_perishable(pending->client);
 }
 
-void pending_hear(struct pending *pending, struct frame request)
+void pending_hear(struct pending_table *pending, struct frame request)
 {
     if (pending->wording && frames_equal(pending->wording->frame, request))
         return;
@@ -55,24 +55,24 @@ void pending_hear(struct pending *pending, struct frame request)
     pending_move_on(pending);
 }
 
-bool pending_is_current(const struct pending *pending, const struct pending_request *request)
+bool pending_is_current(const struct pending_table *pending, const struct pending_request *request)
 {
     return request->question == pending->question;
 }
 
-bool pending_is_echoed_by(const struct pending *pending, struct frame frame)
+bool pending_is_echoed_by(const struct pending_table *pending, struct frame frame)
 {
     return pending->wording && frames_equal(pending->wording->frame, frame) &&
            !port_inspect(pending->client->port, pending->wording->frame, FROM_MASTER).reply_repeats;
 }
 
-static size_t nth_latest(const struct pending *pending, size_t nth)
+static size_t nth_latest(const struct pending_table *pending, size_t nth)
 {
     return (pending->latest + PENDING_MAX - nth) % PENDING_MAX;
 }
 
-struct pending_request *pending_add(struct pending *pending, const struct pending_request *request,
-                                    struct frame frame)
+struct pending_request *pending_add(struct pending_table *pending,
+                                    const struct pending_request *request, struct frame frame)
 {
     const struct port *port = pending->client->port;
     bool pipelined = port->protocol->pipelined;
@@ -99,7 +99,7 @@ static bool went_to(const struct pending_request *request, const struct remote *
     return request->target_key == site->key && request->peer_id == site->peer_id;
 }
 
-struct pending_request *pending_find(struct pending *pending, const struct remote *site,
+struct pending_request *pending_find(struct pending_table *pending, const struct remote *site,
                                      uint16_t serial)
 {
     for (size_t nth = 0; nth < PENDING_MAX; nth++) {
@@ -110,14 +110,14 @@ struct pending_request *pending_find(struct pending *pending, const struct remot
     return NULL;
 }
 
-const struct pending_request *pending_awaited(const struct pending *pending)
+const struct pending_request *pending_awaited(const struct pending_table *pending)
 {
     const struct pending_request *request = &pending->ring[pending->latest];
     bool is_awaited = request->is_open && request->answer_due;
     return is_awaited && pending_is_current(pending, request) ? request : NULL;
 }
 
-uint64_t pending_waited_us(const struct pending *pending, const struct remote *site)
+uint64_t pending_waited_us(const struct pending_table *pending, const struct remote *site)
 {
     uint64_t clock_us = backpressure_clock_us(pending->client->port);
     for (size_t nth = 0; pending->open_count && nth < PENDING_MAX; nth++) {
@@ -128,7 +128,7 @@ uint64_t pending_waited_us(const struct pending *pending, const struct remote *s
     return 0;
 }
 
-void pending_close(struct pending *pending, struct pending_request *request)
+void pending_close(struct pending_table *pending, struct pending_request *request)
 {
     assert(pending->open_count >= request->is_open);
     pending->open_count -= request->is_open;
@@ -136,7 +136,7 @@ void pending_close(struct pending *pending, struct pending_request *request)
     frame_buffer_clear(&hub_of(pending)->pool, &request->request);
 }
 
-void pending_refuse(struct pending *pending, struct frame request, enum refusal why)
+void pending_refuse(struct pending_table *pending, struct frame request, enum refusal why)
 {
     struct port *port = pending->client->port;
     if (!port->protocol->refuse || port->console)
@@ -146,7 +146,8 @@ void pending_refuse(struct pending *pending, struct frame request, enum refusal 
     output_send(pending->client, reply, &(struct frame_meta){.expires_us = LINK_NEVER});
 }
 
-void pending_give_up(struct pending *pending, struct pending_request *request, enum refusal why)
+void pending_give_up(struct pending_table *pending, struct pending_request *request,
+                     enum refusal why)
 {
     struct port *port = pending->client->port;
     if (request->is_open && request->answer_due) {
@@ -161,7 +162,7 @@ void pending_give_up(struct pending *pending, struct pending_request *request, e
     pending_close(pending, request);
 }
 
-uint64_t pending_run(struct pending *pending)
+uint64_t pending_run(struct pending_table *pending)
 {
     uint64_t now_us = hub_of(pending)->now_us;
     if (pending->open_count && pending->due_us <= now_us) {

@@ -26,35 +26,36 @@ struct pending_request {
     struct frame_buffer *request; /* kept where the protocol has an error reply for it */
 };
 
-struct pending;
+struct pending_table;
 
-struct pending *pending_new(struct port_client *client); /* NULL when memory runs out */
+struct pending_table *pending_table_new(struct port_client *client); /* NULL when memory runs out */
 /* What the master was still waiting for counts as timed out. NULL is allowed. */
-void pending_free(struct pending *pending);
+void pending_table_free(struct pending_table *pending);
 
 /* The master has sent this request: unless it repeats the last one, it has moved on. */
-void pending_hear(struct pending *pending, struct frame request);
-void pending_move_on(struct pending *pending);
-bool pending_is_current(const struct pending *pending, const struct pending_request *request);
+void pending_hear(struct pending_table *pending, struct frame request);
+void pending_move_on(struct pending_table *pending);
+bool pending_is_current(const struct pending_table *pending, const struct pending_request *request);
 /* Whether the frame equals the master's present request, as no true reply to that would. */
-bool pending_is_echoed_by(const struct pending *pending, struct frame frame);
+bool pending_is_echoed_by(const struct pending_table *pending, struct frame frame);
 
 /* Records an open request. It takes the place of the oldest, which is given up, or with pipelining
  * of one that is closed; then NULL if there is none. */
-struct pending_request *pending_add(struct pending *pending, const struct pending_request *request,
-                                    struct frame frame);
+struct pending_request *pending_add(struct pending_table *pending,
+                                    const struct pending_request *request, struct frame frame);
 /* NULL when it is forgotten, or was never made. */
-struct pending_request *pending_find(struct pending *pending, const struct remote *site,
+struct pending_request *pending_find(struct pending_table *pending, const struct remote *site,
                                      uint16_t serial);
 /* The request that the master is waiting on; NULL if none. */
-const struct pending_request *pending_awaited(const struct pending *pending);
+const struct pending_request *pending_awaited(const struct pending_table *pending);
 /* How long the latest request to that site has gone unanswered; 0 if it has not. */
-uint64_t pending_waited_us(const struct pending *pending, const struct remote *site);
+uint64_t pending_waited_us(const struct pending_table *pending, const struct remote *site);
 
-void pending_close(struct pending *pending, struct pending_request *request);
+void pending_close(struct pending_table *pending, struct pending_request *request);
 /* Counts a timeout, and gives the master the protocol's error reply if it has one. */
-void pending_give_up(struct pending *pending, struct pending_request *request, enum refusal why);
+void pending_give_up(struct pending_table *pending, struct pending_request *request,
+                     enum refusal why);
 /* The same reply, for a request that was never recorded. */
-void pending_refuse(struct pending *pending, struct frame request, enum refusal why);
+void pending_refuse(struct pending_table *pending, struct frame request, enum refusal why);
 /* Gives up on what is overdue, and returns when to call again. */
-uint64_t pending_run(struct pending *pending);
+uint64_t pending_run(struct pending_table *pending);

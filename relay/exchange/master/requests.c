@@ -14,7 +14,7 @@
 struct master_request {
     struct port *port;
     struct port_client *client;
-    struct pending *pending;
+    struct pending_table *pending;
     struct port_frame read;
     uint32_t site_address;
     struct envelope envelope;

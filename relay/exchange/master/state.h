@@ -13,7 +13,7 @@ struct master_port {
 };
 
 struct master_client {
-    struct pending *pending;
+    struct pending_table *pending;
     struct early_writer *early;
     struct listener listener;
 
