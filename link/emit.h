@@ -4,4 +4,4 @@
 #include "link/internal.h"
 
 void emit_packet(struct link_medium *medium, const struct link_address *to, const uint8_t *bytes,
-                 size_t size);
+                 size_t size, uint64_t now_us);

@@ -2,6 +2,7 @@
  * module in a subfolder owns its state; what is here is identity, wiring and counters. */
 #pragma once
 
+#include "link/air_account.h"
 #include "link/delivery/delivery.h"
 #include "link/link.h"
 #include "link/mac/mac.h"
@@ -43,6 +44,7 @@ struct link_medium {
     struct link_medium_status status;
     struct path_table paths;
     struct mac *mac;
+    struct link_air_watcher air_watcher;
     struct unframer unframer;
     uint64_t newcomer_us, roll_call_us; /* see receive.c */
 };

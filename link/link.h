@@ -95,8 +95,6 @@ struct link_medium *link_medium_new(struct link_node *node,
 void link_medium_free(struct link_medium *medium); /* free the peers that use it first */
 /* Media start down. Coming up, also after a reopen, starts handshakes at once. */
 void link_medium_set_up(struct link_medium *medium, bool up, uint64_t now_us);
-/* Counts air time from before this medium existed against its duty cycle, for the next hour. */
-void link_medium_charge(struct link_medium *medium, uint64_t air_us, uint64_t now_us);
 
 struct link_peer *link_peer_new(struct link_node *node, const struct link_peer_settings *settings,
                                 uint64_t now_us);

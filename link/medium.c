@@ -71,11 +71,6 @@ void link_receive(struct link_medium *medium, const struct link_address *from, c
     }
 }
 
-void link_medium_charge(struct link_medium *medium, uint64_t air_us, uint64_t now_us)
-{
-    mac_charge(medium->mac, air_us, now_us);
-}
-
 void *link_medium_user(const struct link_medium *medium)
 {
     return medium->settings.user;

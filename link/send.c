@@ -79,7 +79,7 @@ void send_transmit(struct path *path, struct tx_packet *packet, uint64_t now_us)
 {
     struct link_peer *peer = peer_of(path);
     session_finish(peer->session, path, packet);
-    emit_packet(medium_of(path), packet->to, packet->out.bytes, tx_packet_size(packet));
+    emit_packet(medium_of(path), packet->to, packet->out.bytes, tx_packet_size(packet), now_us);
     if (packet_is_sealed(&packet->header)) {
         path_sent(path, now_us);
         delivery_sent(peer->delivery, path, packet, now_us);

@@ -18,3 +18,15 @@ void duty_charge(struct duty *duty, uint64_t end_us, uint64_t air_us)
     duty->newest = slice;
     duty->slices_us[slice % DUTY_SLICES] += (uint32_t)air_us;
 }
+
+void duty_charge_past(struct duty *duty, uint64_t air_us, uint64_t age_us, uint64_t now_us)
+{
+    if (age_us > DUTY_HOUR_US)
+        return;
+    duty_charge(duty, now_us, 0);
+    uint32_t *slice_us =
+        &duty->slices_us[(duty->newest + DUTY_SLICES - age_us / DUTY_SLICE_US) % DUTY_SLICES];
+    uint64_t added_us = min_u64(air_us, sub_saturating(DUTY_HOUR_US, *slice_us));
+    *slice_us += (uint32_t)added_us;
+    duty->total_us += added_us;
+}

@@ -18,3 +18,5 @@ struct duty {
 uint64_t duty_used_us(const struct duty *duty, uint64_t now_us);
 /* Charges a transmission to the slice in which it ends. */
 void duty_charge(struct duty *duty, uint64_t end_us, uint64_t air_us);
+/* The same for one that ended `age_us` ago, which may be before the clock began. */
+void duty_charge_past(struct duty *duty, uint64_t air_us, uint64_t age_us, uint64_t now_us);

@@ -95,7 +95,7 @@ uint64_t mac_air_left_us(const struct mac *mac, uint64_t now_us)
     return pacer_air_left_us(&mac->pacer, now_us);
 }
 
-void mac_charge(struct mac *mac, uint64_t air_us, uint64_t now_us)
+void mac_charge(struct mac *mac, uint64_t air_us, uint64_t age_us, uint64_t now_us)
 {
-    duty_charge(&mac->pacer.duty, now_us, min_u64(air_us, DUTY_HOUR_US));
+    duty_charge_past(&mac->pacer.duty, air_us, age_us, now_us);
 }

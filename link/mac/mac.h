@@ -65,5 +65,5 @@ bool mac_hears_handshakes(const struct mac *mac, uint64_t now_us);
 /* Air time in the last hour, and what the duty cycle leaves. */
 uint64_t mac_air_used_us(const struct mac *mac, uint64_t now_us);
 uint64_t mac_air_left_us(const struct mac *mac, uint64_t now_us);
-/* Counts air time that an earlier process used, as if a transmission had ended now. */
-void mac_charge(struct mac *mac, uint64_t air_us, uint64_t now_us);
+/* Counts air time that an earlier process used, in a transmission that ended `age_us` ago. */
+void mac_charge(struct mac *mac, uint64_t air_us, uint64_t age_us, uint64_t now_us);

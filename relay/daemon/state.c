@@ -1,6 +1,7 @@
 #include "relay/daemon/state.h"
 
 #include "link/base/units.h"
+#include "relay/daemon/air_keeper.h"
 #include "relay/daemon/state_file.h"
 #include "relay/io/loop.h"
 #include "relay/io/thread.h"
@@ -19,10 +20,10 @@ enum {
 };
 
 /* Belongs to its thread until `done`. */
-struct job {
+struct state_write {
     pthread_t thread;
     char *path;
-    struct sightings sightings;
+    struct address_book book;
     int error;
     atomic_bool done;
 };
@@ -30,11 +31,12 @@ struct job {
 struct state {
     struct exchange *exchange;
     struct voice voice;
+    struct air_keeper *air;
     struct loop_timer *timer;
-    char *path;             /* NULL: there is no file */
-    struct sightings known; /* as in the file, unless `unsaved` */
+    char *path;                /* NULL: there is no file */
+    struct address_book known; /* as in the file, unless `unsaved` */
     bool moved, unsaved, scheduled;
-    struct job *job;
+    struct state_write *write;
     int error;         /* of the latest write */
     uint64_t spent_us; /* when the writes so far would have ended, at the steady pace */
 };
@@ -48,78 +50,78 @@ heard_at(const struct state *state, const struct peer_config *peer, const struct
 
 /* A peer that has not been heard since we started is where it was before. */
 static void survey_path(const struct state *state, const struct peer_config *peer,
-                        const struct link_config *link, struct sightings *sightings)
+                        const struct link_config *link, struct address_book *book)
 {
     const struct link_address *address = heard_at(state, peer, link);
-    const struct sighting *old =
-        address ? NULL : sightings_find(&state->known, peer->id, link->name);
+    const struct address_entry *old =
+        address ? NULL : address_book_find(&state->known, peer->id, link->name);
     if (!address && !old)
         return;
-    struct sighting *sighting = &sightings->items[sightings->count++];
-    *sighting = (struct sighting){.peer_id = peer->id, .address = old ? old->address : *address};
-    memcpy(sighting->link, link->name, sizeof sighting->link);
+    struct address_entry *entry = &book->items[book->count++];
+    *entry = (struct address_entry){.peer_id = peer->id, .address = old ? old->address : *address};
+    memcpy(entry->link, link->name, sizeof entry->link);
 }
 
-static struct sightings survey(const struct state *state)
+static struct address_book survey(const struct state *state)
 {
     const struct config *config = exchange_config(state->exchange);
     size_t paths = (size_t)min_u64(config->link_count, LINK_MAX_PATHS);
-    struct sightings sightings = {calloc(1 + config->peer_count * paths, sizeof(struct sighting)),
-                                  0};
-    for (size_t i = 0; sightings.items && i < config->peer_count; i++) {
+    struct address_book book = {
+        calloc(1 + config->peer_count * paths, sizeof(struct address_entry)), 0};
+    for (size_t i = 0; book.items && i < config->peer_count; i++) {
         const struct peer_config *peer = &config->peers[i];
         for (size_t path = 0; path < paths && peer->links[path]; path++)
             if (peer->links[path]->udp.host)
-                survey_path(state, peer, peer->links[path], &sightings);
+                survey_path(state, peer, peer->links[path], &book);
     }
-    sightings_sort(&sightings);
-    return sightings;
+    address_book_sort(&book);
+    return book;
 }
 
 static void *work(void *user)
 {
-    struct job *job = user;
-    job->error = state_file_write(job->path, &job->sightings);
-    job->done = true;
+    struct state_write *write = user;
+    write->error = state_file_write(write->path, &write->book);
+    write->done = true;
     return NULL;
 }
 
-/* What the job took along is now what we know. */
-static void conclude(struct state *state, struct job *job)
+/* What the write took along is now what we know. */
+static void conclude(struct state *state, struct state_write *write)
 {
     struct notice about = {.source = exchange_config(state->exchange)->name};
-    if (job->error && job->error != state->error)
+    if (write->error && write->error != state->error)
         voice_say(&state->voice, about,
                   "cannot save %s: %s; `state` must name a file in a folder that this user may "
                   "write to",
-                  job->path, strerror(job->error));
-    state->error = job->error;
-    state->unsaved |= job->error != 0;
-    state->job = NULL;
+                  write->path, strerror(write->error));
+    state->error = write->error;
+    state->unsaved |= write->error != 0;
+    state->write = NULL;
     free(state->known.items);
-    state->known = job->sightings;
-    free(job->path);
-    free(job);
+    state->known = write->book;
+    free(write->path);
+    free(write);
 }
 
 static void start_write(struct state *state, uint64_t now_us)
 {
-    struct sightings current = survey(state);
+    struct address_book current = survey(state);
     state->moved = false;
-    state->unsaved |= !current.items || !sightings_equal(&current, &state->known);
-    struct job *job = state->unsaved && current.items ? calloc(1, sizeof *job) : NULL;
-    if (!job || !(job->path = strdup(state->path))) {
-        free(job);
+    state->unsaved |= !current.items || !address_book_equal(&current, &state->known);
+    struct state_write *write = state->unsaved && current.items ? calloc(1, sizeof *write) : NULL;
+    if (!write || !(write->path = strdup(state->path))) {
+        free(write);
         free(current.items);
         return;
     }
-    job->sightings = current;
-    state->job = job;
+    write->book = current;
+    state->write = write;
     state->unsaved = false;
     state->spent_us = max_u64(state->spent_us, now_us) + SECONDS(STEADY_PAUSE_S);
-    if (!thread_start(&job->thread, work, job)) {
-        job->error = EAGAIN;
-        conclude(state, job);
+    if (!thread_start(&write->thread, work, write)) {
+        write->error = EAGAIN;
+        conclude(state, write);
     }
 }
 
@@ -137,9 +139,9 @@ static uint64_t next_write_us(const struct state *state)
 static void schedule(struct state *state, uint64_t pause_us)
 {
     uint64_t at_us = loop_now_us() + pause_us;
-    if (!state->job && at_us < next_write_us(state))
+    if (!state->write && at_us < next_write_us(state))
         at_us = next_write_us(state);
-    state->scheduled = state->job || wants_write(state);
+    state->scheduled = state->write || wants_write(state);
     loop_timer_set(state->timer, state->scheduled ? at_us : UINT64_MAX);
 }
 
@@ -147,11 +149,11 @@ static void on_timer(void *user)
 {
     struct state *state = user;
     uint64_t now_us = loop_now_us();
-    if (state->job && state->job->done) {
-        pthread_join(state->job->thread, NULL);
-        conclude(state, state->job);
+    if (state->write && state->write->done) {
+        pthread_join(state->write->thread, NULL);
+        conclude(state, state->write);
     }
-    if (!state->job && wants_write(state) && next_write_us(state) <= now_us)
+    if (!state->write && wants_write(state) && next_write_us(state) <= now_us)
         start_write(state, now_us);
     size_t peer_count = exchange_config(state->exchange)->peer_count;
     schedule(state, WRITE_TIME_US + (uint64_t)PEER_TIME_US * peer_count);
@@ -168,7 +170,7 @@ static void restore(const struct state *state, const struct peer_config *peer)
 {
     for (size_t path = 0; path < LINK_MAX_PATHS && peer->links[path]; path++) {
         const struct link_config *link = peer->links[path];
-        const struct sighting *old = sightings_find(&state->known, peer->id, link->name);
+        const struct address_entry *old = address_book_find(&state->known, peer->id, link->name);
         if (old && link->udp.host && !heard_at(state, peer, link))
             link_peer_suggest_address(exchange_peer(state->exchange, peer),
                                       exchange_medium(state->exchange, link), &old->address,
@@ -181,7 +183,7 @@ static void change_file(struct state *state, const char *path)
     free(state->path);
     state->path = path ? strdup(path) : NULL;
     state->error = 0;
-    state->unsaved = state->known.count || state->job;
+    state->unsaved = state->known.count || state->write;
     if (state->path && !state->unsaved) {
         free(state->known.items);
         state->known = state_file_read(state->path);
@@ -195,28 +197,38 @@ void state_configure(struct state *state)
         change_file(state, config->state_path);
     for (size_t i = 0; i < config->peer_count; i++)
         restore(state, &config->peers[i]);
+    air_keeper_configure(state->air, loop_now_us());
     state->moved = true; /* peers may have been removed */
     schedule(state, 0);
 }
 
-/* A write that hangs keeps its job, which its thread may yet touch. */
+/* A write that hangs keeps its memory, which its thread may yet touch. */
 static bool await_write(struct state *state)
 {
-    struct job *job = state->job;
-    state->job = NULL;
-    if (job && !thread_finish(job->thread, LAST_WRITE_MS))
+    struct state_write *write = state->write;
+    state->write = NULL;
+    if (write && !thread_finish(write->thread, LAST_WRITE_MS))
         return false;
-    if (job)
-        conclude(state, job);
+    if (write)
+        conclude(state, write);
     return true;
 }
 
 void state_save_now(struct state *state)
 {
+    air_keeper_settle(state->air, loop_now_us());
     if (!await_write(state) || !wants_write(state))
         return;
     start_write(state, loop_now_us());
     await_write(state);
+}
+
+static void say_event(void *user, const struct relay_event *event, uint64_t now_us)
+{
+    const struct state *state = user;
+    (void)now_us;
+    voice_say(&state->voice, (struct notice){.source = exchange_config(state->exchange)->name},
+              "%s", event->text);
 }
 
 struct state *state_new(struct loop *loop, struct exchange *exchange, const struct voice *voice)
@@ -226,9 +238,10 @@ struct state *state_new(struct loop *loop, struct exchange *exchange, const stru
         return NULL;
     *state = (struct state){.exchange = exchange, .voice = *voice};
     state->timer = loop_timer_new(loop, on_timer, state);
-    if (state->timer)
+    state->air = air_keeper_new(exchange, (struct event_sink){state, say_event});
+    if (state->timer && state->air)
         return state;
-    free(state);
+    state_free(state);
     return NULL;
 }
 
@@ -237,6 +250,7 @@ void state_free(struct state *state)
     if (!state)
         return;
     loop_timer_free(state->timer);
+    air_keeper_free(state->air);
     free(state->known.items);
     free(state->path);
     free(state);

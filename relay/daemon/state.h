@@ -1,5 +1,6 @@
 /* Remembers where peers were heard, so that a restarted centre can reach sites behind NAT.
- * The file is written by a thread, only on change, and rarely enough to spare flash memory. */
+ * The file is written by a thread, only on change, and rarely enough to spare flash memory. The
+ * duty cycle is kept beside it: see air_keeper.h. */
 #pragma once
 
 #include "relay/telemetry/voice.h"

@@ -16,38 +16,38 @@
 
 #define HEADING "farwire-state 1\n"
 
-enum { MAX_SIGHTINGS = CONFIG_MAX_PEERS * LINK_MAX_PATHS, LINE_SIZE = 512 };
+enum { MAX_ENTRIES = CONFIG_MAX_PEERS * LINK_MAX_PATHS, LINE_SIZE = 512 };
 enum { KEYWORD, ID, LINK, HOST, PORT, SCOPE, LOCAL_HOST, WORD_COUNT };
 
 static int compare(const void *one, const void *other)
 {
-    const struct sighting *left = one, *right = other;
+    const struct address_entry *left = one, *right = other;
     return left->peer_id != right->peer_id ? left->peer_id - right->peer_id
                                            : strcasecmp(left->link, right->link);
 }
 
-void sightings_sort(struct sightings *sightings)
+void address_book_sort(struct address_book *book)
 {
-    if (sightings->count)
-        qsort(sightings->items, sightings->count, sizeof *sightings->items, compare);
+    if (book->count)
+        qsort(book->items, book->count, sizeof *book->items, compare);
 }
 
-const struct sighting *sightings_find(const struct sightings *sightings, uint16_t peer_id,
-                                      const char *link)
+const struct address_entry *address_book_find(const struct address_book *book, uint16_t peer_id,
+                                              const char *link)
 {
-    struct sighting wanted = {.peer_id = peer_id};
+    struct address_entry wanted = {.peer_id = peer_id};
     snprintf(wanted.link, sizeof wanted.link, "%s", link);
-    if (!sightings->count)
+    if (!book->count)
         return NULL;
-    return bsearch(&wanted, sightings->items, sightings->count, sizeof wanted, compare);
+    return bsearch(&wanted, book->items, book->count, sizeof wanted, compare);
 }
 
-bool sightings_equal(const struct sightings *one, const struct sightings *other)
+bool address_book_equal(const struct address_book *one, const struct address_book *other)
 {
     if (one->count != other->count)
         return false;
     for (size_t i = 0; i < one->count; i++) {
-        const struct sighting *left = &one->items[i], *right = &other->items[i];
+        const struct address_entry *left = &one->items[i], *right = &other->items[i];
         if (compare(left, right) != 0 || !address_equal(&left->address, &right->address) ||
             memcmp(left->address.local, right->address.local, sizeof left->address.local) != 0)
             return false;
@@ -64,7 +64,7 @@ static bool parse_u16(const char *text, uint16_t *value)
 }
 
 /* A line without its end may have lost digits. */
-static bool parse_line(char *line, struct sighting *sighting)
+static bool parse_line(char *line, struct address_entry *entry)
 {
     char *words[WORD_COUNT], *rest = NULL;
     if (!strchr(line, '\n'))
@@ -74,65 +74,65 @@ static bool parse_line(char *line, struct sighting *sighting)
             return false;
     uint16_t port;
     struct link_address local;
-    if (strcmp(words[KEYWORD], "peer") != 0 || !parse_u16(words[ID], &sighting->peer_id) ||
-        !parse_u16(words[PORT], &port) || !address_parse(words[HOST], port, &sighting->address) ||
-        parse_number(words[SCOPE], &sighting->address.scope) ||
+    if (strcmp(words[KEYWORD], "peer") != 0 || !parse_u16(words[ID], &entry->peer_id) ||
+        !parse_u16(words[PORT], &port) || !address_parse(words[HOST], port, &entry->address) ||
+        parse_number(words[SCOPE], &entry->address.scope) ||
         !address_parse(words[LOCAL_HOST], 0, &local))
         return false;
-    memcpy(sighting->address.local, local.host, sizeof local.host);
-    return snprintf(sighting->link, sizeof sighting->link, "%s", words[LINK]) < CONFIG_NAME_SIZE;
+    memcpy(entry->address.local, local.host, sizeof local.host);
+    return snprintf(entry->link, sizeof entry->link, "%s", words[LINK]) < CONFIG_NAME_SIZE;
 }
 
 /* The array doubles whenever its count reaches a power of two. */
-static bool append(struct sightings *sightings, const struct sighting *sighting)
+static bool append(struct address_book *book, const struct address_entry *entry)
 {
-    size_t count = sightings->count;
+    size_t count = book->count;
     if (!(count & (count - 1))) {
-        struct sighting *more = realloc(sightings->items, (count ? 2 * count : 1) * sizeof *more);
+        struct address_entry *more = realloc(book->items, (count ? 2 * count : 1) * sizeof *more);
         if (!more)
             return false;
-        sightings->items = more;
+        book->items = more;
     }
-    sightings->items[sightings->count++] = *sighting;
+    book->items[book->count++] = *entry;
     return true;
 }
 
-static struct sightings read_lines(FILE *file)
+static struct address_book read_lines(FILE *file)
 {
-    struct sightings sightings = {0};
+    struct address_book book = {0};
     char line[LINE_SIZE];
     if (!fgets(line, sizeof line, file) || strcmp(line, HEADING) != 0)
-        return sightings;
-    for (size_t i = 0; i < MAX_SIGHTINGS && fgets(line, sizeof line, file); i++) {
-        struct sighting sighting = {0};
-        if (parse_line(line, &sighting) && !append(&sightings, &sighting))
+        return book;
+    for (size_t i = 0; i < MAX_ENTRIES && fgets(line, sizeof line, file); i++) {
+        struct address_entry entry = {0};
+        if (parse_line(line, &entry) && !append(&book, &entry))
             break;
     }
-    sightings_sort(&sightings);
-    return sightings;
+    address_book_sort(&book);
+    return book;
 }
 
-struct sightings state_file_read(const char *path)
+struct address_book state_file_read(const char *path)
 {
     struct stat status;
     FILE *file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "re") : NULL;
     if (!file)
-        return (struct sightings){0};
-    struct sightings sightings = read_lines(file);
+        return (struct address_book){0};
+    struct address_book book = read_lines(file);
     fclose(file);
-    return sightings;
+    return book;
 }
 
-static void print_sighting(FILE *file, const struct sighting *sighting)
+static void print_entry(FILE *file, const struct address_entry *entry)
 {
-    const struct link_address *address = &sighting->address;
+    const struct link_address *address = &entry->address;
     char host[ADDRESS_TEXT_SIZE], local[ADDRESS_TEXT_SIZE];
-    fprintf(file, "peer %u %s %s %u %" PRIu32 " %s\n", sighting->peer_id, sighting->link,
+    fprintf(file, "peer %u %s %s %u %" PRIu32 " %s\n", entry->peer_id, entry->link,
             address_host_text(address->host, host), address->port, address->scope,
             address_host_text(address->local, local));
 }
 
-static int write_draft(const char *path, const struct sightings *sightings)
+static int write_draft(const char *path, const struct address_book *book)
 {
     unlink(path);
     FILE *file = fopen(path, "wxe");
@@ -140,13 +140,13 @@ static int write_draft(const char *path, const struct sightings *sightings)
         return errno;
     fchmod(fileno(file), S_IRUSR | S_IWUSR);
     fputs(HEADING, file);
-    for (size_t i = 0; i < sightings->count; i++)
-        print_sighting(file, &sightings->items[i]);
+    for (size_t i = 0; i < book->count; i++)
+        print_entry(file, &book->items[i]);
     int error = fflush(file) != 0 || ferror(file) || fsync(fileno(file)) != 0 ? errno : 0;
     return fclose(file) != 0 && !error ? errno : error;
 }
 
-int state_file_write(const char *path, const struct sightings *sightings)
+int state_file_write(const char *path, const struct address_book *book)
 {
     char target[PATH_MAX], draft[PATH_MAX];
     struct stat status;
@@ -156,7 +156,7 @@ int state_file_write(const char *path, const struct sightings *sightings)
         path = target;
     if (snprintf(draft, sizeof draft, "%s.new", path) >= (int)sizeof draft)
         return ENAMETOOLONG;
-    int error = write_draft(draft, sightings);
+    int error = write_draft(draft, book);
     if (!error && rename(draft, path) != 0)
         error = errno;
     if (error)

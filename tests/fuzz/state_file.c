@@ -17,13 +17,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
     ssize_t written = write(fd, bytes, size);
     assert(written == (ssize_t)size);
     snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
-    struct sightings sightings = state_file_read(path);
-    for (size_t i = 0; i < sightings.count; i++) {
-        const struct sighting *sighting = &sightings.items[i];
-        assert(sighting->peer_id && sighting->address.port && sighting->link[0]);
-        assert(sightings_find(&sightings, sighting->peer_id, sighting->link));
+    struct address_book book = state_file_read(path);
+    for (size_t i = 0; i < book.count; i++) {
+        const struct address_entry *entry = &book.items[i];
+        assert(entry->peer_id && entry->address.port && entry->link[0]);
+        assert(address_book_find(&book, entry->peer_id, entry->link));
     }
-    free(sightings.items);
+    free(book.items);
     close(fd);
     return 0;
 }

@@ -25,27 +25,28 @@ static struct scratch scratch_file(const char *content, size_t size)
 static size_t count_in(const char *content, size_t size)
 {
     struct scratch scratch = scratch_file(content, size);
-    struct sightings sightings = state_file_read(scratch.path);
+    struct address_book book = state_file_read(scratch.path);
     unlink(scratch.path);
-    free(sightings.items);
-    return sightings.count;
+    free(book.items);
+    return book.count;
 }
 
 TEST(what_is_written_reads_back_the_same)
 {
-    struct sighting items[] = {{.peer_id = 65535, .link = "wan"}, {.peer_id = 1, .link = "lte"}};
+    struct address_entry items[] = {{.peer_id = 65535, .link = "wan"},
+                                    {.peer_id = 1, .link = "lte"}};
     REQUIRE(address_parse("192.0.2.7", 40001, &items[0].address));
     REQUIRE(address_parse("fe80::1%4000", 65535, &items[1].address));
     memcpy(items[1].address.local, items[0].address.host, sizeof items[1].address.local);
-    struct sightings written = {items, 2};
-    sightings_sort(&written);
+    struct address_book written = {items, 2};
+    address_book_sort(&written);
 
     struct scratch scratch = scratch_file("old", 3);
     CU_ASSERT_EQUAL(state_file_write(scratch.path, &written), 0);
-    struct sightings read = state_file_read(scratch.path);
-    CU_ASSERT(sightings_equal(&read, &written));
-    CU_ASSERT_PTR_NOT_NULL(sightings_find(&read, 65535, "WAN"));
-    CU_ASSERT_PTR_NULL(sightings_find(&read, 1, "wan"));
+    struct address_book read = state_file_read(scratch.path);
+    CU_ASSERT(address_book_equal(&read, &written));
+    CU_ASSERT_PTR_NOT_NULL(address_book_find(&read, 65535, "WAN"));
+    CU_ASSERT_PTR_NULL(address_book_find(&read, 1, "wan"));
     free(read.items);
     unlink(scratch.path);
 }
@@ -76,7 +77,7 @@ TEST(what_is_not_a_regular_file_is_neither_read_nor_replaced)
     struct scratch scratch = scratch_file("", 0);
     struct stat status;
     REQUIRE(unlink(scratch.path) == 0 && mkfifo(scratch.path, 0600) == 0);
-    struct sightings none = state_file_read(scratch.path);
+    struct address_book none = state_file_read(scratch.path);
     CU_ASSERT_EQUAL(none.count, 0);
     CU_ASSERT_EQUAL(state_file_write(scratch.path, &none), EINVAL);
     CU_ASSERT(stat(scratch.path, &status) == 0 && S_ISFIFO(status.st_mode));
