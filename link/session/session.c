@@ -415,15 +415,19 @@ static bool is_out_of_step(const struct session *session, const struct handshake
     return session->partner.version && terms->known == session->incarnation;
 }
 
-static void take_partner(struct session *session, const struct handshake_terms *terms,
-                         uint64_t counter)
+/* A response that we have made says that we do not know this process, which is about to be untrue.
+ * Had the peer left us and come back meanwhile, it would take us for fresh. */
+static void take_partner(struct session *session, const struct rx_packet *packet)
 {
+    const struct handshake_terms *terms = &session->ring.slots[packet->keys].terms;
+    if (packet->keys == KEYS_INITIATED)
+        keyring_wipe(&session->ring, KEYS_RESPONDED);
     wire1_acquaint(&session->former_partners, terms->incarnation);
     session->partner = (struct session_partner){
         .version = terms->version,
         .incarnation = terms->incarnation,
         .media = terms->media,
-        .window = replay_window_from(counter),
+        .window = replay_window_from(packet->counter),
     };
 }
 
@@ -459,7 +463,7 @@ struct session_news session_accept(struct session *session, const struct path *p
         return (struct session_news){.verdict = SESSION_REINCARNATED};
     }
     if (news.new_process)
-        take_partner(session, &keys->terms, packet->counter);
+        take_partner(session, packet);
 
     uint64_t expected = session->partner.window.next;
     if (!replay_accept(&session->partner.window, packet->counter))
