@@ -65,6 +65,28 @@ void mac_detach(struct mac_station *station)
     free(station);
 }
 
+void mac_restart(struct mac_station *station)
+{
+    if (station->mac->ops->restart)
+        station->mac->ops->restart(station);
+}
+
+void mac_revoke(struct mac_station *station)
+{
+    if (station->mac->ops->revoke) {
+        station->mac->ops->revoke(station);
+        wake(station->mac);
+    }
+}
+
+void mac_collect_every(struct mac_station *station, uint64_t period_us)
+{
+    if (station->mac->ops->collect_every) {
+        station->mac->ops->collect_every(station, period_us);
+        wake(station->mac);
+    }
+}
+
 void mac_offer(struct mac_station *station, uint64_t now_us)
 {
     struct mac *mac = station->mac;

@@ -55,6 +55,12 @@ void mac_free(struct mac *mac); /* after its stations */
 struct mac_station *mac_attach(struct mac *mac, struct path *path);
 void mac_detach(struct mac_station *station);
 
+/* Either end has become another process. */
+void mac_restart(struct mac_station *station);
+/* The pair's key is being replaced, so whoever holds the old one must learn nothing more. */
+void mac_revoke(struct mac_station *station);
+void mac_collect_every(struct mac_station *station, uint64_t period_us);
+
 /* Sends what the station has, now or when its turn comes. */
 void mac_offer(struct mac_station *station, uint64_t now_us);
 /* A packet has ended. */

@@ -24,6 +24,9 @@ struct mac_ops {
     size_t size, station_size; /* both start zeroed */
     void (*init)(struct mac *mac);
     void (*forget)(struct mac_station *station);
+    void (*restart)(struct mac_station *station);
+    void (*revoke)(struct mac_station *station);
+    void (*collect_every)(struct mac_station *station, uint64_t period_us);
     /* The station has output. True to be run. */
     bool (*offer)(struct mac_station *station, uint64_t now_us);
     /* Returns when to be run again. */

@@ -4,11 +4,19 @@
 #include "link/base/types.h"
 #include "link/packet/header.h"
 
+/* What the MAC allows the next packet. */
+struct tx_limits {
+    size_t room;
+    bool holds_background; /* such messages stay behind, unless others are waiting on them */
+    bool in_slot; /* a schedule will acknowledge it, so it measures nothing and starts no timer */
+};
+
 /* The session and delivery fill it, the MAC sets its turn flag, and then it is sealed and sent. */
 struct tx_packet {
     struct packet_header header;
     struct wire_writer out; /* starts with room for the header, and leaves room for the tag */
     size_t header_size, tag_size;
+    struct tx_limits limits;
     const struct link_address *to;
     bool confirms; /* it completes a handshake, under keys that are not yet in use */
     bool asks;     /* for an answer */
