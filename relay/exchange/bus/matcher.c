@@ -167,13 +167,14 @@ static void answer_master(struct matcher *matcher, const struct port_frame *read
     audience_forward(port, read, &transaction->master.remote, &envelope, message);
 }
 
-/* Some servers answer under address 0, which would lead the reply astray at the centre. */
+/* Some servers answer under address 0, which would lead the reply astray at the centre. A
+ * balanced station, though, may rightly answer under its partner's address. */
 static struct port_frame under_asked_address(struct port *port, const struct port_frame *read,
                                              const struct frame_facts *asked)
 {
     struct port_frame reply = *read;
     if (!read->facts.has_address || read->facts.address == asked->address || asked->broadcast ||
-        read->facts.address_may_be_masters || !port->protocol->readdress)
+        asked->full_duplex || !port->protocol->readdress)
         return reply;
     struct frame frame = port_readdress(port, read->frame, asked->address, FROM_SLAVE);
     reply.frame = frame.size ? frame : read->frame;

@@ -73,11 +73,11 @@ static uint64_t uart_drained_us(struct line *line, uint64_t lead_us, uint64_t no
 }
 
 /* Asks only once in MAX_BACKLOG bytes, which keeps the system call off most frames' path. */
-static uint64_t socket_drained_us(struct line *line, uint64_t now_us)
+static uint64_t socket_drained_us(struct line *line, size_t limit, uint64_t now_us)
 {
-    if (line->backlog > MAX_BACKLOG)
+    if (line->backlog > limit)
         line->backlog = line->io.unsent(line->io.user);
-    return line->backlog > MAX_BACKLOG ? now_us + BACKLOG_POLL_US : 0;
+    return line->backlog > limit ? now_us + BACKLOG_POLL_US : 0;
 }
 
 static void power_on(struct line *line, uint64_t now_us)
@@ -101,11 +101,11 @@ static uint64_t carrier_ready_us(struct line *line, uint64_t now_us)
     return ready_us;
 }
 
-uint64_t line_claim(struct line *line, uint64_t now_us)
+static uint64_t claim(struct line *line, size_t max_backlog, uint64_t now_us)
 {
     uint64_t gap_us = line->settings.gap_us;
     uint64_t ready_us = line->settings.byte_us ? uart_drained_us(line, gap_us ? 0 : LEAD_US, now_us)
-                                               : socket_drained_us(line, now_us);
+                                               : socket_drained_us(line, max_backlog, now_us);
     if (gap_us && (line->sent_us || line->heard_us))
         ready_us = max_u64(ready_us, max_u64(line->sent_us, line->heard_us) + gap_us);
     if (line->echo.size > line->settings.max_frame)
@@ -115,6 +115,16 @@ uint64_t line_claim(struct line *line, uint64_t now_us)
     if (line->settings.rts_lead_us && ready_us <= now_us)
         return carrier_ready_us(line, now_us);
     return ready_us;
+}
+
+uint64_t line_claim(struct line *line, uint64_t now_us)
+{
+    return claim(line, MAX_BACKLOG, now_us);
+}
+
+uint64_t line_claim_ahead(struct line *line, uint64_t now_us)
+{
+    return claim(line, 2 * MAX_BACKLOG + line->settings.max_frame, now_us);
 }
 
 uint64_t line_drained_us(struct line *line, uint64_t now_us)

@@ -66,6 +66,9 @@ void line_close(struct line *line); /* calls no hook */
 /* Powers the slave and raises a modem's carrier, and returns when a frame may be written; ask again
  * then. */
 uint64_t line_claim(struct line *line, uint64_t now_us);
+/* The same for a frame that need not wait behind the usual backlog of a socket or a
+ * pseudo-terminal, as that is someone else's. */
+uint64_t line_claim_ahead(struct line *line, uint64_t now_us);
 /* At most max_frame bytes, in one piece. False when the device did not take them. */
 bool line_write(struct line *line, struct frame frame, uint64_t now_us);
 /* When all that was written will have left; ask again then. */

@@ -156,7 +156,11 @@ static uint64_t ready_us_for(struct port_client *client, const struct frame_meta
         return client->output->held_until_us;
     if (meta->kind == FRAME_CONTROL)
         return line_drained_us(&client->line, now_us);
-    uint64_t ready_us = line_claim(&client->line, now_us);
+    /* The system frees room in large steps, for which a quiet peer's reply cannot wait. */
+    const struct frame_buffer *last = frame_queue_last(&client->output->queue);
+    uint64_t ready_us = last && last->meta.peer_id != meta->peer_id
+                            ? line_claim_ahead(&client->line, now_us)
+                            : line_claim(&client->line, now_us);
     /* While a master is in the middle of a request, nobody knows yet whether it has moved on. */
     if (meta->kind != FRAME_PERISHABLE || !client->is_mid_frame)
         return ready_us;
