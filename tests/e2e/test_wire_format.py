@@ -1,9 +1,10 @@
-"""Pins version 1 of the wire format: a real relay talks to a second implementation."""
+"""Pins both versions of the wire format: a real relay talks to a second implementation."""
 
 import base64
 import random
 import socket
 
+import wire2_peer as wire2
 import wire_peer as wire
 from frames import mdu
 from rig import LOOPBACK, RigTest, new_key, wait_until
@@ -13,7 +14,7 @@ from wire_crypto import le
 OWN_ID = 0x1234
 REQUEST, REPLY = 1, 2  # both as a message's kind and as an envelope's type
 STRIPPED, ANSWER_DUE, MDU = 1, 2, 1
-EIGHT_SECONDS, SIGN = 88, 0x33
+SIGN = 0x33
 
 
 def envelope(kind, flags, serial):
@@ -29,6 +30,8 @@ def ax25(source, ssid):
 class WireTest(RigTest):
     """The relay is a site with a sign, and the second implementation its centre."""
 
+    speaker = wire.Peer
+
     def setUp(self):
         super().setUp()
         self.site, self.key, self.serial = self.relay("site"), new_key(), 0
@@ -37,7 +40,7 @@ class WireTest(RigTest):
 
     def connect_over(self, medium):
         self.site.start()
-        self.peer = wire.Peer(medium, base64.b64decode(self.key), OWN_ID, self.site.id)
+        self.peer = self.speaker(medium, base64.b64decode(self.key), OWN_ID, self.site.id)
         return self.peer
 
     def udp(self, relay_calls=False, **keys):
@@ -54,17 +57,18 @@ class WireTest(RigTest):
         self.site.set("link air", radio=cable.path, framing=framing, air_rate=100000, **keys)
         return self.connect_over((wire.Kiss if framing == "kiss" else wire.Cobs)(cable, *headers))
 
-    def request(self, text):
+    def request(self, text, lifetime_s=8):
         self.serial += 1
-        return (bytes([REQUEST, EIGHT_SECONDS]) + le(int(self.peer.uptime_s()), 2) +
+        return (self.peer.header(REQUEST, lifetime_s) +
                 envelope(REQUEST, STRIPPED | ANSWER_DUE, self.serial) + bytes([0, SIGN]) + text)
 
     def expect_reply(self, text):
-        message, expected = self.peer.next_message(), envelope(REPLY, STRIPPED, self.serial)
-        start = 2 if message[0] == REPLY else 4  # a slow reply may be sent as a plain message
-        self.assertIn(message[0], (0, REPLY))
-        self.assertEqual(message[start:start + len(expected)], expected)
-        self.assertEqual(message[start + len(expected) + 1:], bytes([SIGN]) + text)
+        kind, lifetime_s, message = self.peer.split_header(self.peer.next_message())
+        expected = envelope(REPLY, STRIPPED, self.serial)
+        self.assertIn(kind, (0, REPLY))  # a slow reply may be sent as a plain message
+        self.assertTrue(0 < lifetime_s < 21, lifetime_s)
+        self.assertEqual(message[:len(expected)], expected)
+        self.assertEqual(message[len(expected) + 1:], bytes([SIGN]) + text)
 
     def answer(self, request, reply):
         self.sign.expect(mdu(SIGN, request))
@@ -93,14 +97,11 @@ class Handshake(WireTest):
         self.poll_in_every_way()
 
     def test_a_longer_call_in_parts_is_answered(self):
-        self.udp().call(extra=bytes(160 - 62), part_size=30)
-        self.assertEqual(self.peer.their_offer[:2], b"\1\0")
+        peer = self.udp()
+        peer.call(extra=bytes(160 - 48 - len(peer.offer())), part_size=30)
+        self.assertEqual(peer.their_offer[:2], peer.offer()[:2])
+        self.assertEqual(len(peer.their_offer), len(peer.offer()))
         self.poll()
-
-    def test_an_unknown_version_and_features_are_bargained_down(self):
-        self.udp().call(version=255, features=0x80)
-        self.assertLess(self.peer.their_offer[0], 255)
-        self.assertEqual(self.peer.their_offer[1], 0)
 
     def test_new_keys_keep_segments_and_references(self):
         self.udp().call()
@@ -111,7 +112,7 @@ class Handshake(WireTest):
     def test_a_new_incarnation_starts_again(self):
         self.udp().call()
         self.poll()
-        self.peer = wire.Peer(self.peer.medium, self.peer.key, OWN_ID, self.site.id)
+        self.peer = self.speaker(self.peer.medium, self.peer.key, OWN_ID, self.site.id)
         self.peer.counter = 2**40 + 120
         self.peer.call()
         self.poll_in_every_way()
@@ -147,7 +148,7 @@ class Records(WireTest):
         self.peer.wait(lambda: self.peer.echo >= counter)
 
     def test_extensions_and_padding_are_ignored(self):
-        self.poll(before=b"\0\0\x08\0\x6f" + wire.varint(130) + bytes([wire.SKIP]) * 130)
+        self.poll(before=b"\0\0\x20\0\x3f" + wire.varint(130) + bytes([wire.SKIP]) * 130)
 
     def test_fragments_are_joined_and_gaps_reported(self):
         coded = self.peer.sent.encode([UNSTORED], self.request(b"\x31" + b"text" * 8))
@@ -177,7 +178,7 @@ class Records(WireTest):
         self.assertIn(wire.SKIP, self.peer.seen)
 
     def test_an_unknown_reference_draws_forget(self):
-        self.peer.send(wire.data_record(self.peer.take_segments(1), bytes([5 * 7])))
+        self.peer.send(wire.data_record(self.peer.take_segments(1), bytes([5 * 7, 0, 0])))
         self.peer.wait(lambda: wire.FORGET in self.peer.seen)
         self.poll()
 
@@ -205,3 +206,72 @@ class Differences(WireTest):
             noise = [100 + dice.randrange(2**width) // 2 for width in range(9)]
             self.poll(reply=bytes([0xB1 + n // 30, n, 40 * n % 256, *noise]) + bytes(20 + n // 20))
         self.assertLessEqual({2, 3, 4}, self.peer.received.forms)
+
+
+class Handshake2(Handshake):
+    speaker = wire2.Peer
+
+    def drops(self, why):
+        return self.site.item("peers", "centre")["drops"].get(why, 0)
+
+    def test_an_unknown_version_and_features_are_bargained_down(self):
+        self.udp().call(version=255, features=0x80)
+        self.assertEqual(self.peer.their_offer[:2], b"\2\0")
+
+    def test_an_unknown_required_feature_ends_the_handshake(self):
+        self.udp().initiate(required=0x80)
+        wait_until(lambda: self.drops("version"), "the refusal")
+
+    def test_min_wire_version_refuses_version_1(self):
+        self.site.set("node", min_wire_version=2)
+        peer = self.udp()
+        wire.Peer(peer.medium, peer.key, OWN_ID, self.site.id).initiate()
+        wait_until(lambda: self.drops("version"), "the refusal")
+        peer.call()
+        self.poll()
+
+    def test_short_tags_on_udp_need_both_ends(self):
+        peer = self.udp(tag="short")
+        peer.call()
+        self.assertEqual(peer.own_keys.tag_size, 16)
+        self.peer = wire2.Peer(peer.medium, peer.key, OWN_ID, self.site.id, short=True)
+        self.peer.counter = 1000
+        self.peer.call()
+        self.assertEqual(self.peer.own_keys.tag_size, 8)
+        self.poll()
+
+    def test_a_packet_with_an_unknown_required_record_is_refused_whole(self):
+        self.udp().call()
+        coded = self.peer.sent.encode([UNSTORED], self.request(b"\x32"))
+        self.peer.send(b"\x5f\0" + wire.data_record(0, coded))
+        self.poll()
+        self.assertEqual(self.drops("version"), 1)
+
+    def test_an_expired_request_is_dropped_and_draws_the_relays_clock(self):
+        self.udp().call()
+        self.peer.send_message(self.request(b"\x32", lifetime_s=-1))
+        self.peer.wait(lambda: wire2.CLOCK in self.peer.seen)
+        self.poll()
+        self.assertEqual(self.drops("expired"), 1)
+
+    def test_the_relay_tells_its_clock_when_asked(self):
+        self.udp().call()
+        self.poll(before=self.peer.clock_record(asks=True))
+        self.assertIn(wire2.CLOCK, self.peer.seen)
+
+    def test_a_wrong_check_draws_forget(self):
+        self.udp().call()
+        self.poll(head=[4])
+        coded = bytearray(self.peer.sent.encode([0], self.request(b"\x32")))
+        coded[1] ^= 1
+        self.peer.send(wire.data_record(self.peer.take_segments(1), coded))
+        self.peer.wait(lambda: wire.FORGET in self.peer.seen)
+        self.poll()
+
+
+class Radio2(Radio):
+    speaker = wire2.Peer
+
+
+class Differences2(Differences):
+    speaker = wire2.Peer

@@ -75,12 +75,15 @@ def siphash24(key, text):
     return le(words[0] ^ words[1] ^ words[2] ^ words[3], 8)
 
 
-def poly1305_tag(key, associated, sealed):
-    """The AEAD construction's tag, for nonce 0."""
-    once = chacha20_block(key, 0, 0)
-    factor, total = number(once[:16]) & 0x0FFFFFFC0FFFFFFC0FFFFFFC0FFFFFFF, 0
+def mac_input(associated, sealed):
     text = b"".join(part + bytes(-len(part) % 16) for part in (associated, sealed))
-    text += le(len(associated), 8) + le(len(sealed), 8)
+    return text + le(len(associated), 8) + le(len(sealed), 8)
+
+
+def poly1305_tag(once, associated, sealed):
+    """The AEAD construction's tag, under its one-time key."""
+    factor, total = number(once[:16]) & 0x0FFFFFFC0FFFFFFC0FFFFFFC0FFFFFFF, 0
+    text = mac_input(associated, sealed)
     for at in range(0, len(text), 16):
         total = (total + number(text[at:at + 16] + b"\1")) * factor % (2**130 - 5)
     return le(total + number(once[16:32]), 16)
@@ -112,18 +115,21 @@ class Noise:
         if self.messages == 2:
             self.chain, self.key = self.derive(x25519(self.secret, self.theirs), 2)
 
+    def tag(self, sealed):
+        return poly1305_tag(chacha20_block(self.key, 0, 0), self.hash, sealed)
+
     def write(self, payload):
         public = x25519(self.secret)
         self.mix_ephemeral(public)
         sealed = chacha20(self.key, 0, payload, 1)
-        sealed += poly1305_tag(self.key, self.hash, sealed)
+        sealed += self.tag(sealed)
         self.mix_hash(sealed)
         return public + sealed
 
     def read(self, message):
         self.theirs, sealed, tag = message[:32], message[32:-16], message[-16:]
         self.mix_ephemeral(self.theirs)
-        assert tag == poly1305_tag(self.key, self.hash, sealed), "a handshake's tag is wrong"
+        assert tag == self.tag(sealed), "a handshake's tag is wrong"
         self.mix_hash(sealed + tag)
         return chacha20(self.key, 0, sealed, 1)
 

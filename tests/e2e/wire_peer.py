@@ -1,4 +1,4 @@
-"""A second implementation of version 1 of the link, written from docs/internals/wire-format.md alone.
+"""A second implementation of version 1 of the link, from the manual's wire format alone.
 
 It stands for the relays in the field: never change it to follow the product. It does not retry.
 """
@@ -100,12 +100,17 @@ class Kiss(Cobs):
 
 
 class Keys:
+    tag_size = 8
+
     def __init__(self, secret):
         self.cipher, self.tagging = (hashlib.blake2b(label, digest_size=32, key=secret).digest()
                                      for label in (b"farwire cipher", b"farwire tag"))
 
-    def tag(self, counter, text):
-        return siphash24(chacha20(self.tagging, counter, bytes(16)), text)
+    def crypt(self, counter, text):
+        return chacha20(self.cipher, counter, text)
+
+    def tag(self, counter, header, sealed):
+        return siphash24(chacha20(self.tagging, counter, bytes(16)), header + sealed)
 
 
 class Peer:
@@ -160,14 +165,22 @@ class Peer:
         self.their_offer = noise.read(message)
         self.their_next = max(self.their_next, number(self.their_offer[8:14]))
 
+    def keys(self, secret):
+        assert self.their_offer[0] in (1, 2)
+        return Keys(secret)
+
     def greeting(self, code):
         return bytes([code]) + varint(int(1000 * self.uptime_s()))
 
-    def call(self, part_size=160, **offer):
+    def initiate(self, part_size=160, **offer):
         noise = Noise(self.key, b"farwire" + le(self.own_id, 2) + le(self.their_id, 2))
         self.send_parts(CALL, noise.write(self.offer(**offer)), part_size)
+        return noise
+
+    def call(self, **how):
+        noise = self.initiate(**how)
         self.read_offer(noise, self.receive_parts(RESPONSE))
-        self.own_keys, self.their_keys = map(Keys, noise.split())
+        self.own_keys, self.their_keys = map(self.keys, noise.split())
         self.seen.discard(WELCOME)
         self.send(self.greeting(HELLO), long=True)
         self.wait(lambda: WELCOME in self.seen)
@@ -176,18 +189,29 @@ class Peer:
         noise = Noise(self.key, b"farwire" + le(self.their_id, 2) + le(self.own_id, 2))
         self.read_offer(noise, self.receive_parts(CALL))
         self.send_parts(RESPONSE, noise.write(self.offer(**offer)))
-        self.their_keys, self.own_keys = map(Keys, noise.split())
+        self.their_keys, self.own_keys = map(self.keys, noise.split())
         self.wait(lambda: HELLO in self.seen)
+
+    # Messages
+
+    def header(self, kind, lifetime_s):
+        code = next(c for c in range(8, 256) if (8 + c % 8) << c // 8 - 1 >= 1000 * lifetime_s)
+        return bytes([kind, code]) + le(int(self.uptime_s()), 2)
+
+    def split_header(self, message):
+        """The kind, its lifetime in seconds, and the content. A reply has no stamp."""
+        lifetime_s = ((8 + message[1] % 8) << message[1] // 8 - 1) / 1000
+        return message[0], lifetime_s, message[2 if message[0] == 2 else 4:]
 
     # Sending
 
     def send(self, records, long=False, cue=ASK):
-        counter, self.counter = self.counter, self.counter + 1
+        keys, counter, self.counter = self.own_keys, self.counter, self.counter + 1
         long_header = bytes([LONG]) + le(self.own_id, 2) + le(counter, 3)
         header = self.cue_byte(cue) + (long_header if long else bytes([counter % 128]))
-        records = records.rjust(self.medium.least - len(header) - 8, bytes([PAD]))
-        text = header + chacha20(self.own_keys.cipher, counter, records)
-        self.medium.send(text + self.own_keys.tag(counter, text))
+        records = records.rjust(self.medium.least - len(header) - keys.tag_size, bytes([PAD]))
+        sealed = keys.crypt(counter, records)
+        self.medium.send(header + sealed + keys.tag(counter, header, sealed))
 
     def ack(self, bitmap=b""):
         held = varint(int((time.monotonic() - self.newest_at) / 128e-6))
@@ -218,10 +242,12 @@ class Peer:
         else:
             size, counter = 1, widen(packet[0], 7, self.their_next - 32)
         assert counter >= self.their_next, "a counter was used twice"
-        assert packet[-8:] == self.their_keys.tag(counter, cue + packet[:-8]), "the tag is wrong"
+        keys = self.their_keys
+        sealed, tag = packet[size:-keys.tag_size], packet[-keys.tag_size:]
+        assert tag == keys.tag(counter, cue + packet[:size], sealed), "the tag is wrong"
         self.seen.add("long" if size > 1 else "short")
         self.their_next, self.newest_at = counter + 1, time.monotonic()
-        return chacha20(self.their_keys.cipher, counter, packet[size:-8])
+        return keys.crypt(counter, sealed)
 
     def read_record(self, code, stream):
         self.seen.add(BRIEF if code >= BRIEF else DATA if code >= DATA else code)
@@ -241,9 +267,18 @@ class Peer:
             first = widen(number(stream.read(2)), 16, self.expected - 2**15)
             self.arrived.update(dict.fromkeys(range(first, first + read_varint(stream))))
         elif code in (HELLO, WELCOME):
-            read_varint(stream)
+            self.read_clock(read_varint(stream))
         elif code > SKIP:
-            stream.read(read_varint(stream))
+            self.read_extension(code, stream.read(read_varint(stream)))
+
+    def read_clock(self, uptime_ms):
+        self.they_were_born = time.monotonic() - uptime_ms / 1000
+
+    def their_uptime_s(self):
+        return time.monotonic() - self.they_were_born
+
+    def read_extension(self, code, body):
+        pass
 
     def join(self):
         while self.expected in self.arrived:
