@@ -33,8 +33,8 @@ static size_t copy_unchanged(struct frame frame, uint8_t *out, size_t capacity)
 size_t protocol_renumber(const struct protocol *protocol, struct frame frame, struct frame model,
                          uint8_t *out, size_t capacity)
 {
-    return protocol->copy_number ? protocol->copy_number(frame, model, out, capacity)
-                                 : copy_unchanged(frame, out, capacity);
+    return protocol->renumber ? protocol->renumber(frame, model, out, capacity)
+                              : copy_unchanged(frame, out, capacity);
 }
 
 size_t protocol_readdress(const struct protocol *protocol, struct frame frame, uint32_t address,

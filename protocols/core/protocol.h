@@ -183,10 +183,8 @@ struct protocol {
     size_t (*rebuild)(struct frame stripped, uint8_t *out, size_t capacity,
                       const struct frame_context *context);
 
-    /* Optional. Gives a frame the message number of `model`, in place, with a new checksum. */
-    void (*renumber)(uint8_t *bytes, size_t size, struct frame model);
     /* Optional; see protocol_renumber and protocol_readdress. */
-    size_t (*copy_number)(struct frame frame, struct frame model, uint8_t *out, size_t capacity);
+    size_t (*renumber)(struct frame frame, struct frame model, uint8_t *out, size_t capacity);
     size_t (*readdress)(struct frame frame, uint32_t address, uint8_t *out, size_t capacity,
                         const struct frame_context *context);
     /* Optional; see protocol_conceal. */

@@ -140,14 +140,7 @@ static size_t rebuild(struct frame stripped, uint8_t *out, size_t capacity,
     return finish_frame(&writer);
 }
 
-static void renumber(uint8_t *bytes, size_t size, struct frame model)
-{
-    bytes[NUMBER_AT] = frame_u8(model, NUMBER_AT);
-    struct writer trailer = writer_of(bytes + size - TRAILER, TRAILER);
-    write_u16le(&trailer, crc_of(bytes, size));
-}
-
-static size_t copy_number(struct frame frame, struct frame model, uint8_t *out, size_t capacity)
+static size_t renumber(struct frame frame, struct frame model, uint8_t *out, size_t capacity)
 {
     struct writer copy = writer_with(frame_trim(frame, 0, TRAILER), out, capacity);
     patch_le(&copy, NUMBER_AT, frame_u8(model, NUMBER_AT), 1);
@@ -182,7 +175,6 @@ const struct protocol md30_protocol = {
     .strip = strip,
     .rebuild = rebuild,
     .renumber = renumber,
-    .copy_number = copy_number,
     .readdress = readdress,
     .describe = describe_md30,
     .telegram = &telegram,

@@ -85,13 +85,7 @@ static size_t rebuild(struct frame stripped, uint8_t *out, size_t capacity,
     return wrap(context->transaction, stripped, out, capacity);
 }
 
-static void renumber(uint8_t *bytes, size_t size, struct frame model)
-{
-    struct writer writer = writer_of(bytes, size);
-    write_u16be(&writer, frame_u16be(model, 0));
-}
-
-static size_t copy_number(struct frame frame, struct frame model, uint8_t *out, size_t capacity)
+static size_t renumber(struct frame frame, struct frame model, uint8_t *out, size_t capacity)
 {
     return wrap(frame_u16be(model, 0), message_of(frame), out, capacity);
 }
@@ -131,7 +125,6 @@ const struct protocol modbus_tcp_protocol = {
     .strip = strip,
     .rebuild = rebuild,
     .renumber = renumber,
-    .copy_number = copy_number,
     .refuse = refuse,
     .readdress = readdress,
     .describe = describe_modbus_tcp,

@@ -94,7 +94,7 @@ static size_t rebuild(struct frame stripped, uint8_t *out, size_t capacity,
     return pmpp_seal(&body, out, capacity);
 }
 
-static size_t copy_number(struct frame frame, struct frame model, uint8_t *out, size_t capacity)
+static size_t renumber(struct frame frame, struct frame model, uint8_t *out, size_t capacity)
 {
     uint8_t own_buffer[PMPP_MAX_BODY], model_buffer[PMPP_MAX_BODY], buffer[PMPP_MAX_BODY];
     struct pmpp_frame opened = pmpp_open(frame, own_buffer);
@@ -169,7 +169,7 @@ const struct protocol ntcip_protocol = {
     .match = match,
     .strip = strip,
     .rebuild = rebuild,
-    .copy_number = copy_number,
+    .renumber = renumber,
     .readdress = readdress,
     .conceal = conceal,
     .describe = describe_ntcip,

@@ -68,7 +68,7 @@ static size_t rebuild(struct frame stripped, uint8_t *out, size_t capacity,
     return snmp_read_carriage(stripped).is_opaque ? 0 : writer_finish(&writer);
 }
 
-static size_t copy_number(struct frame frame, struct frame model, uint8_t *out, size_t capacity)
+static size_t renumber(struct frame frame, struct frame model, uint8_t *out, size_t capacity)
 {
     struct writer writer = writer_of(out, capacity);
     snmp_write_renumbered(&writer, frame, model);
@@ -109,7 +109,7 @@ const struct protocol snmp_protocol = {
     .match = match,
     .strip = strip,
     .rebuild = rebuild,
-    .copy_number = copy_number,
+    .renumber = renumber,
     .conceal = conceal,
     .describe = describe_snmp,
     .telegram = &telegram,

@@ -62,9 +62,9 @@ bool snmp_next_binding(struct reader *bindings, struct snmp_binding *binding)
     return !bindings->failed;
 }
 
-/* The link codes a message against the last of its topic. Objects are read in runs of neighbours,
- * whose names differ in the last two arcs, so a topic is such a run. Long values, such as a sign's
- * text, are kept apart by their size, lest they be sent again after every short one. */
+/* The link codes a message against the last of its topic, and a change of size moves every later
+ * byte. So a topic is a shape: neighbouring objects share one, and so do most numbers. A long
+ * value, such as a sign's text, is kept apart by its size, and is not sent again after each. */
 static uint32_t topic_of(const struct snmp_message *message)
 {
     struct reader bindings = inside(message->bindings);
@@ -72,8 +72,8 @@ static uint32_t topic_of(const struct snmp_message *message)
     if (!snmp_next_binding(&bindings, &first))
         return message->pdu.tag;
     size_t size = first.value.contents.size > SHORT_VALUE ? first.value.contents.size : 0;
-    return topic_add((uint32_t)(size + bindings.left) << 8 | message->pdu.tag,
-                     frame_trim(first.name.contents, 0, 2));
+    return (uint32_t)((size + bindings.left) << 16 ^ first.name.contents.size << 8 ^
+                      message->pdu.tag);
 }
 
 static bool is_notification(uint8_t type)

@@ -3,7 +3,7 @@
 #include "link/base/units.h"
 #include "protocols/core/framer.h"
 #include "protocols/equipment/telegram.h"
-#include "relay/exchange/line.h"
+#include "relay/exchange/port/line.h"
 #include "relay/io/device.h"
 #include "relay/io/loop.h"
 
