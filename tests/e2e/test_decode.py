@@ -139,9 +139,10 @@ class Decode(unittest.TestCase):
             self.assertEqual(farwire(*command.split()).stdout, output)
 
     def test_frames_from_real_devices_are_flawless_and_go_the_right_way(self):
-        tables = sorted((ROOT.parent / "shared/vectors").glob("*.tsv"))
-        if not tables:
-            self.skipTest("no captures beside the checkout")
+        if not os.environ.get("FARWIRE_VECTORS"):
+            self.skipTest("captures need VECTORS=folder")
+        tables = sorted(Path(os.environ["FARWIRE_VECTORS"]).glob("*.tsv"))
+        self.assertTrue(tables)
         for table in tables:
             for row in table.read_text(encoding="utf-8").splitlines()[1:]:
                 protocol, direction, text, _ = row.split("\t")
