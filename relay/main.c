@@ -19,6 +19,9 @@ extern const struct command monitor_command;
 extern const struct command debug_command;
 extern const struct command ping_command;
 extern const struct command reload_command;
+extern const struct command config_command;
+extern const struct command rekey_command;
+extern const struct command console_command;
 extern const struct command decode_command;
 extern const struct command poll_command;
 extern const struct command sim_command;
@@ -37,6 +40,10 @@ static const struct command *const commands[] = {
     &debug_command,
     &ping_command,
     &reload_command,
+    /* Changing one, here or far away. */
+    &config_command,
+    &rekey_command,
+    &console_command,
     /* Working on equipment. */
     &decode_command,
     &poll_command,

@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <event2/buffer.h>
 #include <poll.h>
+#include <pwd.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -55,10 +56,25 @@ static bool explain_refusal(struct client *client, const char *path, int cause)
     return client_fail(client, "cannot reach the relay on %s: %s", path, strerror(cause));
 }
 
+const char *client_config_path(const struct client *client)
+{
+    return client->config_path ? client->config_path : DEFAULT_CONFIG_PATH;
+}
+
+bool client_finds_no_relay(const struct client *client)
+{
+    char *path = config_control_path(client_config_path(client), &config_no_reporter);
+    int fd = path ? control_socket_connect(path) : -1;
+    bool is_absent = path && fd < 0 && (errno == ENOENT || errno == ECONNREFUSED);
+    if (fd >= 0)
+        close(fd);
+    free(path);
+    return is_absent;
+}
+
 static bool connect_to_relay(struct client *client)
 {
-    char *path =
-        config_control_path(client->config_path ? client->config_path : DEFAULT_CONFIG_PATH, NULL);
+    char *path = config_control_path(client_config_path(client), NULL);
     if (!path) {
         client->exit_status = EXIT_USAGE;
         return false;
@@ -74,6 +90,31 @@ static bool connect_to_relay(struct client *client)
     return client->input != NULL;
 }
 
+/* For the events, and no proof of anything: the socket's permissions are that. */
+static void name_user(char name[CONFIG_NAME_SIZE])
+{
+    const char *behind_sudo = getenv("SUDO_USER");
+    const struct passwd *user = behind_sudo ? NULL : getpwuid(getuid());
+    snprintf(name, CONFIG_NAME_SIZE, "%s",
+             behind_sudo ? behind_sudo
+             : user      ? user->pw_name
+                         : "someone");
+}
+
+/* A relay that has hung up may have said why, so a failure is left for reading to find. */
+static void send_whole(int fd, const uint8_t *bytes, size_t size)
+{
+    while (size) {
+        ssize_t sent = send(fd, bytes, size, MSG_NOSIGNAL);
+        if (sent < 0 && errno != EINTR &&
+            (errno != EAGAIN ||
+             poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, FIRST_WORD_WAIT_S * 1000) == 0))
+            return;
+        bytes += sent > 0 ? sent : 0;
+        size -= sent > 0 ? (size_t)sent : 0;
+    }
+}
+
 bool client_ask(struct client *client, const struct request *request)
 {
     if (!client->input && !connect_to_relay(client))
@@ -82,11 +123,13 @@ bool client_ask(struct client *client, const struct request *request)
     struct wire_writer inner = {.bytes = body, .capacity = sizeof body};
     struct wire_writer outer = {.bytes = chunk, .capacity = sizeof chunk};
     chunk_put_text(&inner, client->at, CONFIG_NAME_SIZE);
-    request_write(request, &inner);
+    struct request signed_request = *request;
+    if (verb_is_order(request->verb))
+        name_user(signed_request.user);
+    request_write(&signed_request, &inner);
     wire_put_varint(&outer, inner.size);
     wire_put_bytes(&outer, body, inner.size);
-    /* A relay that has hung up may have said why, so a failure is left for reading to find. */
-    (void)send(client->fd, chunk, outer.size, MSG_NOSIGNAL);
+    send_whole(client->fd, chunk, outer.size);
     return true;
 }
 

@@ -17,6 +17,8 @@
 #define CLIENT_HELP_CONFIG \
     "  -c FILE          the configuration (default " DEFAULT_CONFIG_PATH ")\n"
 #define CLIENT_HELP_AT "  --at PEER        act on that relay, if it grants \"manage\" to this one\n"
+#define CLIENT_HELP_AT_CONFIGURE \
+    "  --at PEER        at that relay, if it grants \"manage = configure\" to this one\n"
 
 #define CLIENT_NO_DEADLINE UINT64_MAX
 
@@ -43,6 +45,10 @@ enum client_event {
 bool client_take_option(struct client *client, int letter);
 /* False, after a complaint, for a name that no port or peer can have. */
 bool client_take_name(const struct client *client, const char *name, char out[CONFIG_NAME_SIZE]);
+
+const char *client_config_path(const struct client *client);
+/* For a command that can also work on the file alone. It says nothing. */
+bool client_finds_no_relay(const struct client *client);
 
 /* Connects if need be, and sends the request. False with `exit_status` set. */
 bool client_ask(struct client *client, const struct request *request);

@@ -1,4 +1,5 @@
 #include "relay/cli/command.h"
+#include "relay/config/store.h"
 #include "relay/daemon/daemon.h"
 
 #include <fcntl.h>
@@ -44,6 +45,7 @@ static int relay(const char *path)
     struct log *log = log_new(STDERR_FILENO);
     if (!log)
         return command_failed(&run_command, "cannot start the log's thread");
+    store_save(path, &config_no_reporter); /* loading says what still waits */
     struct config *config = config_load(path, &(struct config_reporter){log, log_complaint});
     int status = !config ? EXIT_USAGE : daemon_run(config, log) ? EXIT_DONE : EXIT_FAILED;
     log_free(log);

@@ -75,6 +75,21 @@ bool complaints_are_full(const struct complaints *complaints)
     return complaints->errors > COMPLAINTS_SHOWN;
 }
 
+static void ignore(void *user, bool is_error, const char *line)
+{
+    (void)user, (void)is_error, (void)line;
+}
+
+static void print_error(void *user, bool is_error, const char *line)
+{
+    (void)user;
+    if (is_error)
+        fprintf(stderr, "%s\n", line);
+}
+
+const struct config_reporter config_no_reporter = {.report = ignore};
+const struct config_reporter config_error_reporter = {.report = print_error};
+
 static void report(const char *path, const struct complaint *complaint,
                    const struct config_reporter *reporter)
 {

@@ -4,6 +4,7 @@
 
 #include "relay/config/clashes.h"
 #include "relay/config/file.h"
+#include "relay/config/listing.h"
 #include "relay/config/outline.h"
 #include "relay/config/parse.h"
 #include "relay/config/path.h"
@@ -13,7 +14,6 @@
 
 #include <errno.h>
 #include <sodium.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <strings.h>
 
@@ -64,27 +64,6 @@ static bool is_centre(const struct config *config)
     return false;
 }
 
-static char *list_settings(const struct document *document)
-{
-    char *text = NULL;
-    size_t size = 0;
-    FILE *out = open_memstream(&text, &size);
-    for (size_t i = 0; out && i < document->section_count; i++) {
-        const struct section *section = &document->sections[i];
-        const struct schema *schema = schema_of_kind(section->kind);
-        for (size_t at = 0; at < section->entry_count; at++) {
-            const struct config_key *key = schema_find_key(schema, section->entries[at].key);
-            if (!key->is_secret)
-                fprintf(out, "%s%s%s.%s=%s\n", schema->kind, *section->name ? "." : "",
-                        section->name, key->name, section->entries[at].value);
-        }
-    }
-    if (out && fclose(out) == 0)
-        return text;
-    free(text);
-    return NULL;
-}
-
 static void interpret(struct config *config, const struct document *document, bool is_exposed,
                       struct complaints *complaints)
 {
@@ -99,7 +78,7 @@ static void interpret(struct config *config, const struct document *document, bo
         config->state_path = default_data_path(config->path, ".state", complaints);
     if (!section_find(node, "history") && is_centre(config))
         config->history_path = default_data_path(config->path, ".history", complaints);
-    config->settings = complain_if_null(complaints, list_settings(document));
+    config->settings = complain_if_null(complaints, listing_of(document));
     check_peers(config, document, complaints);
     check_resources(config, document, complaints);
 }

@@ -172,6 +172,9 @@ struct config_reporter {
     void (*report)(void *user, bool is_error, const char *line);
 };
 
+extern const struct config_reporter config_no_reporter;    /* says nothing */
+extern const struct config_reporter config_error_reporter; /* prints only errors, to stderr */
+
 /* The file, with any changes that wait for it (store.h). NULL after any error. A NULL reporter
  * prints to stderr. */
 struct config *config_load(const char *path, const struct config_reporter *reporter);
@@ -196,6 +199,7 @@ bool peer_has_udp(const struct peer_config *peer);
 bool peer_has_only_radios(const struct peer_config *peer);
 /* Whether this relay knows an address to call there, rather than waiting to be called. */
 bool peer_is_called_on(const struct peer_config *peer, const struct link_config *link);
+bool peer_is_called(const struct peer_config *peer); /* on any of its links */
 bool config_port_allows(const struct port_config *port, const struct peer_config *peer);
 uint32_t port_highest_address(const struct port_config *port); /* 0: it has no addresses */
 

@@ -58,6 +58,14 @@ bool peer_is_called_on(const struct peer_config *peer, const struct link_config 
     return link->tcp.host || (link->udp.host && peer->endpoint.host);
 }
 
+bool peer_is_called(const struct peer_config *peer)
+{
+    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
+        if (peer_is_called_on(peer, peer->links[i]))
+            return true;
+    return false;
+}
+
 bool config_port_allows(const struct port_config *port, const struct peer_config *peer)
 {
     for (size_t i = 0; i < port->allowed_count; i++)

@@ -1,5 +1,6 @@
 #include "relay/daemon/daemon.h"
 
+#include "relay/config/store.h"
 #include "relay/daemon/endpoints.h"
 #include "relay/daemon/state.h"
 #include "relay/daemon/supervisor.h"
@@ -145,6 +146,7 @@ static bool reload(void *user, const struct config_reporter *asker)
     struct daemon_reload complaints = {daemon, asker};
     struct config_reporter reporter = {&complaints, pass_on_complaint};
     supervisor_reloading(daemon->supervisor);
+    store_save(daemon->config->path, &config_no_reporter);
     struct config *config = config_load(daemon->config->path, &reporter);
     struct config *previous = config ? swap_config(daemon, config) : NULL;
     bool applied = previous != NULL;

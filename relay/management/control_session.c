@@ -43,7 +43,6 @@ static bool obey(struct control_session *session, struct management *management,
 {
     struct wire_reader reader = {.at = body.bytes, .left = body.size};
     const char *at = chunk_get_text(&reader);
-    struct frame packed = {reader.at, reader.left};
     struct request request;
     if (!request_read(&reader, &request) || !request.verb || strlen(at) >= CONFIG_NAME_SIZE)
         return false;
@@ -59,7 +58,7 @@ static bool obey(struct control_session *session, struct management *management,
     if (is_ping)
         ping_send(&management->clients, &session->remote, &request, &session->records, now_us);
     else if (*at)
-        client_session_ask(&management->clients, &session->remote, at, packed, &session->records,
+        client_session_ask(&management->clients, &session->remote, at, &request, &session->records,
                            now_us);
     else
         start_job(session, &management->context, &request, now_us);

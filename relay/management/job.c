@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <sodium.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 enum { SHORT_MESSAGE_SIZE = 64 };
@@ -13,6 +14,8 @@ void job_start(struct job *job, const struct request *request, uint64_t now_us)
         record_queue_end(job->records, OUTCOME_FAILED, "the relay is out of memory");
         return;
     }
+    snprintf(job->user, sizeof job->user, "%s%s%s", request->user, *job->asker ? " at " : "",
+             job->asker);
     job->due_us = LINK_NEVER;
     job->next = job->context->jobs;
     job->context->jobs = job;
@@ -90,4 +93,21 @@ uint64_t job_round_trip_us(const struct job *job)
         return 0;
     return max_u64(context_peer_status(job->context, asker).rtt_us,
                    context_air_us(job->context, asker, SHORT_MESSAGE_SIZE));
+}
+
+uint64_t job_say_ready(struct job *job, uint64_t now_us)
+{
+    record_queue_put(job->records, &(struct record){.type = RECORD_READY});
+    return now_us + SECONDS(2) + 3 * job_round_trip_us(job);
+}
+
+void job_tell(const struct job *job, const struct event_kind *kind, uint64_t now_us,
+              const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    event_vraise(&job->context->host.events,
+                 (struct relay_event){.kind = kind, .peer = job_asker(job)}, now_us, format,
+                 arguments);
+    va_end(arguments);
 }

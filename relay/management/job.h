@@ -30,8 +30,9 @@ struct job {
     const struct job_kind *kind;
     struct management_context *context;
     struct record_queue *records;
-    char asker[CONFIG_NAME_SIZE]; /* the peer that asked; "": the control socket */
-    void *state;                  /* the kind's own; it starts as zeros */
+    char asker[CONFIG_NAME_SIZE];        /* the peer that asked; "": the control socket */
+    char user[2 * CONFIG_NAME_SIZE + 4]; /* who gave an order, as "anna at centre" */
+    void *state;                         /* the kind's own; it starts as zeros */
     uint64_t due_us;
     uint64_t shown_us; /* when a monitor last had a line; 0: never */
     struct job *next;
@@ -52,3 +53,9 @@ void jobs_run(struct management_context *context, uint64_t now_us);
 const struct peer_config *job_asker(const struct job *job);
 /* How long a short message and its answer may take between here and whoever asked. */
 uint64_t job_round_trip_us(const struct job *job);
+/* Sends RECORD_READY, and returns when to do so again if no input has come by then. */
+uint64_t job_say_ready(struct job *job, uint64_t now_us);
+/* Raises an event about the peer that asked, or else about this relay. */
+__attribute__((format(printf, 4, 5))) void job_tell(const struct job *job,
+                                                    const struct event_kind *kind, uint64_t now_us,
+                                                    const char *format, ...);

@@ -2,6 +2,7 @@
 
 #include "relay/management/job.h"
 #include "relay/management/remote/ping.h"
+#include "relay/management/rotation.h"
 
 #include <event2/buffer.h>
 #include <sodium.h>
@@ -28,6 +29,7 @@ void management_clear(struct management *management, uint64_t now_us)
 {
     management->context.is_stopping = true;
     server_sessions_clear(&management->servers, now_us);
+    rotations_clear(&management->context);
     answer_budget_clear(&management->budget);
     if (management->context.scratch)
         evbuffer_free(management->context.scratch);
@@ -37,7 +39,7 @@ void management_clear(struct management *management, uint64_t now_us)
 
 void management_configure(struct management *management, uint64_t now_us)
 {
-    (void)now_us;
+    rotations_configure(&management->context, now_us);
     management->context.configurations++;
     management->has_new_config = true; /* a peer may have lost its rights */
 }
@@ -154,7 +156,7 @@ uint64_t management_due(const struct management *management)
 {
     if (management->has_new_config || evbuffer_get_length(management->inbox))
         return 0;
-    return min_u64(jobs_due(&management->context),
+    return min_u64(min_u64(jobs_due(&management->context), rotations_due(&management->context)),
                    min_u64(client_sessions_due(&management->clients),
                            server_sessions_due(&management->servers)));
 }
@@ -162,6 +164,7 @@ uint64_t management_due(const struct management *management)
 void management_run(struct management *management, uint64_t now_us)
 {
     management->has_new_config = false;
+    rotations_run(&management->context, now_us); /* first: a message may tell of a new key */
     empty_inbox(management, now_us);
     jobs_run(&management->context, now_us);
     client_sessions_run(&management->clients, now_us);

@@ -1,5 +1,7 @@
 #include "relay/management/message.h"
 
+#include "relay/config/key.h"
+
 enum {
     NAME_MOST = CONFIG_NAME_SIZE - 1,
     FLAG_IS_CALLED = 1,
@@ -55,10 +57,18 @@ static struct frame get_rest(struct wire_reader *reader)
     return (struct frame){bytes, bytes ? size : 0};
 }
 
-/* The verbs that need `manage = configure` share one layout. */
-static bool is_order(uint8_t verb)
+bool verb_is_order(uint8_t verb)
 {
     return verb >= VERB_SHOW && verb <= VERB_POLL;
+}
+
+void request_summarise(const struct request *request, char summary[ORDER_SUMMARY_SIZE])
+{
+    size_t size = (size_t)min_u64(sub_saturating(request->bytes.size, 1), ORDER_SUMMARY_SIZE - 1);
+    for (size_t i = 0; i < size; i++)
+        summary[i] = (char)(request->bytes.bytes[i] ? request->bytes.bytes[i] : ';');
+    summary[size] = '\0';
+    key_conceal(summary);
 }
 
 static void put_order(const struct request *request, struct wire_writer *writer)
@@ -106,7 +116,7 @@ void request_write(const struct request *request, struct wire_writer *writer)
         wire_put_bytes(writer, request->bytes.bytes, request->bytes.size);
         break;
     default:
-        if (is_order(request->verb))
+        if (verb_is_order(request->verb))
             put_order(request, writer);
     }
 }
@@ -135,7 +145,7 @@ bool request_read(struct wire_reader *reader, struct request *request)
         request->bytes = get_rest(reader);
         break;
     default:
-        if (is_order(request->verb))
+        if (verb_is_order(request->verb))
             get_order(reader, request);
     }
     return !reader->failed;

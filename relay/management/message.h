@@ -16,6 +16,8 @@ enum {
     PING_MIN_SIZE = 5,
     PING_MAX_SIZE = PROTOCOL_MAX_FRAME,
     MAX_DEBUG_LEVEL = 2,
+    ORDER_SUMMARY_SIZE = 400,
+    LONGEST_TRIAL_S = 1800,
 };
 
 enum verb {
@@ -105,6 +107,11 @@ struct record {
     uint32_t allowance_ms; /* what the link may add to a poll */
     struct line_control control;
 };
+
+/* Orders are the verbs that need `manage = configure`. They share one layout. */
+bool verb_is_order(uint8_t verb);
+/* An order's `bytes` as one line, for events, without anything that looks like a key. */
+void request_summarise(const struct request *request, char summary[ORDER_SUMMARY_SIZE]);
 
 void request_write(const struct request *request, struct wire_writer *writer);
 bool request_read(struct wire_reader *reader, struct request *request);

@@ -20,6 +20,12 @@ void record_queue_offer(struct record_queue *queue, const struct record *record)
         queue->lost++;
 }
 
+void record_queue_put(struct record_queue *queue, const struct record *record)
+{
+    if (queue->ended || !record_append(queue->chunks, record))
+        queue->lost++;
+}
+
 void record_queue_offer_chunk(struct record_queue *queue, struct frame body)
 {
     if (!accepts(queue) || !chunk_append(queue->chunks, body, (struct frame){0}))

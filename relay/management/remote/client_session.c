@@ -3,6 +3,7 @@
 #include "relay/management/jobs/kinds.h"
 
 #include <inttypes.h>
+#include <sodium.h>
 #include <stdio.h>
 #include <strings.h>
 
@@ -71,36 +72,68 @@ static bool send_message(const struct client_sessions *all, const struct client_
 {
     departure.to = context_peer(all->context, session->peer);
     departure.session = session->number;
-    if (!departure.lifetime_us)
-        departure.lifetime_us = session->period_us;
+    departure.lifetime_us = session->period_us;
     return departure.to && transport_send(all->context, &departure, now_us);
 }
 
+static bool send_request(struct client_sessions *all, const struct client_session *session,
+                         const struct request *request, uint64_t now_us)
+{
+    uint8_t bytes[REQUEST_MAX_SIZE];
+    struct wire_writer writer = {.bytes = bytes, .capacity = sizeof bytes};
+    wire_put_varint(&writer, session->lease_us / SECONDS(1));
+    request_write(request, &writer);
+    struct management_departure departure = {
+        .type = TYPE_REQUEST,
+        .head = {bytes, writer.size},
+        .is_command = verb_is_order(request->verb) && request->verb != VERB_SHOW,
+    };
+    return send_message(all, session, departure, now_us);
+}
+
+/* Ends the records. `peer` is NULL if a reload has removed it. */
+__attribute__((format(printf, 6, 7))) static void
+end(struct client_sessions *all, struct client_session *session, const struct peer_config *peer,
+    enum outcome outcome, uint64_t now_us, const char *format, ...)
+{
+    char text[RECORD_MAX_TEXT];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (session->order.verb && peer)
+        order_end(&session->order, all->context, peer, session->records, outcome, text, now_us);
+    else
+        record_queue_end(session->records, outcome, "%s", text);
+}
+
 void client_session_ask(struct client_sessions *all, struct client_session *session,
-                        const char *name, struct frame packed, struct record_queue *records,
+                        const char *name, const struct request *asked, struct record_queue *records,
                         uint64_t now_us)
 {
     const struct peer_config *peer = context_need_peer(all->context, name, records);
-    if (!peer)
+    struct request request = *asked;
+    struct order order = {0};
+    if (!peer || (verb_is_order(request.verb) &&
+                  !order_begin(&order, all->context, peer, &request, records, now_us)))
         return;
-    client_session_open(all, session, peer, packed.bytes[0], records);
+    client_session_open(all, session, peer, request.verb, records);
+    session->order = order;
+    uint64_t lease_us = SECONDS(lease_s_for(all->context, peer));
     bool is_up = context_peer_status(all->context, peer).up;
-    session->lease_us = SECONDS(lease_s_for(all->context, peer));
-    session->period_us = session->lease_us / RENEWALS_PER_LEASE;
+    /* A change on trial may cut the link for that long. */
+    session->lease_us = lease_us + SECONDS(request.verb == VERB_CHANGE ? request.limit_s : 0);
+    session->period_us = lease_us / RENEWALS_PER_LEASE;
+    if (request.bytes.size > SLOW_BATCH_SIZE)
+        session->period_us =
+            max_u64(session->period_us, context_air_us(all->context, peer, request.bytes.size));
     session->renew_us = now_us + session->period_us;
     session->progress_us = is_up ? now_us + SECONDS(FIRST_PROGRESS_S) : now_us;
-    session->give_up_us = now_us + (is_up ? session->lease_us : session->period_us);
-
-    uint8_t head[2];
-    struct wire_writer writer = {.bytes = head, .capacity = sizeof head};
-    wire_put_varint(&writer, session->lease_us / SECONDS(1));
-    struct management_departure departure = {.type = TYPE_REQUEST,
-                                             .head = {head, writer.size},
-                                             .tail = packed,
-                                             .is_command = session->verb > VERB_SHOW};
-    if (!send_message(all, session, departure, now_us))
-        record_queue_end(records, OUTCOME_FAILED, "too much is waiting for %s; try again",
-                         peer->name);
+    session->give_up_us =
+        now_us + (is_up ? max_u64(lease_us, session->period_us) : session->period_us);
+    if (!send_request(all, session, &request, now_us))
+        end(all, session, peer, OUTCOME_FAILED, now_us, "too much is waiting for %s; try again",
+            peer->name);
 }
 
 void client_session_send_input(struct client_sessions *all, struct client_session *session,
@@ -124,7 +157,10 @@ void client_session_close(struct client_sessions *all, struct client_session *se
 {
     if (!session->records)
         return;
-    if (session->verb != VERB_PING && !session->records->ended)
+    const struct peer_config *peer = context_peer(all->context, session->peer);
+    if (session->order.verb && peer && !session->records->ended)
+        order_abandon(&session->order, all->context, peer, now_us);
+    if (session->order.verb || (session->verb != VERB_PING && !session->records->ended))
         send_message(all, session, (struct management_departure){.type = TYPE_CLOSE}, now_us);
     struct client_session **link = &all->first;
     while (*link != session)
@@ -133,14 +169,35 @@ void client_session_close(struct client_sessions *all, struct client_session *se
     *session = (struct client_session){0};
 }
 
-static void pass_on(struct client_session *session, struct frame body)
+static void answer_ready(struct client_sessions *all, struct client_session *session,
+                         const struct management_arrival *arrival)
+{
+    struct job_input input;
+    uint8_t room[ROTATION_OFFER_SIZE];
+    if (order_answer(&session->order, all->context, arrival->from, session->records, &input, room,
+                     arrival->now_us))
+        client_session_send_input(all, session, &input, arrival->now_us);
+    sodium_memzero(room, sizeof room);
+}
+
+static void pass_on(struct client_sessions *all, struct client_session *session,
+                    const struct management_arrival *arrival, struct frame body)
 {
     struct record record;
+    bool is_read = record_read(body, &record);
     session->next_record++;
-    if (record_read(body, &record) && record.type == RECORD_END)
-        record_queue_end(session->records, record.outcome, "%s", record.text);
+    if (is_read && record.type == RECORD_END)
+        end(all, session, arrival->from, record.outcome, arrival->now_us, "%s", record.text);
+    else if (is_read && record.type == RECORD_READY)
+        answer_ready(all, session, arrival);
     else
         record_queue_offer_chunk(session->records, body);
+}
+
+/* These run until their user has had enough, so silence is nothing to remark on. */
+static bool is_endless(uint8_t verb)
+{
+    return verb == VERB_MONITOR || verb == VERB_CONSOLE || verb == VERB_POLL;
 }
 
 void client_sessions_take_records(struct client_sessions *all, struct management_arrival *arrival)
@@ -150,9 +207,11 @@ void client_sessions_take_records(struct client_sessions *all, struct management
     if (!session || session->verb == VERB_PING || !client_session_is_to(session, arrival->from) ||
         arrival->rest.failed)
         return;
+    if (!session->answered)
+        session->progress_us =
+            is_endless(session->verb) ? LINK_NEVER : arrival->now_us + SECONDS(PROGRESS_S);
     session->answered = true;
     session->give_up_us = arrival->now_us + session->lease_us;
-    session->progress_us = LINK_NEVER;
     if (first_record > session->next_record) {
         record_queue_lose(session->records, first_record - session->next_record);
         session->next_record = first_record;
@@ -161,7 +220,7 @@ void client_sessions_take_records(struct client_sessions *all, struct management
         uint64_t size = wire_get_varint(&arrival->rest);
         if (arrival->rest.failed || size > arrival->rest.left || size > RECORD_MAX_SIZE)
             break;
-        pass_on(session,
+        pass_on(all, session, arrival,
                 (struct frame){wire_get_bytes(&arrival->rest, (size_t)size), (size_t)size});
     }
 }
@@ -181,16 +240,29 @@ uint64_t client_sessions_due(const struct client_sessions *all)
     return earliest_us;
 }
 
-static void give_up(struct client_session *session)
+static void give_up(struct client_sessions *all, struct client_session *session,
+                    const struct peer_config *peer, uint64_t now_us)
 {
     if (session->answered)
-        record_queue_end(session->records, OUTCOME_FAILED,
-                         "nothing from %s for %" PRIu64
-                         " s: its link is down, or full of other traffic",
-                         session->peer, session->lease_us / SECONDS(1));
+        end(all, session, peer, OUTCOME_FAILED, now_us,
+            "nothing from %s for %" PRIu64 " s: its link is down, or full of other traffic",
+            peer->name, session->lease_us / SECONDS(1));
     else
-        record_queue_end(session->records, OUTCOME_FAILED,
-                         "%s does not answer; \"farwire status\" may say why", session->peer);
+        end(all, session, peer, OUTCOME_FAILED, now_us,
+            "%s does not answer; \"farwire status\" may say why", peer->name);
+}
+
+static void show_progress(const struct client_sessions *all, const struct client_session *session,
+                          const struct peer_config *peer, uint64_t now_us)
+{
+    if (session->next_record && (session->verb == VERB_STATUS || session->verb == VERB_SHOW))
+        record_queue_progress(session->records, "%s has sent %" PRIu64 " lines so far", peer->name,
+                              session->next_record);
+    else
+        record_queue_progress(session->records, "waiting for %s%s; giving up in %" PRIu64 " s",
+                              peer->name,
+                              context_peer_status(all->context, peer).up ? "" : ", which is down",
+                              (session->give_up_us - now_us + SECONDS(1) / 2) / SECONDS(1));
 }
 
 static void run(struct client_sessions *all, struct client_session *session, uint64_t now_us)
@@ -202,7 +274,7 @@ static void run(struct client_sessions *all, struct client_session *session, uin
         return;
     }
     if (now_us >= session->give_up_us) {
-        give_up(session);
+        give_up(all, session, peer, now_us);
         return;
     }
     if (now_us >= session->renew_us) {
@@ -210,10 +282,7 @@ static void run(struct client_sessions *all, struct client_session *session, uin
         session->renew_us = now_us + session->period_us;
     }
     if (now_us >= session->progress_us) {
-        record_queue_progress(session->records, "waiting for %s%s; giving up in %" PRIu64 " s",
-                              peer->name,
-                              context_peer_status(all->context, peer).up ? "" : ", which is down",
-                              (session->give_up_us - now_us + SECONDS(1) / 2) / SECONDS(1));
+        show_progress(all, session, peer, now_us);
         session->progress_us = now_us + SECONDS(PROGRESS_S);
     }
 }

@@ -2,10 +2,8 @@
  * it is waiting for, and gives up in the end. */
 #pragma once
 
-#include "relay/management/record_queue.h"
+#include "relay/management/remote/order.h"
 #include "relay/management/remote/transport.h"
-
-enum { SESSION_PURPOSE_SIZE = 256 };
 
 /* All zero is a session that has not started. */
 struct client_session {
@@ -13,11 +11,11 @@ struct client_session {
     char peer[CONFIG_NAME_SIZE];
     uint16_t number;
     uint8_t verb;
-    bool answered, confirmed;
+    bool answered;
     uint64_t next_record, next_input;
     uint64_t lease_us, period_us;
     uint64_t renew_us, progress_us, give_up_us;
-    char purpose[SESSION_PURPOSE_SIZE]; /* for the events; "" where there are none */
+    struct order order;
     struct client_session *next;
 };
 
@@ -32,10 +30,10 @@ struct client_sessions {
 void client_session_open(struct client_sessions *all, struct client_session *session,
                          const struct peer_config *peer, uint8_t verb,
                          struct record_queue *records);
-/* Asks a peer, and passes its records on. `packed` is the request as the command wrote it. */
+/* Asks a peer, and passes its records on. */
 void client_session_ask(struct client_sessions *all, struct client_session *session,
-                        const char *peer, struct frame packed, struct record_queue *records,
-                        uint64_t now_us);
+                        const char *peer, const struct request *request,
+                        struct record_queue *records, uint64_t now_us);
 void client_session_send_input(struct client_sessions *all, struct client_session *session,
                                const struct job_input *input, uint64_t now_us);
 void client_session_close(struct client_sessions *all, struct client_session *session,
