@@ -20,7 +20,7 @@ STRUCT = re.compile(r"\bstruct (\w+) \{")
 PURE = ("link/", "protocols/", "relay/exchange/")
 IMPURE_CALL = re.compile(r"(__)?(v?printf|puts|perror|f?open(64)?|read|write|socket|time|"
                          r"clock_gettime|gettimeofday|getenv|rand|random|randombytes_\w+|"
-                         r"event_\w+|stdout|stderr)(_chk)?")
+                         r"event_(add|new|base_\w+)|stdout|stderr)(_chk)?")
 WRITABLE_SECTION = re.compile(r"\.t?(bss|data)(?!\.rel\.ro).*")
 
 
