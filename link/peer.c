@@ -147,6 +147,8 @@ void link_peer_set_keys(struct link_peer *peer, const uint8_t *key, const uint8_
 {
     if (peer->session)
         session_set_pair_keys(peer->session, key, fallback, now_us);
+    for (size_t i = 0; i < peer->paths.count; i++)
+        mac_revoke(peer->stations[i]);
     wake(peer);
 }
 

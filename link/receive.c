@@ -73,6 +73,8 @@ static void start_again(struct link_peer *peer, uint64_t now_us)
     delivery_restart(peer->delivery, &terms, now_us);
     expiry_restart(&peer->expiry, terms.wire_version, session_born_us(peer->session));
     path_set_restart(&peer->paths);
+    for (size_t i = 0; i < peer->paths.count; i++)
+        mac_restart(peer->stations[i]);
 }
 
 static void note_answer(struct link_peer *peer, uint64_t now_us)

@@ -16,15 +16,18 @@ bool send_has_output(const struct path *path, uint64_t now_us)
 static bool begin(struct path *path, size_t room, struct tx_packet *packet, uint64_t now_us)
 {
     struct link_peer *peer = peer_of(path);
-    if (!session_has_keys(peer->session) ||
-        room < min_u64(medium_capacity(path->medium), LINK_MIN_MTU))
+    if (!session_has_keys(peer->session))
         return false;
     uint64_t counter = session_next_counter(peer->session);
     bool is_long = session_has_records(peer->session, path) ||
                    delivery_needs_long_header(peer->delivery, path, counter, now_us);
-    *packet =
-        tx_packet_begin(peer->node->packet, room, is_long ? PACKET_LONG : PACKET_SHORT,
-                        medium_is_half_duplex(path->medium), session_tag_size(peer->session, path));
+    enum packet_form form = is_long ? PACKET_LONG : PACKET_SHORT;
+    bool half_duplex = medium_is_half_duplex(path->medium);
+    size_t tag_size = session_tag_size(peer->session, path);
+    if (room <= packet_header_size(form, half_duplex) + tag_size ||
+        room < framing_shortest(path->medium))
+        return false;
+    *packet = tx_packet_begin(peer->node->packet, room, form, half_duplex, tag_size);
     packet->header.counter = counter;
     packet->to = &path->address;
     return true;
@@ -51,12 +54,19 @@ bool send_compose_empty(struct path *path, size_t room, struct tx_packet *packet
 
 bool send_compose(struct path *path, size_t room, struct tx_packet *packet, uint64_t now_us)
 {
+    return send_compose_within(path, (struct tx_limits){.room = room}, packet, now_us);
+}
+
+bool send_compose_within(struct path *path, struct tx_limits limits, struct tx_packet *packet,
+                         uint64_t now_us)
+{
     struct link_peer *peer = peer_of(path);
     if (session_has_handshake(peer->session, path, now_us))
-        return session_compose_handshake(peer->session, path, peer->node->packet, room, packet,
-                                         now_us);
-    if (!begin(path, room, packet, now_us))
+        return session_compose_handshake(peer->session, path, peer->node->packet, limits.room,
+                                         packet, now_us);
+    if (!begin(path, limits.room, packet, now_us))
         return false;
+    packet->limits = limits;
     session_put_records(peer->session, path, packet, now_us);
     size_t before_clock = packet->out.size;
     expiry_put_records(&peer->expiry, &packet->out, now_us);

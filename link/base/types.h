@@ -43,6 +43,7 @@ enum link_kind {
     LINK_BACKGROUND,  /* plain, but yields to all other traffic */
     LINK_PROBE,       /* never retried, so that its loss shows */
     LINK_TRACE,       /* a probe that each repeater also delivers to itself, as `passing` */
+    LINK_ROUTINE,     /* plain, but on a scheduled radio it waits for the base to collect it */
 };
 
 /* Why a packet or a message was lost; link_drop_name gives each a snake_case name. */

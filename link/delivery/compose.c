@@ -7,7 +7,8 @@ enum {
     COMPACT_RANGE = 1 << RECORD_COMPACT_BITS,
     FIRST_SAMPLES = 3,
     PACKETS_PER_SAMPLE = 32,
-    FULL_ACK_SIZE = 9, /* at most, without its bitmap */
+    USUAL_HEADER_SIZE = 7, /* of a message, with the codec's byte */
+    FULL_ACK_SIZE = 9,     /* at most, without its bitmap */
     SIZED_DATA_OVERHEAD = RECORD_DATA_OVERHEAD + 2,
 };
 #define NAT_MEMORY_US SECONDS(15)
@@ -39,6 +40,52 @@ bool delivery_has_output(const struct delivery *delivery, const struct path *pat
     return has_control(delivery, path, now_us) || has_data(delivery, path);
 }
 
+static enum outbox_urgency most_urgent(const struct outbox_demand *demand)
+{
+    return demand->bytes[OUTBOX_URGENT]    ? OUTBOX_URGENT
+           : demand->bytes[OUTBOX_ROUTINE] ? OUTBOX_ROUTINE
+                                           : OUTBOX_BACKGROUND;
+}
+
+/* Segments are delivered in order, so each holds up all that come after it. */
+static struct outbox_demand data_demand(const struct delivery *delivery, const struct path *path)
+{
+    if (!has_data(delivery, path))
+        return (struct outbox_demand){0};
+    struct outbox_demand demand =
+        outbox_demand(&delivery->outbox, USUAL_HEADER_SIZE + SIZED_DATA_OVERHEAD);
+    enum outbox_urgency urgency = most_urgent(&demand);
+    const struct segment *segment;
+    TAILQ_FOREACH_REVERSE(segment, &delivery->flight.segments, segment_list, entry)
+    {
+        if (segment->message && urgency_of(segment->message) < urgency)
+            urgency = urgency_of(segment->message);
+        if (segment->state == SEGMENT_DUE && (segment->message || demand.count)) {
+            demand.bytes[urgency] += segment->size + SIZED_DATA_OVERHEAD;
+            demand.count++;
+        }
+    }
+    if (!demand.count) /* a gap, ahead of segments that have been sent */
+        demand = (struct outbox_demand){.bytes[OUTBOX_URGENT] = SIZED_DATA_OVERHEAD, .count = 1};
+    return demand;
+}
+
+struct delivery_demand delivery_demand(const struct delivery *delivery, const struct path *path,
+                                       uint64_t now_us)
+{
+    return (struct delivery_demand){.has_control = has_control(delivery, path, now_us),
+                                    .data = data_demand(delivery, path)};
+}
+
+static bool must_hold_back(const struct delivery *delivery, const struct path *path,
+                           const struct tx_packet *packet)
+{
+    if (!packet->limits.holds_background)
+        return false;
+    struct outbox_demand demand = data_demand(delivery, path);
+    return most_urgent(&demand) == OUTBOX_BACKGROUND;
+}
+
 static size_t bytes_at_once(const struct path *path)
 {
     uint64_t rate_bps = path->medium->air_rate_bps;
@@ -58,16 +105,18 @@ static void launch(struct delivery *delivery, struct message *message, uint64_t 
 }
 
 /* Messages are coded as late as possible: newer references, and fresher measurements. */
-static struct segment *next_segment(struct delivery *delivery, struct path *path, uint64_t now_us)
+static struct segment *next_segment(struct delivery *delivery, struct path *path,
+                                    const struct tx_packet *packet, uint64_t now_us)
 {
-    if (!may_send_data(delivery, path))
+    if (!may_send_data(delivery, path) || must_hold_back(delivery, path, packet))
         return NULL;
     struct segment *segment =
         flight_next_due(&delivery->flight, !outbox_is_empty(&delivery->outbox));
     if (segment || !flight_has_room(&delivery->flight))
         return segment;
     uint64_t lead_us = path_stats_is_congested(&path->stats) ? path->stats.delay_us : 0;
-    struct message *message = outbox_take(&delivery->outbox, bytes_at_once(path), lead_us, now_us);
+    struct message *message = outbox_take(&delivery->outbox, bytes_at_once(path), lead_us,
+                                          packet->limits.holds_background, now_us);
     if (message)
         launch(delivery, message, now_us);
     return flight_next_due(&delivery->flight, false);
@@ -117,7 +166,7 @@ static bool ack_can_be_compact(const struct delivery *delivery, const struct pat
 }
 
 static bool segment_can_be_compact(const struct delivery *delivery, const struct path *path,
-                                   const struct segment *segment)
+                                   const struct segment *segment, bool in_slot)
 {
     bool wants_sample = path->stats.samples < FIRST_SAMPLES ||
                         delivery->retry.since_sample[path_index(path)] >= PACKETS_PER_SAMPLE ||
@@ -125,14 +174,14 @@ static bool segment_can_be_compact(const struct delivery *delivery, const struct
     return segment->message && segment->first && segment->last && !segment->tries &&
            segment->seq - delivery->flight.acked < COMPACT_RANGE &&
            outbox_is_empty(&delivery->outbox) &&
-           (!wants_sample || rides_with_ack(delivery, segment));
+           (!wants_sample || in_slot || rides_with_ack(delivery, segment));
 }
 
 static bool put_compact(struct delivery *delivery, struct path *path, struct segment *segment,
                         struct tx_packet *packet, uint64_t now_us)
 {
     if (!ack_can_be_compact(delivery, path) ||
-        (segment && !segment_can_be_compact(delivery, path, segment)))
+        (segment && !segment_can_be_compact(delivery, path, segment, packet->limits.in_slot)))
         return false;
     struct record compact = {.type = RECORD_COMPACT, .ack = delivery->inbox.expected};
     if (segment) {
@@ -222,15 +271,16 @@ static void put_full(struct delivery *delivery, struct path *path, struct segmen
                 retry_ping_is_due(&delivery->retry, path) && (!segment || segment->implicit),
                 packet);
 
-    bool together = put_full_ack(delivery, path, packet, segment ? room_for(segment) : 0, now_us);
-    bool acks = together || (acks_due_us(&delivery->acks, path) != LINK_NEVER &&
-                             put_full_ack(delivery, path, packet, 0, now_us));
+    bool is_owed = acks_due_us(&delivery->acks, path) != LINK_NEVER;
+    bool together = (is_owed || !packet->limits.in_slot) &&
+                    put_full_ack(delivery, path, packet, segment ? room_for(segment) : 0, now_us);
+    bool acks = together || (is_owed && put_full_ack(delivery, path, packet, 0, now_us));
     if (segment)
         segment->implicit = together && rides_with_ack(delivery, segment);
     if (acks)
         acks_written(&delivery->acks, path, delivery->inbox.expected);
     while (segment && put_segment(delivery, path, segment, packet, now_us)) {
-        segment = next_segment(delivery, path, now_us);
+        segment = next_segment(delivery, path, packet, now_us);
         if (segment && !acks)
             segment->implicit = false;
     }
@@ -241,7 +291,7 @@ static void put_full(struct delivery *delivery, struct path *path, struct segmen
 void delivery_compose(struct delivery *delivery, struct path *path, struct tx_packet *packet,
                       uint64_t now_us)
 {
-    struct segment *segment = next_segment(delivery, path, now_us);
+    struct segment *segment = next_segment(delivery, path, packet, now_us);
     if (!segment && !has_control(delivery, path, now_us))
         return;
     /* Replies that rely on being asked for again no longer can, once their requests are

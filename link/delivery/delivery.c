@@ -128,6 +128,27 @@ void delivery_sent(struct delivery *delivery, const struct path *path,
     retry_sent(&delivery->retry, path, packet, now_us);
 }
 
+bool delivery_is_settled(const struct delivery *delivery)
+{
+    const struct segment *segment;
+    TAILQ_FOREACH (segment, &delivery->flight.segments, entry)
+        if (segment->message)
+            return false;
+    return outbox_is_empty(&delivery->outbox);
+}
+
+uint8_t delivery_acknowledge(struct delivery *delivery, const struct path *path)
+{
+    if (acks_due_us(&delivery->acks, path) == LINK_NEVER)
+        acks_written(&delivery->acks, path, delivery->acks.written);
+    return (uint8_t)delivery->inbox.expected;
+}
+
+void delivery_settle(struct delivery *delivery, const uint8_t *expected, uint64_t now_us)
+{
+    retry_settle(&delivery->retry, expected, now_us);
+}
+
 struct delivery_status delivery_status(const struct delivery *delivery)
 {
     return (struct delivery_status){

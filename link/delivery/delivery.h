@@ -73,6 +73,21 @@ void delivery_compose(struct delivery *delivery, struct path *path, struct tx_pa
 void delivery_sent(struct delivery *delivery, const struct path *path,
                    const struct tx_packet *packet, uint64_t now_us);
 
+/* For a MAC that schedules. */
+struct delivery_demand {
+    bool has_control; /* an acknowledgement or a ping */
+    struct outbox_demand data;
+};
+
+struct delivery_demand delivery_demand(const struct delivery *delivery, const struct path *path,
+                                       uint64_t now_us);
+/* True unless some message is waiting, or has yet to be acknowledged. */
+bool delivery_is_settled(const struct delivery *delivery);
+/* The low bits of the first segment that is missing, for a schedule to carry. */
+uint8_t delivery_acknowledge(struct delivery *delivery, const struct path *path);
+/* A schedule has carried those bits, or none (NULL). What it leaves unacknowledged is lost. */
+void delivery_settle(struct delivery *delivery, const uint8_t *expected, uint64_t now_us);
+
 /* Receiving. */
 struct delivery_news {
     bool answered; /* the neighbour hears us */

@@ -15,6 +15,7 @@ struct flow {
     struct message_list messages;
     size_t bytes;  /* of the messages alone */
     size_t memory; /* with their bookkeeping, which is what counts for short ones */
+    size_t counts[OUTBOX_URGENCIES];
     uint64_t served;
 };
 
@@ -64,6 +65,7 @@ static void close_if_empty(struct outbox *outbox, struct flow *flow)
 
 static void count_in(struct outbox *outbox, struct flow *flow, const struct message *message)
 {
+    flow->counts[urgency_of(message)]++;
     flow->bytes += message->size;
     flow->memory += memory_of(message);
     outbox->bytes += memory_of(message);
@@ -73,6 +75,7 @@ static struct message *unlink_message(struct outbox *outbox, struct flow *flow,
                                       struct message *message)
 {
     TAILQ_REMOVE(&flow->messages, message, entry);
+    flow->counts[urgency_of(message)]--;
     flow->bytes -= message->size;
     flow->memory -= memory_of(message);
     outbox->bytes -= memory_of(message);
@@ -146,12 +149,20 @@ static uint64_t finish_of(const struct flow *flow)
     return flow->served + cost_of(TAILQ_FIRST(&flow->messages));
 }
 
-static struct flow *fairest_flow(const struct outbox *outbox)
+static enum outbox_urgency urgency_of_flow(const struct flow *flow)
 {
-    struct flow *fairest = TAILQ_FIRST(&outbox->flows);
+    return flow->counts[OUTBOX_URGENT]    ? OUTBOX_URGENT
+           : flow->counts[OUTBOX_ROUTINE] ? OUTBOX_ROUTINE
+                                          : OUTBOX_BACKGROUND;
+}
+
+static struct flow *fairest_flow(const struct outbox *outbox, bool holds_background)
+{
+    struct flow *fairest = NULL;
     struct flow *flow;
     TAILQ_FOREACH (flow, &outbox->flows, entry)
-        if (finish_of(flow) < finish_of(fairest))
+        if (!(holds_background && urgency_of_flow(flow) == OUTBOX_BACKGROUND) &&
+            (!fairest || finish_of(flow) < finish_of(fairest)))
             fairest = flow;
     return fairest;
 }
@@ -164,9 +175,9 @@ static bool is_outrun(const struct flow *flow, size_t capacity, uint64_t now_us)
 }
 
 struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,
-                            uint64_t now_us)
+                            bool holds_background, uint64_t now_us)
 {
-    for (struct flow *flow; (flow = fairest_flow(outbox));) {
+    for (struct flow *flow; (flow = fairest_flow(outbox, holds_background));) {
         bool outrun = is_outrun(flow, capacity, now_us);
         struct message *message = unlink_message(outbox, flow, TAILQ_FIRST(&flow->messages));
         uint64_t needed_us = min_u64(lead_us, (message->expires_us - message->queued_us) / 2);
@@ -196,6 +207,19 @@ uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us)
         close_if_empty(outbox, flow);
     }
     return next_us;
+}
+
+struct outbox_demand outbox_demand(const struct outbox *outbox, size_t overhead)
+{
+    struct outbox_demand demand = {0};
+    const struct flow *flow;
+    TAILQ_FOREACH (flow, &outbox->flows, entry) {
+        size_t count = flow->counts[OUTBOX_URGENT] + flow->counts[OUTBOX_ROUTINE] +
+                       flow->counts[OUTBOX_BACKGROUND];
+        demand.bytes[urgency_of_flow(flow)] += flow->bytes + count * overhead;
+        demand.count += count;
+    }
+    return demand;
 }
 
 size_t outbox_backlog(const struct outbox *outbox, uint32_t flow)

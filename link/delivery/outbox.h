@@ -23,6 +23,22 @@ struct message {
 };
 TAILQ_HEAD(message_list, message);
 
+/* How soon a shared channel should carry a message. */
+enum outbox_urgency { OUTBOX_URGENT, OUTBOX_ROUTINE, OUTBOX_BACKGROUND, OUTBOX_URGENCIES };
+
+static inline enum outbox_urgency urgency_of(const struct message *message)
+{
+    return message->kind == LINK_BACKGROUND ? OUTBOX_BACKGROUND
+           : message->kind == LINK_ROUTINE  ? OUTBOX_ROUTINE
+                                            : OUTBOX_URGENT;
+}
+
+/* Messages or segments that are waiting. One counts as urgently as any that it holds up. */
+struct outbox_demand {
+    size_t bytes[OUTBOX_URGENCIES];
+    size_t count;
+};
+
 /* Told of each message that is given up, just before it is released. */
 struct message_sink {
     void *user;
@@ -47,10 +63,12 @@ void outbox_put_back(struct outbox *outbox, struct message *message, uint64_t no
 /* The next message, or NULL. Measurements give way where a flow's backlog is beyond `capacity`,
  * the bytes that the link can take at once. What has less than `lead_us` to live is dropped. */
 struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,
-                            uint64_t now_us);
+                            bool holds_background, uint64_t now_us);
 
 /* Drops what has expired, and returns when to look again. */
 uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us);
+/* Counts `overhead` more bytes for each message. */
+struct outbox_demand outbox_demand(const struct outbox *outbox, size_t overhead);
 size_t outbox_backlog(const struct outbox *outbox, uint32_t flow); /* bytes */
 /* Whether a message that matters more than a measurement has used half its life waiting. */
 bool outbox_is_starving(const struct outbox *outbox, uint64_t now_us);

@@ -7,7 +7,8 @@ enum {
     TRIES_UNTIL_DEAD = 12,
     CENTRE_TRIES_UNTIL_DEAD = 6, /* on a radio, where other sites are waiting */
     TRIES_WORTH_HASTE = 5,
-    CHEAP_BYTES = 300, /* more than this is sent again only when it is known to be lost */
+    SCHEDULE_ACK_RANGE = 64, /* of 256: beyond it, an acknowledgement is an old one */
+    CHEAP_BYTES = 300,       /* more than this is sent again only when it is known to be lost */
 };
 #define USUAL_PATIENCE_US MILLISECONDS(500)
 #define DEAD_RETRY_US MILLISECONDS(500)
@@ -135,6 +136,8 @@ void retry_sent(struct retry *retry, const struct path *path, const struct tx_pa
         .counter = (uint16_t)packet->header.counter,
         .path = (uint8_t)(path_index(path) + 1),
     };
+    if (packet->limits.in_slot)
+        return;
     retry->since_sample[path_index(path)] += packet->asks;
     if (packet->asks && !packet->confirms && path == retry->paths->active)
         await_answer(retry, path, packet, now_us);
@@ -248,6 +251,19 @@ bool retry_acknowledged(struct retry *retry, struct path *path, const struct rec
     retry_reset(retry);
     await_the_rest(retry, echoed, now_us);
     return true;
+}
+
+void retry_settle(struct retry *retry, const uint8_t *expected, uint64_t now_us)
+{
+    uint64_t ack = expected ? wire_widen(*expected, 8, retry->flight->acked) : UINT64_MAX;
+    if (ack - retry->flight->acked <= SCHEDULE_ACK_RANGE) {
+        struct progress progress = flight_acknowledge(retry->flight, ack, NULL, 0, false);
+        retry->seen_counter = max_u64(retry->seen_counter, progress.seen_counter);
+        retry_set_ping(retry, retry->paths->active, false);
+        retry_reset(retry);
+    }
+    if (outstanding_of(retry).oldest)
+        retry->count += flight_lose(retry->flight, UINT64_MAX, now_us) > 0;
 }
 
 static bool is_cheap_to_repeat(const struct retry *retry, struct outstanding outstanding)

@@ -50,6 +50,8 @@ void retry_sent(struct retry *retry, const struct path *path, const struct tx_pa
  */
 bool retry_acknowledged(struct retry *retry, struct path *path, const struct record *record,
                         uint64_t now_us);
+/* See delivery_settle. */
+void retry_settle(struct retry *retry, const uint8_t *expected, uint64_t now_us);
 /* Stops waiting. */
 void retry_reset(struct retry *retry);
 /* A handshake has shown that the neighbour is there, so what it missed goes again at once. */

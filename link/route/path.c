@@ -204,7 +204,8 @@ uint64_t path_timeout_us(const struct path *path, size_t packet_size, size_t ans
 {
     return path_stats_timeout_us(&path->stats) + medium_transit_us(path->medium, packet_size) +
            medium_transit_us(path->medium, answer_size) +
-           (medium_is_half_duplex(path->medium) ? MODEM_SLACK_US : 0);
+           (medium_is_half_duplex(path->medium) ? MODEM_SLACK_US : 0) +
+           2 * (path->medium->turnaround_us + medium_modem_wait(path->medium).most_us);
 }
 
 static struct path *first_working(struct path_set *set)
