@@ -41,7 +41,7 @@ size_t protocol_readdress(const struct protocol *protocol, struct frame frame, u
                           uint8_t *out, size_t capacity, const struct frame_context *context)
 {
     struct frame_facts facts = protocol->inspect(frame, context);
-    if (!facts.has_address || facts.address == address)
+    if (facts.has_address ? facts.address == address : !facts.repeats_selector)
         return copy_unchanged(frame, out, capacity);
     if (!protocol->readdress || address < protocol->min_address ||
         address > protocol_max_address(protocol, context->address_format))

@@ -103,8 +103,9 @@ struct line_change {
 
 struct frame_facts {
     bool has_address;
-    uint32_t address; /* the slave's, whichever way the frame goes */
-    bool selects;     /* later frames without an address go to this one (IRS21 ASCII) */
+    uint32_t address;      /* the slave's, whichever way the frame goes */
+    bool selects;          /* later frames without an address go to this one (IRS21 ASCII) */
+    bool repeats_selector; /* it has no address, but its text holds the selected one */
     bool has_master;
     uint32_t master; /* the master's own address, whichever way the frame goes */
 
@@ -164,10 +165,12 @@ struct protocol {
     bool ends_by_silence;   /* each burst is a frame, whatever join-timeout says */
     bool narrates_joining;  /* the framer says when it waits for the rest of a frame, or does not */
     bool drops_late_replies;
-    bool pipelined; /* a master may have many requests open, told apart by transaction */
-    bool byte_pipe; /* no frames, requests or replies */
+    bool pipelined;  /* a master may have many requests open, told apart by transaction */
+    bool concurrent; /* likewise, but by ids that cross the link, so a late reply misleads nobody */
+    bool byte_pipe;  /* no frames, requests or replies */
     bool takes_address_format, takes_address_offset; /* from the context */
     bool takes_station;                              /* likewise */
+    bool spelt_in_hex;       /* a frame is a colon and hex digits, which people paste as they are */
     bool heats_when_powered; /* its sensors must be powered for as short a time as possible */
 
     /* Examines bytes that should start a frame; `ended` says that silence has followed them. */

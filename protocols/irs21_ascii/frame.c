@@ -81,12 +81,22 @@ static bool is_read(struct frame request)
     return request.size == 3 && request.bytes[0] == '&' && strchr("TFLRZAV", request.bytes[1]);
 }
 
+/* A selected sensor tells its ident and the selector, which are equal, as "005   005". */
+static bool is_identity(struct frame reply)
+{
+    enum { SECOND_AT = 6 };
+    return reply.size == sizeof "005   005\r\n" - 1 &&
+           frame_may_start_with(frame_trim(reply, SELECTOR_DIGITS, 0), "   ") &&
+           frames_agree(reply, frame_trim(reply, SECOND_AT, 0), SELECTOR_DIGITS);
+}
+
 static struct frame_facts inspect(struct frame frame, const struct frame_context *context)
 {
     uint32_t selector;
     bool selects = context->origin == FROM_MASTER && read_selector(frame, &selector);
     struct frame_facts facts = facts_of(selects ? selector : 0, frame, context);
     facts.has_address = facts.selects = selects;
+    facts.repeats_selector = context->origin == FROM_SLAVE && is_identity(frame);
     facts.harmless = context->origin == FROM_MASTER && is_read(frame);
     return facts;
 }
@@ -105,14 +115,24 @@ static size_t rebuild(struct frame stripped, uint8_t *out, size_t capacity,
     return writer_finish(&writer);
 }
 
+static void write_selector(struct writer *writer, uint32_t selector)
+{
+    for (uint32_t place = 100; place; place /= 10)
+        write_u8(writer, (uint8_t)('0' + selector / place % 10));
+}
+
 static size_t readdress(struct frame frame, uint32_t address, uint8_t *out, size_t capacity,
                         const struct frame_context *context)
 {
-    (void)context;
-    struct writer copy = writer_with((struct frame){frame.bytes, 2}, out, capacity);
-    for (uint32_t place = 100; place; place /= 10)
-        write_u8(&copy, (uint8_t)('0' + address / place % 10));
-    write_u8(&copy, '\r');
+    bool is_request = context->origin == FROM_MASTER;
+    struct writer copy =
+        writer_with((struct frame){frame.bytes, is_request ? 2 : 0}, out, capacity);
+    write_selector(&copy, address);
+    if (!is_request) {
+        write_bytes(&copy, "   ", 3);
+        write_selector(&copy, address);
+    }
+    write_bytes(&copy, line_end(context), strlen(line_end(context)));
     return writer_finish(&copy);
 }
 

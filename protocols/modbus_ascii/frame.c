@@ -126,6 +126,7 @@ const struct protocol modbus_ascii_protocol = {
     .max_address = UINT8_MAX,
     .max_command = UINT8_MAX,
     .drops_late_replies = true,
+    .spelt_in_hex = true,
     .scan = scan,
     .inspect = inspect,
     .match = match,

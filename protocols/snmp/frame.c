@@ -103,6 +103,7 @@ const struct protocol snmp_protocol = {
     .summary = "NTCIP signs and weather stations, as bare SNMP",
     .family = SNMP_FAMILY,
     .serial = "9600 8N1",
+    .concurrent = true,
     .takes_station = true,
     .scan = scan,
     .inspect = inspect,

@@ -34,7 +34,7 @@ struct decode_job {
     bool after_cr;
     size_t length; /* of the line; MAX_LINE + 1 if it is too long */
     char line[MAX_LINE];
-    uint8_t bytes[MAX_LINE];
+    uint8_t bytes[MAX_LINE + 2];
 };
 
 static const char *take_option(struct decode_job *job, int option)
@@ -118,6 +118,14 @@ static void heed_label(struct decode_job *job, enum line_label label)
         listing->context.origin = label == LABEL_REQUEST ? FROM_MASTER : FROM_SLAVE;
 }
 
+static struct hex_result parse_line(struct decode_job *job)
+{
+    struct hex_result text = {0};
+    if (job->decoder.listing.protocol->spelt_in_hex)
+        text = hex_take_literally(job->line, job->length, job->bytes);
+    return text.size ? text : hex_parse_line(job->line, job->length, job->bytes);
+}
+
 /* A line with a mistake is left out whole, and no frame is joined across the gap. */
 static int decode_line(struct decode_job *job)
 {
@@ -127,7 +135,7 @@ static int decode_line(struct decode_job *job)
                               MAX_LINE_MIB);
     heed_label(job, labels_blank(job->line, job->length));
     dump_blank_margins(&job->dump, job->line, job->length);
-    struct hex_result hex = hex_parse_line(job->line, job->length, job->bytes);
+    struct hex_result hex = parse_line(job);
     if (hex.column) {
         job->bad_hex = true;
         decoder_flush(&job->decoder);

@@ -96,6 +96,11 @@ class Decode(unittest.TestCase):
                 "12:00:00.003 bus -> centre  slave   data: size=2\n             01 02\n")
         self.assertEqual(self.found("uni", text), [("request", b"\1\2"), ("reply", b"\1\2")])
 
+    def test_modbus_ascii_may_be_given_as_text_or_as_hex(self):
+        frame = b":11030054000197\r\n"
+        for text in frame.decode(), "12:00:01 TX: " + frame.decode(), lines(frame), frame.hex():
+            self.assertEqual(self.found("modbus-ascii", text), [("request", frame)], text)
+
     def test_pmpp_flags_between_frames_are_no_noise(self):
         poll = bytes.fromhex("7e0533e7727e")
         text = lines(b"\x7e" + poll, poll + b"\x7e\x7e")

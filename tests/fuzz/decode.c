@@ -47,7 +47,8 @@ static void parse_as_hex(struct dump *dump, struct frame line)
     char *text = memcpy(malloc(line.size + !line.size), line.bytes, line.size);
     labels_blank(text, line.size);
     dump_blank_margins(dump, text, line.size);
-    uint8_t *bytes = malloc(line.size + 1);
+    uint8_t *bytes = malloc(line.size + 2);
+    hex_take_literally(text, line.size, bytes);
     struct hex_result hex = hex_parse_line(text, line.size, bytes);
     if (hex.size > line.size || hex.column > line.size)
         abort();

@@ -77,7 +77,8 @@ static void check_readdressing(const struct sample *sample, uint32_t address)
     moved.size = protocol_readdress(protocol, FRAME_OF(sample->bytes), address, moved.data,
                                     BYTES_CAPACITY, context);
     if (!before.has_address) {
-        CHECK(bytes_equal(sample->bytes, FRAME_OF(moved)), "%s", sample->hex);
+        CHECK(before.repeats_selector || bytes_equal(sample->bytes, FRAME_OF(moved)), "%s",
+              sample->hex);
         return;
     }
     if (address > protocol_max_address(protocol, ADDRESS_U8) || !protocol->readdress) {
@@ -103,6 +104,15 @@ TEST(every_address_can_be_rewritten_and_restored)
     for (size_t i = 0; sample_at(i, &sample); i++)
         for (size_t k = 0; k < sizeof addresses / sizeof *addresses; k++)
             check_readdressing(&sample, addresses[k]);
+}
+
+TEST(a_selected_irs21_repeats_the_address_that_its_master_knows)
+{
+    struct frame_context context = sample_context(FROM_SLAVE);
+    struct bytes reply = bytes_from_hex("'001   001' 0d0a"), out;
+    out.size = protocol_readdress(protocol_named("irs21-ascii"), FRAME_OF(reply), 12, out.data,
+                                  BYTES_CAPACITY, &context);
+    CU_ASSERT(bytes_equal(bytes_from_hex("'012   012' 0d0a"), FRAME_OF(out)));
 }
 
 TEST(modbus_replies_may_be_odd_but_not_impossible)

@@ -128,3 +128,22 @@ struct hex_result hex_parse_line(const char *line, size_t length, uint8_t *bytes
     }
     return parser.result;
 }
+
+struct hex_result hex_take_literally(const char *line, size_t length, uint8_t *bytes)
+{
+    struct hex_parser parser = {.line = line, .at = line, .end = line + length};
+    while (skip_separator(&parser))
+        continue;
+    const char *digits = parser.at;
+    while (at_digit(&parser))
+        parser.at++;
+    size_t count = (size_t)(parser.at - digits);
+    while (skip_separator(&parser))
+        continue;
+    if (!count || digits == line || digits[-1] != ':' || parser.at != parser.end)
+        return (struct hex_result){0};
+    memcpy(bytes, digits - 1, 1 + count);
+    bytes[1 + count] = '\r';
+    bytes[2 + count] = '\n';
+    return (struct hex_result){.size = 3 + count};
+}

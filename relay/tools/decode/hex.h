@@ -13,3 +13,6 @@ struct hex_result {
 
 /* `bytes` must have room for `length` of them. */
 struct hex_result hex_parse_line(const char *line, size_t length, uint8_t *bytes);
+/* Takes a line that is a whole Modbus ASCII frame, as in ":010300000001FB", for its characters and
+ * a CR LF. Its size is 0 for any other line. `bytes` must have room for two more than `length`. */
+struct hex_result hex_take_literally(const char *line, size_t length, uint8_t *bytes);
