@@ -9,11 +9,8 @@ void emit_packet(struct link_medium *medium, const struct link_address *to, cons
                                           medium_air_us(&medium->settings, size), now_us);
     medium->status.packets_out++;
     medium->status.bytes_out += framing_air_size(&medium->settings, size);
-    if (medium_is_addressed(&medium->settings)) {
+    if (medium->modem)
+        modem_send(medium->modem, bytes, size);
+    else
         node->hooks.transmit(medium->settings.user, to, bytes, size);
-        return;
-    }
-    struct wire_writer framed = {.bytes = node->framed, .capacity = sizeof node->framed};
-    framing_wrap(&medium->settings, bytes, size, &framed);
-    node->hooks.transmit(medium->settings.user, NULL, framed.bytes, framed.size);
 }

@@ -8,6 +8,8 @@
 #include "link/mac/mac.h"
 #include "link/medium/framing.h"
 #include "link/message/expiry.h"
+#include "link/modem/modem.h"
+#include "link/modem/reception.h"
 #include "link/session/session.h"
 
 struct link_peer {
@@ -32,6 +34,7 @@ struct link_peer {
     struct session *session;
     struct delivery *delivery;
     struct expiry expiry;
+    struct reception receptions[LINK_MAX_PATHS];
     struct mac_station *stations[LINK_MAX_PATHS];
     bool holds_command; /* a message that is not repeatable was queued while it was down */
     const struct path *announced; /* as the one in use */
@@ -45,7 +48,8 @@ struct link_medium {
     struct path_table paths;
     struct mac *mac;
     struct link_air_watcher air_watcher;
-    struct unframer unframer;
+    struct modem *modem;                /* NULL on an addressed medium */
+    struct link_signal signal;          /* of the packet that is being received */
     uint64_t newcomer_us, roll_call_us; /* see receive.c */
 };
 
@@ -63,7 +67,6 @@ struct link_node {
     /* Scratch space. Pages that are never needed are never touched. */
     uint8_t plaintext[LINK_MAX_MTU];
     uint8_t packet[LINK_MAX_MTU];
-    uint8_t framed[FRAMING_MAX_SIZE];
     struct delivery_scratch scratch;
     struct link_peer *by_id[UINT16_MAX + 1];
 };

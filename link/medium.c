@@ -5,6 +5,48 @@
 
 #include <stdlib.h>
 
+static void set_up(void *user, bool up, uint64_t now_us)
+{
+    struct link_medium *medium = user;
+    path_table_set_up(&medium->paths, up, now_us);
+    const struct path *path;
+    TAILQ_FOREACH (path, &medium->paths.paths, in_table) {
+        struct link_peer *peer = peer_of(path);
+        if (!path_is_open(peer->paths.active))
+            report_state(peer, false, now_us);
+        else if (!peer->up)
+            session_doubt(peer->session, now_us);
+        session_hasten(peer->session, now_us);
+        wake(peer);
+    }
+}
+
+static void write_to_modem(void *user, const uint8_t *bytes, size_t size)
+{
+    struct link_medium *medium = user;
+    medium->node->hooks.transmit(medium->settings.user, NULL, bytes, size);
+}
+
+static void take_from_modem(void *user, const uint8_t *bytes, size_t size,
+                            struct link_signal signal, uint64_t now_us)
+{
+    struct link_medium *medium = user;
+    medium->signal = signal;
+    receive_packet(medium, NULL, (struct wire_reader){.at = bytes, .left = size}, now_us);
+}
+
+static void count_damage(void *medium, uint64_t now_us)
+{
+    report_drop(NULL, medium, LINK_DROP_MALFORMED, now_us);
+}
+
+static bool attach_modem(struct link_medium *medium)
+{
+    struct modem_hooks hooks = {medium, write_to_modem, take_from_modem, count_damage, set_up};
+    return medium_is_addressed(&medium->settings) ||
+           (medium->modem = modem_new(&medium->settings, &medium->node->timers, &hooks));
+}
+
 struct link_medium *link_medium_new(struct link_node *node,
                                     const struct link_medium_settings *settings)
 {
@@ -19,7 +61,8 @@ struct link_medium *link_medium_new(struct link_node *node,
     LIST_INSERT_HEAD(&node->media, medium, in_node);
     medium->mac = mac_new(
         &(struct mac_context){&medium->settings, &access_hooks, &node->entropy, &node->timers});
-    if (medium->mac && path_table_init(&medium->paths, &medium->settings, medium))
+    if (medium->mac && attach_modem(medium) &&
+        path_table_init(&medium->paths, &medium->settings, medium))
         return medium;
     link_medium_free(medium);
     return NULL;
@@ -29,6 +72,7 @@ void link_medium_free(struct link_medium *medium)
 {
     if (!medium)
         return;
+    modem_free(medium->modem);
     mac_free(medium->mac);
     path_table_clear(&medium->paths);
     LIST_REMOVE(medium, in_node);
@@ -37,38 +81,19 @@ void link_medium_free(struct link_medium *medium)
 
 void link_medium_set_up(struct link_medium *medium, bool up, uint64_t now_us)
 {
-    path_table_set_up(&medium->paths, up, now_us);
-    medium->unframer.size = 0;
-    const struct path *path;
-    TAILQ_FOREACH (path, &medium->paths.paths, in_table) {
-        struct link_peer *peer = peer_of(path);
-        if (!path_is_open(peer->paths.active))
-            report_state(peer, false, now_us);
-        else if (!peer->up)
-            session_doubt(peer->session, now_us);
-        session_hasten(peer->session, now_us);
-        wake(peer);
-    }
+    if (medium->modem)
+        modem_set_open(medium->modem, up, now_us);
+    else
+        set_up(medium, up, now_us);
 }
 
 void link_receive(struct link_medium *medium, const struct link_address *from, const uint8_t *bytes,
                   size_t size, uint64_t now_us)
 {
-    struct wire_reader input = {.at = bytes, .left = size};
-    if (medium_is_addressed(&medium->settings)) {
-        if (from)
-            receive_packet(medium, from, input, now_us);
-        return;
-    }
-    struct wire_reader packet;
-    enum unframed result;
-    while (
-        (result = framing_unwrap(&medium->unframer, medium->settings.framing, &input, &packet))) {
-        if (result == UNFRAMED_PACKET)
-            receive_packet(medium, NULL, packet, now_us);
-        else
-            report_drop(NULL, medium, LINK_DROP_MALFORMED, now_us);
-    }
+    if (medium->modem)
+        modem_receive(medium->modem, bytes, size, now_us);
+    else if (from)
+        receive_packet(medium, from, (struct wire_reader){.at = bytes, .left = size}, now_us);
 }
 
 void *link_medium_user(const struct link_medium *medium)

@@ -115,6 +115,9 @@ static void take_packet(struct path *path, const struct rx_packet *packet,
     note_arrival(path, packet, news, now_us);
     expiry_take_records(&peer->expiry, packet->records, news->earliest_us,
                         medium_air_us(path->medium, packet->size), now_us);
+    if (medium_is_half_duplex(path->medium))
+        reception_take(&peer->receptions[path_index(path)], medium_of(path)->signal,
+                       packet->records);
     if (news->new_process && news->initiated)
         notice_newcomer(path, sub_saturating(now_us, news->uptime_us), now_us);
     if (news->new_keys) {

@@ -70,6 +70,9 @@ bool send_compose_within(struct path *path, struct tx_limits limits, struct tx_p
     session_put_records(peer->session, path, packet, now_us);
     size_t before_clock = packet->out.size;
     expiry_put_records(&peer->expiry, &packet->out, now_us);
+    if (medium_is_half_duplex(path->medium) && session_version(peer->session) > 1)
+        reception_put_records(&peer->receptions[path_index(path)], path->medium,
+                              peer->counters.handshakes, &packet->out, now_us);
     size_t before_delivery = packet->out.size;
     delivery_compose(peer->delivery, path, packet, now_us);
     /* A reading only rides along. If it leaves no room for a segment, it waits for another packet.

@@ -207,9 +207,9 @@ static enum dialect_news meshcore_read(uint8_t type, struct wire_reader *rest,
     }
 }
 
-const struct dialect *dialect_of(enum link_modem modem)
+const struct modem_dialect *modem_dialect(enum link_modem modem)
 {
-    static const struct dialect dialects[LINK_MODEM_COUNT] = {
+    static const struct modem_dialect dialects[LINK_MODEM_COUNT] = {
         [LINK_MODEM_TNC] = {tnc_set_up, tnc_set_up, tnc_read, .check_period_us = SECONDS(30)},
         [LINK_MODEM_RNODE] = {rnode_set_up, rnode_check, rnode_read, SECONDS(5), .answers = true,
                               .starts_off = true},

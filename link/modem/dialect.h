@@ -24,7 +24,7 @@ enum dialect_news {
     DIALECT_IS_RNODE,
 };
 
-struct dialect {
+struct modem_dialect {
     /* Both are optional. `check` is repeated while the modem works, and must not disturb it. */
     void (*set_up)(const struct link_medium_settings *settings, struct wire_writer *out);
     void (*check)(const struct link_medium_settings *settings, struct wire_writer *out);
@@ -37,4 +37,4 @@ struct dialect {
     bool signal_follows; /* its packet: as DIALECT_SIGNAL, or on a stream as one byte */
 };
 
-const struct dialect *dialect_of(enum link_modem modem);
+const struct modem_dialect *modem_dialect(enum link_modem modem);

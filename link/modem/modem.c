@@ -24,14 +24,15 @@ enum {
 };
 
 struct modem_output {
-    uint64_t air_us, expires_us;
+    uint64_t transit_us;
+    uint64_t expires_us; /* 0 until the timer has seen it */
     size_t size;
     uint8_t bytes[];
 };
 
 struct modem {
     const struct link_medium_settings *settings;
-    const struct dialect *dialect;
+    const struct modem_dialect *dialect;
     struct modem_hooks hooks;
     struct timers *timers;
     struct timer timer;
@@ -65,7 +66,7 @@ static void write_next(struct modem *modem, uint64_t now_us)
     modem->queued--;
     if (modem->setup.is_ready && now_us <= output->expires_us) {
         if (modem->dialect->takes_one)
-            modem->sent_us = now_us + output->air_us * 3 / 2 + SENT_SLACK_US;
+            modem->sent_us = now_us + output->transit_us * 3 / 2 + SENT_SLACK_US;
         modem->hooks.write(modem->hooks.user, output->bytes, output->size);
     }
     free(output);
@@ -74,6 +75,10 @@ static void write_next(struct modem *modem, uint64_t now_us)
 /* Ends each entry point: does what has become possible, and sets the timer for the rest. */
 static void settle(struct modem *modem, uint64_t now_us)
 {
+    uint64_t free_us = max_u64(now_us, max_u64(modem->turned_us, modem->sent_us));
+    for (size_t i = 0; i < modem->queued; free_us += modem->queue[i++]->transit_us)
+        if (!modem->queue[i]->expires_us)
+            modem->queue[i]->expires_us = free_us + LONGEST_HOLD_US;
     while (modem->queued && now_us >= max_u64(modem->turned_us, modem->sent_us))
         write_next(modem, now_us);
     uint64_t due_us = min_u64(modem->setup.due_us, min_u64(modem->silent_us, modem->held_until_us));
@@ -86,7 +91,7 @@ static void settle(struct modem *modem, uint64_t now_us)
     }
 }
 
-void modem_send(struct modem *modem, const uint8_t *packet, size_t size, uint64_t now_us)
+void modem_send(struct modem *modem, const uint8_t *packet, size_t size)
 {
     size_t capacity = 2 * framing_air_size(modem->settings, size) + 4;
     struct modem_output *output =
@@ -96,12 +101,11 @@ void modem_send(struct modem *modem, const uint8_t *packet, size_t size, uint64_
     struct wire_writer out = {.bytes = output->bytes, .capacity = capacity};
     framing_wrap(modem->settings, packet, size, &out);
     assert(!out.failed);
+    output->transit_us = medium_transit_us(modem->settings, size);
+    output->expires_us = 0;
     output->size = out.size;
-    output->air_us = medium_transit_us(modem->settings, size);
-    output->expires_us =
-        max_u64(now_us, max_u64(modem->turned_us, modem->sent_us)) + LONGEST_HOLD_US;
     modem->queue[modem->queued++] = output;
-    settle(modem, now_us);
+    timers_set(modem->timers, &modem->timer, 0);
 }
 
 static void deliver(struct modem *modem, const uint8_t *bytes, size_t size, uint64_t now_us)
@@ -271,7 +275,7 @@ struct modem *modem_new(const struct link_medium_settings *settings, struct time
         return NULL;
     }
     modem->settings = modem->setup.settings = settings;
-    modem->dialect = dialect_of(settings->modem);
+    modem->dialect = modem_dialect(settings->modem);
     modem->hooks = *hooks;
     modem->timers = timers;
     modem->timer = (struct timer){.fire = on_timer, .owner = modem};

@@ -4,7 +4,7 @@
  * restarted; it holds a packet back while the modem could not take it; and it notices what is
  * wrong.
  *
- * Pure. Hooks are called from modem_receive, modem_send, modem_set_open and the timer, and may call
+ * Pure. Hooks are called from modem_receive, modem_set_open and the timer, and may call
  * modem_send. Pointers are borrowed for the length of the call. */
 #pragma once
 
@@ -32,5 +32,6 @@ void modem_free(struct modem *modem); /* NULL is allowed */
 
 void modem_set_open(struct modem *modem, bool is_open, uint64_t now_us); /* its port */
 void modem_receive(struct modem *modem, const uint8_t *bytes, size_t size, uint64_t now_us);
-void modem_send(struct modem *modem, const uint8_t *packet, size_t size, uint64_t now_us);
+/* It is written from the timer: in the same run of the timers, unless the modem is not free. */
+void modem_send(struct modem *modem, const uint8_t *packet, size_t size);
 struct modem_status modem_status(const struct modem *modem);

@@ -15,7 +15,7 @@ enum { QUESTIONS_UNTIL_SILENT = 4 }; /* an RNode takes 2 s to start */
 void setup_restart(struct modem_setup *setup, bool is_open, uint64_t now_us)
 {
     const struct link_medium_settings *settings = setup->settings;
-    bool has_work = settings->init.size || dialect_of(settings->modem)->set_up;
+    bool has_work = settings->init.size || modem_dialect(settings->modem)->set_up;
     *setup = (struct modem_setup){
         .settings = settings,
         .phase = !is_open              ? SETUP_CLOSED
@@ -35,7 +35,7 @@ static void set_fault(struct modem_setup *setup, enum modem_fault fault, int64_t
 
 static void ask(struct modem_setup *setup, struct wire_writer *out, uint64_t now_us)
 {
-    const struct dialect *dialect = dialect_of(setup->settings->modem);
+    const struct modem_dialect *dialect = modem_dialect(setup->settings->modem);
     if (setup->unanswered >= QUESTIONS_UNTIL_SILENT) {
         if (!setup->has_error)
             set_fault(setup, MODEM_SILENT, 0);
@@ -54,7 +54,7 @@ static void ask(struct modem_setup *setup, struct wire_writer *out, uint64_t now
 void setup_run(struct modem_setup *setup, struct wire_writer *out, uint64_t now_us)
 {
     const struct link_medium_settings *settings = setup->settings;
-    const struct dialect *dialect = dialect_of(settings->modem);
+    const struct modem_dialect *dialect = modem_dialect(settings->modem);
     assert(setup->phase != SETUP_CLOSED && setup->due_us <= now_us);
     if (setup->phase == SETUP_INIT) {
         wire_put_bytes(out, settings->init.bytes, settings->init.size);
@@ -83,7 +83,7 @@ static bool is_wanted(const struct link_medium_settings *settings, enum modem_se
                               [MODEM_RADIO_ON] = 1};
     *value = values[setting];
     return setting == MODEM_POWER      ? settings->power.is_set
-           : setting == MODEM_RADIO_ON ? dialect_of(settings->modem)->starts_off
+           : setting == MODEM_RADIO_ON ? modem_dialect(settings->modem)->starts_off
                                        : settings->frequency_hz != 0;
 }
 
@@ -133,7 +133,8 @@ static void take_answer(struct modem_setup *setup, uint64_t now_us)
         set_fault(setup, MODEM_REPORTS_ERROR, setup->view.error);
     setup->phase = setup->is_ready ? SETUP_CHECKING : SETUP_ASKING;
     setup->due_us =
-        now_us + (setup->is_ready ? dialect_of(setup->settings->modem)->check_period_us : RETRY_US);
+        now_us +
+        (setup->is_ready ? modem_dialect(setup->settings->modem)->check_period_us : RETRY_US);
 }
 
 void setup_take_news(struct modem_setup *setup, enum dialect_news news, uint64_t now_us)

@@ -1,5 +1,6 @@
 #include "relay/cli/command.h"
-#include "relay/config/config.h"
+#include "relay/tools/check/budget.h"
+#include "relay/tools/check/doubts.h"
 
 #include <getopt.h>
 #include <stdio.h>
@@ -16,10 +17,12 @@ static int check(const char *path)
     struct config *config = config_load(path, NULL);
     if (!config)
         return EXIT_USAGE;
+    doubts_print(config, path, stderr);
     printf("%s is good: node %s (id %u) with %zu link%s, %zu peer%s and %zu port%s\n", path,
            config->name, config->id, config->link_count, plural(config->link_count),
            config->peer_count, plural(config->peer_count), config->port_count,
            plural(config->port_count));
+    budget_print(config, stdout);
     config_free(config);
     return EXIT_DONE;
 }
@@ -48,6 +51,7 @@ const struct command check_command = {
             "\n"
             "Reads the configuration and its key files, and reports each mistake with its line\n"
             "and a remedy. It opens no device or socket, so it is safe beside a running relay.\n"
+            "For each radio it works out how long a poll takes, and how many fit in an hour.\n"
             "The exit status is 0 for a good file, warnings or not, and 2 for a bad one.\n"
             "\n"
             "Options:\n"

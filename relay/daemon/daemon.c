@@ -44,8 +44,6 @@ static void on_event(void *user, const struct relay_event *event, uint64_t now_u
     struct daemon *daemon = user;
     if (daemon->service)
         service_event(daemon->service, event, now_us);
-    if (daemon->endpoints && event->peer && event->kind->role != EVENT_DETAIL)
-        endpoints_review(daemon->endpoints);
 }
 
 static void on_traffic(void *user, const struct traffic *traffic, unsigned debug, uint64_t now_us)
@@ -106,7 +104,7 @@ static bool apply_config(struct daemon *daemon)
     telemetry_attach(daemon->telemetry, exchange);
     service_configure(daemon->service, loop_now_us());
     state_configure(daemon->state);
-    daemon->endpoints = endpoints_new(daemon->loop, exchange, &daemon->voice);
+    daemon->endpoints = endpoints_new(daemon->loop, daemon->wiring);
     wiring_wake(daemon->wiring);
     return daemon->endpoints;
 }
@@ -179,7 +177,7 @@ static bool assemble(struct daemon *daemon, struct log *log)
         .management = on_management,
         .events = daemon->events,
     };
-    return (daemon->wiring = wiring_new(loop, &observer, &daemon->voice)) &&
+    return (daemon->wiring = wiring_new(loop, &observer)) &&
            (daemon->state = state_new(loop, wiring_exchange(daemon->wiring), &daemon->voice)) &&
            (daemon->supervisor = supervisor_new(loop)) &&
            (daemon->hangup = evsignal_new(loop_base(loop), SIGHUP, on_hangup, daemon)) &&

@@ -1,6 +1,7 @@
 #include "relay/daemon/endpoints.h"
 
 #include "link/base/units.h"
+#include "relay/daemon/wiring.h"
 #include "relay/io/address.h"
 #include "relay/io/device.h"
 #include "relay/io/lookup.h"
@@ -10,11 +11,14 @@
 #include <string.h>
 
 enum {
-    MAX_LOOKUPS = 32,        /* at once: each holds a socket for each name server */
-    ROUND_PAUSE_US = 500000, /* between rounds over all names, which keeps the work linear */
+    MAX_LOOKUPS = 32,         /* at once: each holds a socket for each name server */
+    ROUND_PAUSE_US = 1000000, /* between rounds over all names */
     SHORTEST_RETRY_US = 2000000,
     LONGEST_RETRY_US = 60000000,
 };
+
+static const struct event_kind name_unresolved = {"name_unresolved", EVENT_FAULT, NULL};
+static const struct event_kind name_resolved = {"name_resolved", EVENT_RECOVERY, "name_unresolved"};
 
 struct endpoint_name {
     struct endpoints *endpoints;
@@ -30,9 +34,8 @@ struct endpoint_name {
 struct endpoints {
     struct loop *loop;
     struct exchange *exchange;
-    struct voice voice;
+    struct wiring *wiring;
     struct loop_timer *timer;
-    uint64_t round_began_us, next_round_us;
     size_t next; /* in this round; `count` between rounds */
     size_t lookups, count;
     struct endpoint_name names[];
@@ -82,19 +85,22 @@ static void follow(struct endpoint_name *name, const struct lookup_result *resul
     }
     name->resolved = true;
     name->turn++;
-    name->endpoints->voice.wake(name->endpoints->voice.user);
+    wiring_wake(name->endpoints->wiring);
 }
 
 static void report(struct endpoint_name *name, const struct lookup_result *result)
 {
-    const struct voice *voice = &name->endpoints->voice;
-    struct notice about = {.source = name->peer->name, .peer = name->peer};
+    const struct event_sink *events = wiring_events(name->endpoints->wiring);
+    struct relay_event event = {.kind = result->count ? &name_resolved : &name_unresolved,
+                                .peer = name->peer};
     const char *host = name->peer->endpoint.host;
     char text[ADDRESS_TEXT_SIZE];
     if (!result->count && !name->failing)
-        voice_say(voice, about, "cannot resolve %s: %s (retrying)", host, result->error);
+        event_raise(events, event, loop_now_us(), "cannot resolve %s: %s (retrying)", host,
+                    result->error);
     else if (result->count && name->failing)
-        voice_say(voice, about, "%s is %s", host, address_host_text(result->addresses->host, text));
+        event_raise(events, event, loop_now_us(), "%s is %s", host,
+                    address_host_text(result->addresses->host, text));
     name->failing = !result->count;
 }
 
@@ -102,14 +108,6 @@ static void report(struct endpoint_name *name, const struct lookup_result *resul
 static uint64_t retry_pause_us(uint64_t down_for_us)
 {
     return min_u64(max_u64(down_for_us / 8, SHORTEST_RETRY_US), LONGEST_RETRY_US);
-}
-
-static void want_round(struct endpoints *endpoints, uint64_t at_us)
-{
-    at_us = max_u64(at_us, endpoints->round_began_us + ROUND_PAUSE_US);
-    endpoints->next_round_us = min_u64(endpoints->next_round_us, at_us);
-    if (endpoints->next == endpoints->count)
-        loop_timer_set(endpoints->timer, endpoints->next_round_us);
 }
 
 static void continue_round(struct endpoints *endpoints);
@@ -124,7 +122,6 @@ static void on_resolved(void *user, const struct lookup_result *result)
     report(name, result);
     if (result->count)
         follow(name, result);
-    want_round(name->endpoints, name->due_us);
     continue_round(name->endpoints);
 }
 
@@ -146,7 +143,7 @@ static void examine(struct endpoints *endpoints, struct endpoint_name *name, uin
 {
     if (name->lookup)
         return;
-    if (is_settled(endpoints, name)) {
+    if (is_settled(endpoints, name) && !name->failing) {
         name->down_since_us = 0;
         name->turn = 0;
         return;
@@ -155,10 +152,7 @@ static void examine(struct endpoints *endpoints, struct endpoint_name *name, uin
         name->down_since_us = now_us;
     if (name->due_us <= now_us)
         name->lookup = lookup_start(endpoints->loop, &name->peer->endpoint, on_resolved, name);
-    if (name->lookup)
-        endpoints->lookups++;
-    else
-        want_round(endpoints, name->due_us);
+    endpoints->lookups += name->lookup != NULL;
 }
 
 static void continue_round(struct endpoints *endpoints)
@@ -166,22 +160,16 @@ static void continue_round(struct endpoints *endpoints)
     uint64_t now_us = loop_now_us();
     while (endpoints->next < endpoints->count && endpoints->lookups < MAX_LOOKUPS)
         examine(endpoints, &endpoints->names[endpoints->next++], now_us);
-    want_round(endpoints, UINT64_MAX);
 }
 
 static void begin_round(void *user)
 {
     struct endpoints *endpoints = user;
-    endpoints->round_began_us = loop_now_us();
-    endpoints->next_round_us = UINT64_MAX;
-    endpoints->next = 0;
-    continue_round(endpoints);
-}
-
-void endpoints_review(struct endpoints *endpoints)
-{
     if (endpoints->count)
-        want_round(endpoints, loop_now_us());
+        loop_timer_set(endpoints->timer, loop_now_us() + ROUND_PAUSE_US);
+    if (endpoints->next == endpoints->count)
+        endpoints->next = 0;
+    continue_round(endpoints);
 }
 
 /* An interface comes and goes, so an address that names one is looked up like a name. */
@@ -208,9 +196,9 @@ static void add_peer(struct endpoints *endpoints, const struct peer_config *peer
             suggest(endpoints->exchange, peer, path, &address);
 }
 
-struct endpoints *endpoints_new(struct loop *loop, struct exchange *exchange,
-                                const struct voice *voice)
+struct endpoints *endpoints_new(struct loop *loop, struct wiring *wiring)
 {
+    struct exchange *exchange = wiring_exchange(wiring);
     const struct config *config = exchange_config(exchange);
     size_t name_count = 0;
     for (size_t i = 0; i < config->peer_count; i++)
@@ -224,7 +212,7 @@ struct endpoints *endpoints_new(struct loop *loop, struct exchange *exchange,
     }
     endpoints->loop = loop;
     endpoints->exchange = exchange;
-    endpoints->voice = *voice;
+    endpoints->wiring = wiring;
     for (size_t i = 0; i < config->peer_count; i++)
         add_peer(endpoints, &config->peers[i]);
     begin_round(endpoints);

@@ -10,14 +10,6 @@ bool stranding_can_befall(const struct link_config *link)
     return link->tcp.host || (link->udp.host && !link->udp.port);
 }
 
-bool peer_uses_link(const struct peer_config *peer, const struct link_config *link)
-{
-    for (size_t i = 0; i < LINK_MAX_PATHS; i++)
-        if (peer->links[i] == link)
-            return true;
-    return false;
-}
-
 /* Packets may come in while ours get nowhere, so hearing a peer counts only if it is up. */
 static bool serves_a_peer(const struct exchange *exchange, const struct link_config *link,
                           bool has_heard)
@@ -25,7 +17,7 @@ static bool serves_a_peer(const struct exchange *exchange, const struct link_con
     const struct config *config = exchange_config(exchange);
     for (size_t i = 0; i < config->peer_count; i++) {
         const struct peer_config *peer = &config->peers[i];
-        if (!peer_uses_link(peer, link))
+        if (!config_peer_uses(peer, link))
             continue;
         struct link_peer_status status = link_peer_status(exchange_peer(exchange, peer));
         if (status.up && (has_heard || status.medium == exchange_medium(exchange, link)))

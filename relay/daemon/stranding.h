@@ -6,8 +6,6 @@
 
 #include "relay/exchange/exchange.h"
 
-enum { STRANDING_PERIOD_US = 2000000 };
-
 /* All zero is the initial state. */
 struct stranding {
     uint64_t since_us; /* 0: it works */
@@ -15,9 +13,8 @@ struct stranding {
     unsigned moves;
 };
 
-bool peer_uses_link(const struct peer_config *peer, const struct link_config *link);
 /* Only a link whose port the system chose can move: a fixed one is known to others. */
 bool stranding_can_befall(const struct link_config *link);
-/* Call every STRANDING_PERIOD_US. True when it is time to open the socket again. */
+/* Call every second or so. True when it is time to open the socket again. */
 bool stranding_calls_for_a_move(struct stranding *stranding, const struct exchange *exchange,
                                 const struct link_config *link, uint64_t now_us);

@@ -2,6 +2,7 @@
 
 #include "link/base/units.h"
 #include "protocols/core/description.h"
+#include "relay/daemon/radio_watch.h"
 #include "relay/daemon/stranding.h"
 #include "relay/io/device.h"
 #include "relay/io/loop.h"
@@ -10,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define REVIEW_PERIOD_US SECONDS(1)
 #define STALE_PACKET_US SECONDS(1)
 
 static const struct event_kind line_garbled = {"line_garbled", EVENT_FAULT, NULL};
@@ -30,12 +32,12 @@ struct plug {
     bool was_garbled;
 
     struct stranding stranding; /* a link's */
-    struct loop_timer *stranding_timer;
+    struct radio_watch radio_watch;
+    struct loop_timer *review_timer;
 };
 
 struct wiring {
     struct loop *loop;
-    struct voice voice;
     struct event_sink events;
     struct exchange *exchange;
     struct loop_timer *timer;
@@ -106,7 +108,7 @@ static void on_census(void *user)
     const struct link_config *link = link_config_of(plug);
     for (const struct peer_config *peer = config->peers; peer < config->peers + config->peer_count;
          peer++)
-        if (peer_uses_link(peer, link))
+        if (config_peer_uses(peer, link))
             device_vouch(plug->device,
                          link_peer_address(exchange_peer(exchange, peer), plug->medium));
 }
@@ -188,9 +190,14 @@ static void on_equipment_input(void *user, uint32_t client, const uint8_t *bytes
                                           .age_us = device_input_age_us(plug->device)});
 }
 
-static void on_damage(void *plug)
+static void on_damage(void *user)
 {
-    review_line(plug);
+    struct plug *plug = user;
+    if (plug->port)
+        take_input(
+            plug, &(struct port_input){.bytes.bytes = (const uint8_t *)"", .follows_damage = true});
+    else
+        review_line(plug);
 }
 
 static void on_control(void *user, struct line_control control)
@@ -240,17 +247,20 @@ static void on_radio_input(void *plug, uint32_t client, const uint8_t *bytes, si
     on_packet(plug, NULL, bytes, size);
 }
 
-static void on_stranding_timer(void *user)
+static void on_review_timer(void *user)
 {
     struct plug *plug = user;
+    struct wiring *wiring = plug->wiring;
     const struct link_config *link = link_config_of(plug);
     uint64_t now_us = loop_now_us();
-    loop_timer_set(plug->stranding_timer, now_us + STRANDING_PERIOD_US);
-    if (!stranding_calls_for_a_move(&plug->stranding, plug->wiring->exchange, link, now_us))
-        return;
-    tell(plug, plug->stranding.moves == 1 ? &link_moved : &event_detail,
-         "no peer answers; calling from another port");
-    device_reopen(plug->device);
+    loop_timer_set(plug->review_timer, now_us + REVIEW_PERIOD_US);
+    if (link_is_radio(link)) {
+        radio_watch_review(&plug->radio_watch, wiring->exchange, link, &wiring->events, now_us);
+    } else if (stranding_calls_for_a_move(&plug->stranding, wiring->exchange, link, now_us)) {
+        tell(plug, plug->stranding.moves == 1 ? &link_moved : &event_detail,
+             "no peer answers; calling from another port");
+        device_reopen(plug->device);
+    }
 }
 
 static void unplug(void *user)
@@ -260,7 +270,7 @@ static void unplug(void *user)
         place = &(*place)->next;
     *place = plug->next;
     device_free(plug->device);
-    loop_timer_free(plug->stranding_timer);
+    loop_timer_free(plug->review_timer);
     free(plug->trouble);
     free(plug);
 }
@@ -320,10 +330,10 @@ static void *open_link(void *wiring, struct link_medium *medium, const struct li
     plug->medium = medium;
     plug->device = link_is_radio(config) ? device_new(loop, &config->radio, &handler)
                                          : device_new_socket(loop, config, &handler);
-    plug->stranding_timer = loop_timer_new(loop, on_stranding_timer, plug);
-    if (plug->stranding_timer && stranding_can_befall(config))
-        loop_timer_set(plug->stranding_timer, loop_now_us() + STRANDING_PERIOD_US);
-    return keep_if(plug->device && plug->stranding_timer, plug);
+    plug->review_timer = loop_timer_new(loop, on_review_timer, plug);
+    if (plug->review_timer && (link_is_radio(config) || stranding_can_befall(config)))
+        loop_timer_set(plug->review_timer, loop_now_us() + REVIEW_PERIOD_US);
+    return keep_if(plug->device && plug->review_timer, plug);
 }
 
 static struct device *device_of(void *plug)
@@ -390,16 +400,7 @@ static void fill_random(void *wiring, uint8_t *bytes, size_t size)
     randombytes_buf(bytes, size);
 }
 
-static void publish_as_notice(void *user, const struct relay_event *event, uint64_t now_us)
-{
-    (void)now_us;
-    struct notice about = {.source = event_source(event), .port = event->port};
-    if (event->kind->role != EVENT_DETAIL)
-        voice_say(user, about, "%s", event->text);
-}
-
-struct wiring *wiring_new(struct loop *loop, const struct exchange_observer *observer,
-                          const struct voice *voice)
+struct wiring *wiring_new(struct loop *loop, const struct exchange_observer *observer)
 {
     struct wiring *wiring = malloc(sizeof *wiring);
     if (!wiring)
@@ -417,14 +418,13 @@ struct wiring *wiring_new(struct loop *loop, const struct exchange_observer *obs
         .set_rts = set_rts,
         .pause_input = pause_input,
         .transmit = transmit,
+        .update_port = update_port,
         .control = control,
         .disconnect = disconnect,
         .reopen = reopen,
         .limit_input = limit_input,
     };
-    *wiring = (struct wiring){.loop = loop, .voice = *voice, .events = observer->events};
-    if (!wiring->events.publish)
-        wiring->events = (struct event_sink){&wiring->voice, publish_as_notice};
+    *wiring = (struct wiring){.loop = loop, .events = observer->events};
     wiring->timer = loop_timer_new(loop, on_timer, wiring);
     wiring->exchange = exchange_new(&io, observer);
     if (wiring->timer && wiring->exchange)
@@ -441,6 +441,11 @@ void wiring_free(struct wiring *wiring)
         exchange_free(wiring->exchange);
     loop_timer_free(wiring->timer);
     free(wiring);
+}
+
+const struct event_sink *wiring_events(const struct wiring *wiring)
+{
+    return &wiring->events;
 }
 
 struct exchange *wiring_exchange(const struct wiring *wiring)

@@ -3,7 +3,7 @@
  * output down, and raises the events that concern the device itself. */
 #pragma once
 
-#include "relay/telemetry/voice.h"
+#include "relay/exchange/exchange.h"
 
 struct dialogue;
 struct line_errors;
@@ -11,10 +11,10 @@ struct loop;
 struct wiring;
 
 /* Makes the exchange, and owns it. NULL when memory runs out. */
-struct wiring *wiring_new(struct loop *loop, const struct exchange_observer *observer,
-                          const struct voice *voice);
+struct wiring *wiring_new(struct loop *loop, const struct exchange_observer *observer);
 void wiring_free(struct wiring *wiring); /* NULL is allowed */
 struct exchange *wiring_exchange(const struct wiring *wiring);
+const struct event_sink *wiring_events(const struct wiring *wiring);
 void wiring_wake(struct wiring *wiring); /* exchange_run, soon; may be called from its hooks */
 
 /* For sections of the current configuration. The trouble is why it is down, or NULL. */

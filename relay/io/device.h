@@ -5,7 +5,7 @@
 #pragma once
 
 #include "relay/config/config.h"
-#include "relay/exchange/exchange.h"
+#include "relay/config/line_control.h"
 #include "relay/io/line_errors.h"
 
 #define DEVICE_ALL_CLIENTS UINT32_MAX

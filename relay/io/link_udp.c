@@ -1,4 +1,5 @@
-/* The UDP socket of a link, shared by all its peers. */
+/* The UDP socket of a link, shared by all its peers. A second one, the scout, is opened when the
+ * link first wants to try how long a NAT remembers without risking the entry that carries polls. */
 #include "relay/io/address.h"
 #include "relay/io/driver.h"
 #include "relay/io/loop.h"
@@ -13,7 +14,7 @@ enum {
 };
 
 struct link_udp {
-    struct udp_socket *socket;
+    struct udp_socket *socket, *scout;
     struct loop_timer *complaint; /* the handler may be called only from the loop */
     uint64_t quiet_until_us;
     struct link_address unreachable;
@@ -40,19 +41,36 @@ static void on_packet(void *user, const struct link_address *from, const uint8_t
     device_packet(device, from, bytes, size, udp_socket_age_us(link->socket));
 }
 
-static void link_udp_open(struct device *device)
+static void on_scout_packet(void *user, const struct link_address *from, const uint8_t *bytes,
+                            size_t size)
 {
+    struct device *device = user;
     struct link_udp *link = device->state;
+    struct link_address by_scout = *from;
+    by_scout.scout = true;
+    device_packet(device, &by_scout, bytes, size, udp_socket_age_us(link->scout));
+}
+
+static struct udp_socket *open_socket(struct device *device, bool is_scout)
+{
     struct udp_settings settings = {
         .address = device->address,
         .max_datagram = LINK_MAX_MTU,
-        .buffer_size = BUFFER_SIZE,
+        .buffer_size = is_scout ? 0 : BUFFER_SIZE,
         .never_fragments = true,
         .user = device,
-        .receive = on_packet,
+        .receive = is_scout ? on_scout_packet : on_packet,
     };
+    if (is_scout)
+        settings.address.port = 0;
+    return udp_socket_open(device->loop, &settings);
+}
+
+static void link_udp_open(struct device *device)
+{
+    struct link_udp *link = device->state;
     link->complaint = loop_timer_new(device->loop, complain, device);
-    link->socket = link->complaint ? udp_socket_open(device->loop, &settings) : NULL;
+    link->socket = link->complaint ? open_socket(device, false) : NULL;
     if (link->socket)
         device_opened(device, false);
     else
@@ -63,6 +81,7 @@ static void link_udp_close(struct device *device)
 {
     struct link_udp *link = device->state;
     udp_socket_close(link->socket);
+    udp_socket_close(link->scout);
     loop_timer_free(link->complaint);
 }
 
@@ -71,7 +90,9 @@ static void link_udp_send(struct device *device, const struct link_address *to,
                           const uint8_t *bytes, size_t size)
 {
     struct link_udp *link = device->state;
-    int error = udp_socket_send(link->socket, to, bytes, size);
+    if (to->scout && !link->scout && !(link->scout = open_socket(device, true)))
+        return;
+    int error = udp_socket_send(to->scout ? link->scout : link->socket, to, bytes, size);
     if (!error || error == EAGAIN || error == ENOBUFS || error == EMSGSIZE)
         return;
     uint64_t now_us = loop_now_us();

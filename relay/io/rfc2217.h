@@ -6,7 +6,8 @@
 #pragma once
 
 #include "link/base/wire.h"
-#include "relay/exchange/exchange.h"
+#include "relay/config/config.h"
+#include "relay/config/line_control.h"
 
 struct rfc2217_hooks {
     void *user;

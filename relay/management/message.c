@@ -280,6 +280,8 @@ static void put_record_head(const struct record *record, struct wire_writer *wri
         wire_put_varint(writer, record->number);
         wire_put(writer, record->hop, 1);
         chunk_put_text(writer, record->name, NAME_MOST);
+        signal_put(writer, record->signal.here);
+        signal_put(writer, record->signal.there);
         break;
     }
 }
@@ -336,6 +338,10 @@ bool record_read(struct frame body, struct record *record)
         record->number = wire_get_varint(&reader);
         record->hop = wire_get_u8(&reader);
         record->name = chunk_get_text(&reader);
+        if (reader.left) {
+            record->signal.here = signal_get(&reader);
+            record->signal.there = signal_get(&reader);
+        }
         break;
     }
     return !reader.failed;

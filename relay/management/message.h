@@ -4,6 +4,7 @@
 #pragma once
 
 #include "link/base/units.h"
+#include "link/radio.h"
 #include "relay/exchange/exchange.h"
 #include "relay/management/chunk.h"
 
@@ -94,6 +95,7 @@ struct record {
     uint64_t time_us; /* since the monitor began */
     uint64_t number;
     uint8_t outcome, hop;
+    struct link_peer_signal signal; /* of an echo from a neighbour */
     const char *name, *text;
     struct frame bytes;
 

@@ -6,6 +6,7 @@
 
 #include "link/link.h"
 #include "relay/config/config.h"
+#include "relay/config/line_control.h"
 #include "relay/event/event.h"
 
 struct port;
@@ -13,26 +14,6 @@ struct port;
 /* One piece of equipment at a port. A cable has only client 0; a listening device numbers its
  * clients from 1 and never reuses a number. */
 typedef uint32_t client_id;
-
-/* One setting or signal of a serial line, as in RFC 2217. What the device at one end of a byte pipe
- * reports is applied to the device at the other. */
-enum line_item {
-    LINE_RESET, /* back to the configuration, without a break */
-    LINE_BAUD,
-    LINE_DATA_BITS,
-    LINE_PARITY, /* 'N', 'E', 'O', 'M' or 'S' */
-    LINE_STOP_BITS,
-    LINE_DTR, /* 0 or 1, as are the next two */
-    LINE_RTS,
-    LINE_BREAK,
-    LINE_MODEM_STATE, /* from the UART: CTS 10h, DSR 20h, RI 40h, DCD 80h */
-    LINE_ITEM_COUNT
-};
-
-struct line_control {
-    enum line_item item;
-    uint32_t value;
-};
 
 struct port_input {
     client_id client;

@@ -64,6 +64,7 @@ void ping_answer(struct management_context *context, const struct management_arr
                                              .head = body,
                                              .lifetime_us =
                                                  wait_us_for(context, arrival->from, body.size)};
+    link_peer_share_signal(exchange_peer(context->exchange, arrival->from));
     transport_send(context, &departure, arrival->now_us);
 }
 
@@ -88,6 +89,7 @@ static void send_hop(struct management_context *context, const struct peer_confi
                                              .head = {body, writer.size},
                                              .lifetime_us =
                                                  wait_us_for(context, origin, writer.size)};
+    link_peer_share_signal(exchange_peer(context->exchange, first_hop(origin)));
     transport_send(context, &departure, arrival->now_us);
 }
 
@@ -101,12 +103,14 @@ void ping_answer_passing(struct management_context *context, struct management_a
         send_hop(context, arrival->from, arrival, &hop);
 }
 
-static void show_echo(struct client_session *session, uint16_t sequence, uint8_t hop,
-                      const char *name)
+/* The signal is that of the first hop, which is the only one that our modem takes part in. */
+static void show_echo(struct client_sessions *all, struct client_session *session,
+                      const struct peer_config *from, struct record echo)
 {
-    record_queue_offer(
-        session->records,
-        &(struct record){.type = RECORD_ECHO, .number = sequence, .hop = hop, .name = name});
+    echo.type = RECORD_ECHO;
+    if (echo.hop <= 1)
+        echo.signal = link_peer_signal(exchange_peer(all->context->exchange, from));
+    record_queue_offer(session->records, &echo);
 }
 
 void ping_take_echo(struct client_sessions *all, struct management_arrival *arrival)
@@ -115,7 +119,8 @@ void ping_take_echo(struct client_sessions *all, struct management_arrival *arri
     uint16_t sequence = wire_get_u16(&arrival->rest);
     if (session && session->verb == VERB_PING && client_session_is_to(session, arrival->from) &&
         !arrival->rest.failed)
-        show_echo(session, sequence, 0, arrival->from->name);
+        show_echo(all, session, arrival->from,
+                  (struct record){.number = sequence, .name = arrival->from->name});
 }
 
 static void show_hop(struct client_sessions *all, const struct management_arrival *arrival,
@@ -125,7 +130,9 @@ static void show_hop(struct client_sessions *all, const struct management_arriva
     const struct peer_config *target =
         session && session->verb == VERB_PING ? context_peer(all->context, session->peer) : NULL;
     if (target && target->via && first_hop(target) == arrival->from)
-        show_echo(session, hop->sequence, hop->distance, hop->name);
+        show_echo(
+            all, session, arrival->from,
+            (struct record){.number = hop->sequence, .hop = hop->distance, .name = hop->name});
 }
 
 void ping_take_hop(struct client_sessions *all, struct management_arrival *arrival)
