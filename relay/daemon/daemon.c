@@ -178,7 +178,7 @@ static bool assemble(struct daemon *daemon, struct log *log)
         .events = daemon->events,
     };
     return (daemon->wiring = wiring_new(loop, &observer)) &&
-           (daemon->state = state_new(loop, wiring_exchange(daemon->wiring), &daemon->voice)) &&
+           (daemon->state = state_new(loop, wiring_exchange(daemon->wiring), daemon->events)) &&
            (daemon->supervisor = supervisor_new(loop)) &&
            (daemon->hangup = evsignal_new(loop_base(loop), SIGHUP, on_hangup, daemon)) &&
            event_add(daemon->hangup, NULL) == 0;

@@ -3,6 +3,7 @@
 #include "link/base/units.h"
 #include "relay/daemon/air_keeper.h"
 #include "relay/daemon/state_file.h"
+#include "relay/exchange/exchange.h"
 #include "relay/io/loop.h"
 #include "relay/io/thread.h"
 
@@ -30,7 +31,7 @@ struct state_write {
 
 struct state {
     struct exchange *exchange;
-    struct voice voice;
+    struct event_sink events;
     struct air_keeper *air;
     struct loop_timer *timer;
     char *path;                /* NULL: there is no file */
@@ -89,12 +90,11 @@ static void *work(void *user)
 /* What the write took along is now what we know. */
 static void conclude(struct state *state, struct state_write *write)
 {
-    struct notice about = {.source = exchange_config(state->exchange)->name};
     if (write->error && write->error != state->error)
-        voice_say(&state->voice, about,
-                  "cannot save %s: %s; `state` must name a file in a folder that this user may "
-                  "write to",
-                  write->path, strerror(write->error));
+        event_raise(&state->events, (struct relay_event){.kind = &event_note}, loop_now_us(),
+                    "cannot save %s: %s; `state` must name a file in a folder that this user may "
+                    "write to",
+                    write->path, strerror(write->error));
     state->error = write->error;
     state->unsaved |= write->error != 0;
     state->write = NULL;
@@ -223,22 +223,14 @@ void state_save_now(struct state *state)
     await_write(state);
 }
 
-static void say_event(void *user, const struct relay_event *event, uint64_t now_us)
-{
-    const struct state *state = user;
-    (void)now_us;
-    voice_say(&state->voice, (struct notice){.source = exchange_config(state->exchange)->name},
-              "%s", event->text);
-}
-
-struct state *state_new(struct loop *loop, struct exchange *exchange, const struct voice *voice)
+struct state *state_new(struct loop *loop, struct exchange *exchange, struct event_sink events)
 {
     struct state *state = malloc(sizeof *state);
     if (!state)
         return NULL;
-    *state = (struct state){.exchange = exchange, .voice = *voice};
+    *state = (struct state){.exchange = exchange, .events = events};
     state->timer = loop_timer_new(loop, on_timer, state);
-    state->air = air_keeper_new(exchange, (struct event_sink){state, say_event});
+    state->air = air_keeper_new(exchange, events);
     if (state->timer && state->air)
         return state;
     state_free(state);

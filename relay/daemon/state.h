@@ -3,12 +3,13 @@
  * duty cycle is kept beside it: see air_keeper.h. */
 #pragma once
 
-#include "relay/telemetry/voice.h"
+#include "relay/event/event.h"
 
+struct exchange;
 struct loop;
 struct state;
 
-struct state *state_new(struct loop *loop, struct exchange *exchange, const struct voice *voice);
+struct state *state_new(struct loop *loop, struct exchange *exchange, struct event_sink events);
 void state_free(struct state *state); /* NULL is allowed */
 
 /* After each exchange_configure: suggests what it remembers to peers not yet heard. */
