@@ -19,7 +19,6 @@ enum { DEBUG_EVERY_FRAME = 2, WHY_SIZE = 512 };
 struct daemon {
     struct config *config;
     struct config *retired; /* kept only when a reload ran out of memory halfway */
-    struct voice voice;
     struct loop *loop;
     struct event *hangup;
     struct telemetry *telemetry;
@@ -30,14 +29,6 @@ struct daemon {
     struct endpoints *endpoints;
     struct supervisor *supervisor;
 };
-
-static void on_notice(void *user, const struct notice *notice, uint64_t now_us)
-{
-    struct daemon *daemon = user;
-    struct relay_event event = {
-        .kind = &event_note, .port = notice->port, .peer = notice->peer, .source = notice->source};
-    event_raise(&daemon->events, event, now_us, "%s", notice->text);
-}
 
 static void on_event(void *user, const struct relay_event *event, uint64_t now_us)
 {
@@ -233,7 +224,7 @@ static bool serve(struct daemon *daemon, char why[WHY_SIZE])
 
 bool daemon_run(struct config *config, struct log *log)
 {
-    struct daemon daemon = {.config = config, .voice = {&daemon, on_notice, wake}};
+    struct daemon daemon = {.config = config};
     char why[WHY_SIZE] = "out of memory or file descriptors";
     bool stopped_on_request = assemble(&daemon, log) && serve(&daemon, why);
     dismantle(&daemon);
