@@ -12,7 +12,7 @@ INSTALL ?= install
 
 VERSION := $(shell sed -n 's/.*FARWIRE_VERSION "\(.*\)"/\1/p' relay/version.h)
 DOCUMENTS := $(sort $(patsubst docs/%,%,$(wildcard docs/*.* docs/*/*.*)))
-EXAMPLES := $(sort $(wildcard conf/examples/*.conf))
+EXAMPLES := $(sort $(wildcard conf/examples/*.conf conf/monitoring/*))
 
 # Calls $(1) with each data file and the path that it is installed as.
 define each_data_file
@@ -20,6 +20,8 @@ $(call $(1),$(BUILD)/farwire.1,$(DATADIR)/man/man1/farwire.1)
 $(call $(1),$(BUILD)/farwire.conf.5,$(DATADIR)/man/man5/farwire.conf.5)
 $(call $(1),conf/system/farwire.bash,$(DATADIR)/bash-completion/completions/farwire)
 $(call $(1),conf/system/farwire.service,$(UNITDIR)/farwire.service)
+$(call $(1),conf/system/farwire-save.service,$(UNITDIR)/farwire-save.service)
+$(call $(1),conf/system/farwire-save.path,$(UNITDIR)/farwire-save.path)
 $(call $(1),conf/system/farwire.sysusers,$(SYSUSERSDIR)/farwire.conf)
 endef
 install_file = $(INSTALL) -D -m 644 $(1) "$(DESTDIR)$(2)"
@@ -41,7 +43,8 @@ install-program: $(BUILD)/farwire
 
 install: install-program man
 	$(call each_data_file,install_file)
-	sed -i 's|/usr/bin/farwire|$(BINDIR)/farwire|' "$(DESTDIR)$(UNITDIR)/farwire.service"
+	sed -i 's|/usr/bin/farwire|$(BINDIR)/farwire|' "$(DESTDIR)$(UNITDIR)/farwire.service" \
+		"$(DESTDIR)$(UNITDIR)/farwire-save.service"
 	for page in $(DOCUMENTS); do $(call install_file,docs/$$page,$(DOCDIR)/$$page) || exit; done
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DOCDIR)/examples" $(EXAMPLES)
 
@@ -49,7 +52,7 @@ uninstall:
 	rm -f "$(DESTDIR)$(BINDIR)/farwire"
 	$(call each_data_file,remove_file)
 	[ ! -d "$(DESTDIR)$(DOCDIR)" ] || { cd "$(DESTDIR)$(DOCDIR)" && \
-		rm -f $(DOCUMENTS) $(EXAMPLES:conf/%=%) && \
+		rm -f $(DOCUMENTS) $(addprefix examples/,$(notdir $(EXAMPLES))) && \
 		find "$$PWD" -depth -type d -empty -delete; }
 
 deb:

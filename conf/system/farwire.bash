@@ -6,7 +6,7 @@ _farwire_offer() {
 }
 
 _farwire_protocols() {
-    "$1" decode --help | sed -n '/^PROTOCOL is /,/\.$/p' | sed -E 's/^PROTOCOL is|\<or\>|[,.]//g'
+    "$1" decode --help | sed -nE '/^Protocols/,$s/^  ([a-z0-9-]+).*/\1/p'
 }
 
 # The names of the sections of one kind in a configuration.
@@ -28,13 +28,17 @@ _farwire() {
     # With no offer, the shell completes file names.
     COMPREPLY=()
     if [[ $word == -* ]]; then
-        _farwire_offer "--help $(grep -oE '^  (-\w|--[a-z0-9-]+)(, --[a-z0-9-]+)?' <<<"$help" | tr -d ,)"
-    elif [[ $previous == @(--at|--peer|ping) ]]; then
+        _farwire_offer "--help $(grep '^  -' <<<"$help" | grep -oE '(^ |,) (-\w|--[a-z0-9-]+)' | tr -d ,)"
+    elif [[ $previous == @(--at|--peer|--via|ping|pair|rekey) || $command == unpair && $previous != -* ]]; then
         _farwire_offer "$(_farwire_sections peer "$config")"
     elif [[ $previous == @(--port|debug) ]]; then
         _farwire_offer "$(_farwire_sections port "$config")"
     elif [[ $previous == @(--protocol|decode|poll|sim) ]]; then
         _farwire_offer "$(_farwire_protocols "$program")"
+    elif [[ $previous == --modem ]]; then
+        _farwire_offer 'tnc rnode meshcore ebyte'
+    elif [[ $command == config && $previous != -* && ${COMP_WORDS[*]:1:COMP_CWORD-1} != *\ @(show|set|unset|reset)* ]]; then
+        _farwire_offer 'show set unset reset save'
     elif [[ -z $command && $previous != @(-c|--config) ]]; then
         _farwire_offer "help $(sed -nE '/^Commands:/,/^$/s/^  (\w+).*/\1/p' <<<"$help")"
     fi

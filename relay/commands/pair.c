@@ -181,7 +181,7 @@ const struct command pair_command = {
         "  --radio-serial S      the line settings of the cable to the modem\n"
         "  --radio-flow KIND     rts-cts, if the modem holds the relay back\n"
         "\n"
-        "These set the keys of their names at both ends; farwire.conf(5) explains them:\n"
+        "These set the keys of their names at both ends, which farwire.conf(5) explains:\n"
         "  --air-rate BITS, --key-up TIME, --overhead BYTES, --mtu BYTES, --turnaround TIME\n"
         "  --duty-cycle SHARE, --max-burst TIME, --lora RATE, --frequency HZ, --power DBM\n"
         "  --callsign CALL, --init TEXT, --kiss-port N, --txdelay TIME\n"

@@ -179,13 +179,6 @@ const struct document *draft_document(const struct draft *draft)
 
 /* Loading. */
 
-static void print_error(void *user, bool is_error, const char *text)
-{
-    (void)user;
-    if (is_error)
-        fprintf(stderr, "%s\n", text);
-}
-
 const struct config *draft_config(struct draft *draft, unsigned line)
 {
     const struct draft_version *settled = draft->latest;
@@ -193,7 +186,7 @@ const struct config *draft_config(struct draft *draft, unsigned line)
         settled = settled->earlier;
     if (!draft->config)
         draft->config = config_parse(draft->path, settled->text.bytes, settled->text.size,
-                                     &(struct config_reporter){.report = print_error});
+                                     &config_error_reporter);
     if (!draft->config)
         complain(draft->complaints, line, "mend %s first", draft->path);
     return draft->config;

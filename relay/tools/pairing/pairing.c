@@ -1,15 +1,14 @@
 #include "relay/tools/pairing/pairing.h"
 
 #include "relay/config/file.h"
-#include "relay/config/path.h"
+#include "relay/config/store.h"
 #include "relay/config/values.h"
 #include "relay/tools/pairing/plan.h"
 
-#include <fcntl.h>
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <sys/file.h>
 #include <unistd.h>
 
 /* Text that is gathered now, and printed if all goes well. */
@@ -47,20 +46,16 @@ static void notes_close(struct pairing_notes *notes)
     free(notes->text);
 }
 
-/* Two runs at once would each add a site to the same old file. The folder is what is locked,
- * since the file is replaced. */
-static int lock_folder(const char *path)
+/* Changes and keys that wait beside the file go into it first, so that it shows what is in force.
+ */
+static bool lock_centre(struct pairing *pairing)
 {
-    char *absolute = path_resolve(NULL, path);
-    char *canonical = absolute ? path_canonical(absolute) : NULL;
-    char *folder = canonical ? path_folder(canonical) : NULL;
-    int descriptor = folder ? open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
-    if (descriptor >= 0)
-        flock(descriptor, LOCK_EX);
-    free(folder);
-    free(canonical);
-    free(absolute);
-    return descriptor;
+    const char *path = pairing->settings.centre_path;
+    if ((pairing->lock = store_lock(path)) < 0)
+        complain(pairing->complaints, 0, "cannot lock the folder of %s: %s", path, strerror(errno));
+    else if (access(path, R_OK) == 0 && !store_save_locked(path, NULL))
+        complain(pairing->complaints, 0, "changes that wait for %s cannot be put into it", path);
+    return !pairing->complaints->errors;
 }
 
 /* A file that is missing, empty or all comments gets a [node]. A centre with a name of its own may
@@ -108,9 +103,8 @@ struct pairing *pairing_open(const struct pairing_settings *settings, struct com
         pairing->settings.centre_path =
             access(DEFAULT_CONFIG_PATH, F_OK) == 0 ? DEFAULT_CONFIG_PATH : PAIRING_LOCAL_CENTRE;
     const char *path = pairing->settings.centre_path;
-    pairing->lock = lock_folder(path);
-    if (notes_open(&pairing->deeds, complaints) && notes_open(&pairing->advice, complaints) &&
-        (pairing->drafts = drafts_new(complaints)) &&
+    if (lock_centre(pairing) && notes_open(&pairing->deeds, complaints) &&
+        notes_open(&pairing->advice, complaints) && (pairing->drafts = drafts_new(complaints)) &&
         (pairing->centre = drafts_open(pairing->drafts, path, 0)) && start_centre(pairing))
         return pairing;
     pairing_close(pairing);

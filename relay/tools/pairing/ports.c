@@ -194,11 +194,11 @@ static bool speaks_first(const struct protocol *protocol)
     return !protocol->drops_late_replies && strcmp(protocol->name, "mdu") != 0;
 }
 
-/* Behind a master that speaks a family's form for sockets, a serial line speaks the serial form. */
+/* Behind a master that speaks Modbus TCP, a serial line speaks RTU. */
 static const struct protocol *site_protocol(const struct protocol *protocol, const char *device)
 {
-    bool is_socket = device && (!strncasecmp(device, "tcp", 3) || !strncasecmp(device, "udp", 3));
-    return protocol->pipelined && !is_socket ? protocol_of_family(protocol->family) : protocol;
+    bool is_tcp = device && !strncasecmp(device, "tcp", 3);
+    return protocol->pipelined && !is_tcp ? protocol_of_family(protocol->family) : protocol;
 }
 
 /* PEER, or PEER/PORT where the two ports differ in name. */
