@@ -19,10 +19,8 @@ static struct frame_facts inspect(struct frame frame, const struct frame_context
 {
     if (context->origin == FROM_SLAVE)
         return (struct frame_facts){0};
-    struct frame_facts facts = facts_of(
-        frame_address(frame, context->address_offset, context->address_format), frame, context);
-    facts.reply_repeats = true;
-    return facts;
+    return facts_of(frame_address(frame, context->address_offset, context->address_format), frame,
+                    context);
 }
 
 const struct protocol uni_protocol = {
