@@ -15,17 +15,6 @@ static struct request status(void)
     return (struct request){.verb = VERB_STATUS, .known_words = row_known_words()};
 }
 
-/* Returns how long it took to end, or LINK_NEVER. */
-static uint64_t await_end(struct managed_command *command, uint64_t limit_us)
-{
-    for (uint64_t waited_us = 0; waited_us <= limit_us; waited_us += MILLISECONDS(10)) {
-        if (managed_command_read(command))
-            return waited_us;
-        network_run_for(command->relay->network, MILLISECONDS(10));
-    }
-    return LINK_NEVER;
-}
-
 static bool is_watched(const struct managed_relay *relay)
 {
     return relay->management.context.monitor_count > 0;
@@ -34,7 +23,8 @@ static bool is_watched(const struct managed_relay *relay)
 static struct managed_command *watch_site(struct managed_pair *pair)
 {
     struct managed_command *command = managed_command_new(&pair->centre, "site", &monitor);
-    REQUIRE(await_end(command, SECONDS(10)) == LINK_NEVER && command->records[RECORD_WATCHING]);
+    REQUIRE(managed_command_await(command, SECONDS(10)) == LINK_NEVER &&
+            command->records[RECORD_WATCHING]);
     return command;
 }
 
@@ -60,7 +50,7 @@ TEST(a_remote_status_crosses_a_slow_radio_in_few_bytes)
         poll_for(pair, SECONDS(5));
         uint64_t before = pair->site.tap->bytes_sent;
         struct managed_command *command = managed_command_new(&pair->centre, "site", &request);
-        uint64_t took_us = await_end(command, MINUTES(1));
+        uint64_t took_us = managed_command_await(command, MINUTES(1));
         uint64_t sent = pair->site.tap->bytes_sent - before;
         CHECK(took_us < SECONDS(12) && sent < 800,
               "seed %" PRIu64 ": %" PRIu64 " us, %" PRIu64 " B", seed, took_us, sent);
@@ -77,7 +67,7 @@ TEST(a_remote_status_is_whole_on_a_lossy_link)
         struct request request = status();
         pair->site.tap->faults.loss = 0.2;
         struct managed_command *command = managed_command_new(&pair->centre, "site", &request);
-        await_end(command, MINUTES(1));
+        managed_command_await(command, MINUTES(1));
         CHECK(command->records[RECORD_ROW] == 4 && !command->lost && !command->outcome,
               "seed %" PRIu64 ": %s", seed, command->last_words);
         managed_command_free(command);
@@ -93,7 +83,8 @@ TEST(a_remote_monitor_yields_to_polls_and_counts_what_it_loses)
         uint64_t alone = poll_for(pair, MINUTES(10));
         struct managed_command *command = watch_site(pair);
         uint64_t watched = poll_for(pair, MINUTES(10));
-        CU_ASSERT(await_end(command, MINUTES(10)) == LINK_NEVER);
+        CHECK(managed_command_await(command, MINUTES(10)) == LINK_NEVER, "%u bit/s: %s",
+              (unsigned)rates[i], command->last_words);
         CHECK(watched * 100 >= alone * 75, "%u bit/s: %" PRIu64 " polls, %" PRIu64 " unwatched",
               (unsigned)rates[i], watched, alone);
         CU_ASSERT(command->records[RECORD_FRAME] > 0);
@@ -111,7 +102,7 @@ TEST(a_remote_monitor_shows_every_frame_where_the_radio_has_room)
         managed_pair_poll(pair, number);
         network_run_for(pair->network, SECONDS(5));
     }
-    CU_ASSERT(await_end(command, SECONDS(5)) == LINK_NEVER);
+    CU_ASSERT(managed_command_await(command, SECONDS(5)) == LINK_NEVER);
     CHECK(command->records[RECORD_FRAME] == 200, "%" PRIu64 " frames",
           command->records[RECORD_FRAME]);
     CU_ASSERT(pair->centre.frames_written == 100);
@@ -125,7 +116,7 @@ TEST(a_remote_monitor_lasts_while_its_viewer_does_and_then_all_is_quiet)
     struct managed_command *command = watch_site(pair);
     network_run_for(pair->network, MINUTES(60));
     uint64_t polls = poll_for(pair, SECONDS(1));
-    CU_ASSERT(await_end(command, SECONDS(1)) == LINK_NEVER);
+    CU_ASSERT(managed_command_await(command, SECONDS(1)) == LINK_NEVER);
     CU_ASSERT(command->records[RECORD_FRAME] == 2 * polls && !command->lost);
 
     managed_command_free(command);
@@ -141,14 +132,14 @@ TEST(both_ends_give_up_when_the_link_stays_down_for_a_lease)
     struct managed_pair *pair = managed_pair_new(1, UDP);
     struct managed_command *command = watch_site(pair);
     pair->site.tap->faults.loss = 1;
-    CU_ASSERT(await_end(command, SECONDS(16)) != LINK_NEVER);
+    CU_ASSERT(managed_command_await(command, SECONDS(16)) != LINK_NEVER);
     CU_ASSERT(command->outcome == OUTCOME_FAILED && strstr(command->last_words, "nothing from"));
     network_run_for(pair->network, SECONDS(5));
     CU_ASSERT_FALSE(is_watched(&pair->site));
     managed_command_free(command);
 
     command = managed_command_new(&pair->centre, "site", &monitor);
-    CU_ASSERT(await_end(command, SECONDS(6)) != LINK_NEVER);
+    CU_ASSERT(managed_command_await(command, SECONDS(6)) != LINK_NEVER);
     CU_ASSERT_PTR_NOT_NULL(strstr(command->last_words, "site does not answer"));
     managed_command_free(command);
     pair->site.tap->faults.loss = 0;
@@ -161,7 +152,7 @@ static void expect_refusal(struct managed_relay *relay, const char *at, struct r
                            const char *words)
 {
     struct managed_command *command = managed_command_new(relay, at, &request);
-    await_end(command, SECONDS(1));
+    managed_command_await(command, SECONDS(1));
     CHECK(command->outcome != OUTCOME_DONE && strstr(command->last_words, words), "got \"%s\"",
           command->last_words);
     CU_ASSERT(command->records[RECORD_ROW] + command->records[RECORD_COMPLAINT] == 0);
