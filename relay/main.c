@@ -11,6 +11,7 @@
 
 extern const struct command demo_command;
 extern const struct command pair_command;
+extern const struct command unpair_command;
 extern const struct command keygen_command;
 extern const struct command check_command;
 extern const struct command run_command;
@@ -31,6 +32,7 @@ static const struct command *const commands[] = {
     /* Setting up. */
     &demo_command,
     &pair_command,
+    &unpair_command,
     &keygen_command,
     &check_command,
     /* Looking into a running relay. */
