@@ -10,8 +10,11 @@ struct captured_frame {
     bool outbound;
     struct frame frame;
     const char *comment;
+    const struct protocol *protocol; /* the interface's; NULL: not known */
+    const struct frame_context *context;
+    bool is_valid;
 };
 
 bool capture_begin(int fd);
-bool capture_interface(int fd, const char *name, const char *description);
+bool capture_interface(int fd, const char *name, const char *protocol);
 bool capture_frame(int fd, const struct captured_frame *captured);

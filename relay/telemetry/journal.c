@@ -6,7 +6,6 @@
 #include "relay/io/wall_clock.h"
 #include "relay/render/render.h"
 #include "relay/render/safe_text.h"
-#include "relay/telemetry/fold.h"
 
 #include <sodium.h>
 #include <stdlib.h>
@@ -25,7 +24,7 @@ struct journal {
     struct device *console; /* the service port, or NULL */
     const char *console_newline;
     struct loop_timer *timer;
-    struct fold log_fold, console_fold;
+    struct log_limit *log_limit, *console_limit;
 };
 
 /* Returns the length, which leaves room for a line's end. */
@@ -57,37 +56,20 @@ static void to_console(void *user, const char *source, const char *text)
     device_write(journal->console, DEVICE_ALL_CLIENTS, (const uint8_t *)line, size);
 }
 
-static void emit_counts(struct journal *journal, uint64_t now_us)
+static void emit_counts(void *user)
 {
-    uint64_t log_us = fold_run(&journal->log_fold, now_us);
-    uint64_t console_us = fold_run(&journal->console_fold, now_us);
+    struct journal *journal = user;
+    uint64_t log_us = log_limit_run(journal->log_limit, loop_now_us());
+    uint64_t console_us = log_limit_run(journal->console_limit, loop_now_us());
     loop_timer_set(journal->timer, min_u64(log_us, console_us));
 }
 
-static void on_timer(void *journal)
+void journal_write(struct journal *journal, struct log_message message)
 {
-    emit_counts(journal, loop_now_us());
-}
-
-void journal_event(struct journal *journal, const struct relay_event *event, uint64_t now_us)
-{
-    bool is_detail = event->kind->role == EVENT_DETAIL;
-    if (is_detail && event->muted)
-        return;
-    fold_add(&journal->log_fold, event->source, event->text, is_detail, now_us);
+    log_limit_add(journal->log_limit, message, loop_now_us());
     if (journal->console)
-        fold_add(&journal->console_fold, event->source, event->text, is_detail, now_us);
-    emit_counts(journal, now_us);
-}
-
-void journal_notice(struct journal *journal, const struct notice *notice, uint64_t now_us)
-{
-    struct relay_event event = {.kind =
-                                    notice->level == NOTICE_PROBLEM ? &event_detail : &event_note,
-                                .muted = notice->debug < 1,
-                                .source = notice->source,
-                                .text = notice->text};
-    journal_event(journal, &event, now_us);
+        log_limit_add(journal->console_limit, message, loop_now_us());
+    emit_counts(journal);
 }
 
 void journal_traffic(struct journal *journal, const struct traffic *traffic,
@@ -98,7 +80,9 @@ void journal_traffic(struct journal *journal, const struct traffic *traffic,
     struct frame frame = traffic->frame;
     description_make(&description, traffic->port->protocol, frame, &traffic->context, dialogue);
     report_line(&description, meaning, sizeof meaning);
-    sodium_bin2hex(hex, sizeof hex, frame.bytes, (size_t)min_u64(frame.size, HEX_BYTES));
+    uint8_t concealed[PROTOCOL_MAX_FRAME + PROTOCOL_SLACK];
+    size_t size = protocol_conceal(traffic->port->protocol, frame, concealed, sizeof concealed);
+    sodium_bin2hex(hex, sizeof hex, concealed, (size_t)min_u64(size, HEX_BYTES));
     const char *preposition = traffic->written ? " from " : " for ";
     snprintf(text, sizeof text, "%s%s%s: %s [%s%s]", traffic->written ? "wrote" : "read",
              traffic->peer ? preposition : "", traffic->peer ? traffic->peer->name : "", meaning,
@@ -152,51 +136,43 @@ static bool stderr_is_systemd_journal(void)
     return strcmp(stream, ours) == 0;
 }
 
-struct journal *journal_open(struct loop *loop, struct log *log, struct event_sink events)
+struct journal *journal_new(struct loop *loop, struct log *log, struct event_sink events)
 {
     struct journal *journal = calloc(1, sizeof *journal);
-    if (!journal || !(journal->timer = loop_timer_new(loop, on_timer, journal))) {
-        free(journal);
+    if (!journal)
         return NULL;
-    }
-    journal->loop = loop;
-    journal->log = log;
-    journal->events = events;
-    journal->log_has_clock = stderr_is_systemd_journal();
     /* The log is kept for years; at the service port someone is watching now. */
-    journal->log_fold.rules = (struct fold_rules){
-        .burst = 5,
-        .quiet_us = SECONDS(60),
-        .longest_pause_us = SECONDS(600),
-        .user = journal,
-        .emit = to_log,
+    struct log_limit_rules for_log = {.burst = 5,
+                                      .quiet_us = SECONDS(60),
+                                      .longest_pause_us = SECONDS(600),
+                                      .user = journal,
+                                      .emit = to_log};
+    struct log_limit_rules for_console = {.burst = 50,
+                                          .quiet_us = SECONDS(1),
+                                          .longest_pause_us = SECONDS(1),
+                                          .user = journal,
+                                          .emit = to_console};
+    *journal = (struct journal){
+        .loop = loop,
+        .log = log,
+        .events = events,
+        .log_has_clock = stderr_is_systemd_journal(),
+        .timer = loop_timer_new(loop, emit_counts, journal),
+        .log_limit = log_limit_new(&for_log),
+        .console_limit = log_limit_new(&for_console),
     };
-    journal->console_fold.rules = (struct fold_rules){
-        .burst = 50,
-        .quiet_us = SECONDS(1),
-        .longest_pause_us = SECONDS(1),
-        .user = journal,
-        .emit = to_console,
-    };
-    return journal;
-}
-
-static void to_voice(void *user, const struct relay_event *event, uint64_t now_us)
-{
-    (void)now_us;
-    voice_say(user, (struct notice){.source = "farwire"}, "%s", event->text);
-}
-
-struct journal *journal_new(struct loop *loop, struct log *log, const struct voice *voice)
-{
-    return journal_open(loop, log, (struct event_sink){(void *)voice, to_voice});
+    if (journal->timer && journal->log_limit && journal->console_limit)
+        return journal;
+    journal_free(journal);
+    return NULL;
 }
 
 void journal_free(struct journal *journal)
 {
     if (!journal)
         return;
-    emit_counts(journal, FOLD_NEVER);
+    log_limit_free(journal->log_limit);
+    log_limit_free(journal->console_limit);
     device_free(journal->console);
     loop_timer_free(journal->timer);
     free(journal);

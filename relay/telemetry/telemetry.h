@@ -6,8 +6,10 @@
 #include "relay/event/event.h"
 #include "relay/exchange/exchange.h"
 #include "relay/telemetry/log.h"
+#include "relay/telemetry/versions.h"
 
 struct dialogue;
+struct faults;
 struct loop;
 struct telemetry;
 
@@ -17,6 +19,10 @@ void telemetry_free(struct telemetry *telemetry);                    /* NULL is 
 struct event_sink telemetry_sink(struct telemetry *telemetry);
 /* Replaces the subscriber; all zero ends the subscription. Its events always have a `source`. */
 void telemetry_subscribe(struct telemetry *telemetry, struct event_sink subscriber);
+
+/* These two return NULL for NULL. */
+struct peer_versions *telemetry_versions(struct telemetry *telemetry);
+const struct faults *telemetry_faults(const struct telemetry *telemetry);
 
 /* Call before exchange_configure, with a configuration that lives until the next call. False when
  * memory runs out. */

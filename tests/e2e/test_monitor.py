@@ -12,7 +12,7 @@ from frames import mdu, sign_poll, umb_read, umb_reading
 from rig import FARWIRE, LOOPBACK, PATIENCE_S, RigTest, new_key, wait_until
 
 
-class Monitor(RigTest):
+class MonitorTest(RigTest):
     def watch(self, relay, *words, stdout=subprocess.PIPE):
         """Returns the process, once it is watching, with its output as `lines`."""
         env = {**os.environ, "TERM": "xterm", "NO_COLOR": ""}
@@ -23,6 +23,8 @@ class Monitor(RigTest):
         monitor.lines = monitor.stdout and self.end(os.dup(monitor.stdout.fileno()))
         return monitor
 
+
+class Monitor(MonitorTest):
     def test_shows_decoded_frames_among_service_messages(self):
         path = self.path("umb")
         self.start()

@@ -63,8 +63,8 @@ class Status(RigTest):
         self.start()
         path.master.send(umb_read())
         for relay in path.centre, path.site:
-            self.expect_cause(relay, "ports", "md30")
-            self.assertRegex(causes(relay, "ports"), "mismatch.*umb")
+            self.expect_cause(relay, "peers", "md30")
+            self.assertRegex(causes(relay, "peers"), "mismatch.*umb")
         self.expect_cause(path.centre, "slaves", "because site refuses the requests")
 
     def test_points_at_a_silent_slave(self):

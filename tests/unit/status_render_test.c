@@ -98,7 +98,7 @@ TEST(text_leaves_out_what_is_unknown_or_empty)
     expect_text(out, "peer {id}[x]: up, id 12, on wan\n"
                      "  last heard: 1 h 2 min ago\n"
                      "  round trip: 41.2 ms, loss 2.5%, 0 retries\n"
-                     "  bytes saved: -30 B of 2.0 KiB\n"
+
                      "  drops: expired 2\n"
                      "  ! a cause\n");
 }

@@ -3,7 +3,8 @@
 #include "link/base/units.h"
 #include "relay/exchange/stats.h"
 #include "relay/io/address.h"
-#include "relay/management/status/causes.h"
+#include "relay/telemetry/diagnosis.h"
+#include "relay/telemetry/telemetry.h"
 #include "relay/version.h"
 
 #include <stdio.h>
@@ -11,12 +12,13 @@
 enum { REQUEST_SHOWN = 32 };
 
 struct gathering {
-    const struct desk *desk;
+    const struct management_context *context;
     const struct exchange *exchange;
     const struct config *config;
     struct status_cursor *cursor;
     struct row *row;
     uint64_t now_us;
+    struct diagnosis *diagnosis; /* NULL: only figures are wanted */
 };
 
 static void add_state(struct row *row, bool up)
@@ -24,10 +26,10 @@ static void add_state(struct row *row, bool up)
     row_add_text(row, "state", up ? "up" : "down");
 }
 
-static void add_ms(struct row *row, const char *key, uint32_t duration_us)
+static void add_unless_zero(struct row *row, const char *key, uint64_t number, uint8_t decimals)
 {
-    if (duration_us)
-        row_add_number(row, key, duration_us, 3);
+    if (number)
+        row_add_number(row, key, (int64_t)number, decimals);
     else
         row_add_unknown(row, key);
 }
@@ -55,12 +57,16 @@ static void add_link_drops(struct row *row, const uint64_t drops[LINK_DROP_COUNT
     row_close(row);
 }
 
-/* Opens the list of causes, unless only figures are wanted. */
-static bool wants_causes(const struct gathering *it)
+static void add_findings(struct row *row, const struct diagnosis *diagnosis)
 {
-    if (!it->cursor->figures_only)
-        row_open(it->row, "likely_causes", CELL_LIST);
-    return !it->cursor->figures_only;
+    const struct finding *end = diagnosis->findings + diagnosis->count;
+    row_open(row, "faults", CELL_LIST);
+    for (const struct finding *each = diagnosis->findings; each < end; each++)
+        row_add_text(row, "", each->kind);
+    row_open(row, "likely_causes", CELL_LIST);
+    for (const struct finding *each = diagnosis->findings; each < end; each++)
+        row_add_text(row, "", each->text);
+    row_close(row);
 }
 
 static void gather_node(const struct gathering *it)
@@ -68,10 +74,13 @@ static void gather_node(const struct gathering *it)
     row_add_text(it->row, "node", it->config->name);
     row_add_count(it->row, "id", it->config->id);
     row_add_text(it->row, "version", FARWIRE_VERSION);
-    add_age(it, "uptime_s", it->desk->started_us);
+    add_age(it, "uptime_s", it->context->started_us);
     row_add_flag(it->row, "repeater", it->config->repeater);
-    if (it->cursor->history)
-        row_add_count(it->row, "recent_period_s", HISTORY_PERIOD_S);
+    row_add_flag(it->row, "history", it->config->history_path != NULL);
+    if (it->cursor->recent)
+        row_add_count(it->row, "recent_period_s", RECENT_PERIOD_S);
+    if (it->diagnosis)
+        add_findings(it->row, diagnose_relay(it->diagnosis));
 }
 
 static const char *join_endpoint(char *text, size_t capacity, const char *host, uint16_t port)
@@ -82,8 +91,10 @@ static const char *join_endpoint(char *text, size_t capacity, const char *host, 
 
 static void gather_link(const struct gathering *it, const struct link_config *link)
 {
-    static const char *const kinds[] = {
-        [LINK_DATAGRAM] = "udp", [LINK_KISS] = "kiss", [LINK_STREAM] = "stream"};
+    static const char *const kinds[] = {[LINK_DATAGRAM] = "udp",
+                                        [LINK_KISS] = "kiss",
+                                        [LINK_STREAM] = "stream",
+                                        [LINK_TCP] = "tcp"};
     struct link_medium_status status =
         link_medium_status(exchange_medium(it->exchange, link), it->now_us);
     struct row *row = it->row;
@@ -91,19 +102,23 @@ static void gather_link(const struct gathering *it, const struct link_config *li
     row_add_text(row, "name", link->name);
     add_state(row, status.up);
     row_add_text(row, "kind", kinds[link->medium.framing]);
+    const struct host_port *address = link->udp.host   ? &link->udp
+                                      : link->tcp.host ? &link->tcp
+                                                       : &link->tcp_listen;
     row_add_text(row, "device",
-                 link->udp.host
-                     ? join_endpoint(endpoint, sizeof endpoint, link->udp.host, link->udp.port)
+                 address->host
+                     ? join_endpoint(endpoint, sizeof endpoint, address->host, address->port)
                      : link->radio.text);
     row_add_count(row, "packets_in", status.packets_in);
     row_add_count(row, "packets_out", status.packets_out);
     row_add_count(row, "bytes_in", status.bytes_in);
     row_add_count(row, "bytes_out", status.bytes_out);
+    row_add_count(row, "ip_bytes", status.ip_bytes_in + status.ip_bytes_out);
     add_seconds(row, "air_used_s", link->medium.air_rate_bps ? status.air_used_us : LINK_NEVER);
     add_seconds(row, "air_left_s", link->medium.air_rate_bps ? status.air_left_us : LINK_NEVER);
     add_link_drops(row, status.drops, true);
-    if (wants_causes(it))
-        causes_of_link(row, link, &status, it->desk->host.link_trouble(it->desk->host.user, link));
+    if (it->diagnosis)
+        add_findings(row, diagnose_link(it->diagnosis, link));
 }
 
 static void gather_port(const struct gathering *it, const struct port_config *port)
@@ -121,7 +136,7 @@ static void gather_port(const struct gathering *it, const struct port_config *po
     row_add_count(row, "frames_out", stats->frames_out);
     row_add_count(row, "bytes_in", stats->bytes_in);
     row_add_count(row, "bytes_out", stats->bytes_out);
-    row_add_count(row, "noise_bytes", sub_saturating(stats->bytes_in, stats->good_bytes));
+    row_add_count(row, "noise_bytes", stats->noise_bytes);
     row_add_count(row, "mirror_hits", stats->mirror_hits);
     row_add_count(row, "mirror_misses", stats->mirror_misses);
     row_add_count(row, "mirror_polls", stats->mirror_polls);
@@ -129,19 +144,17 @@ static void gather_port(const struct gathering *it, const struct port_config *po
     for (unsigned drop = 0; drop < PORT_DROP_COUNT; drop++)
         row_add_count(row, port_drop_name(drop), stats->drops[drop]);
     row_close(row);
-    if (wants_causes(it))
-        causes_of_port(row, port, stats, it->desk->host.port_trouble(it->desk->host.user, port));
+    if (it->diagnosis)
+        add_findings(row, diagnose_port(it->diagnosis, port));
 }
 
-static const struct peer_config *add_whereabouts(const struct gathering *it,
-                                                 const struct port_config *port, uint32_t address,
-                                                 uint16_t peer_id)
+static void add_whereabouts(const struct gathering *it, const struct port_config *port,
+                            uint32_t address, uint16_t peer_id)
 {
     const struct peer_config *peer = exchange_peer_with_id(it->exchange, peer_id);
     row_add_text(it->row, "port", port->name);
     row_add_count(it->row, "address", address);
     row_add_text(it->row, "peer", peer ? peer->name : NULL);
-    return peer;
 }
 
 static bool gather_slave(const struct gathering *it, const struct port_config *port)
@@ -150,16 +163,15 @@ static bool gather_slave(const struct gathering *it, const struct port_config *p
         exchange_slave_stats(exchange_port(it->exchange, port), it->cursor->inner++);
     if (!stats)
         return false;
-    const struct peer_config *peer = add_whereabouts(it, port, stats->address, stats->peer_id);
+    add_whereabouts(it, port, stats->address, stats->peer_id);
     row_add_count(it->row, "polls", stats->polls);
     row_add_count(it->row, "answers", stats->answers);
     row_add_count(it->row, "timeouts", stats->timeouts);
     row_add_count(it->row, "late", stats->late);
-    add_ms(it->row, "reply_ms", stats->reply_us);
+    add_unless_zero(it->row, "reply_ms", stats->reply_us, 3);
     add_age(it, "last_answer_s", stats->last_answer_us);
-    if (wants_causes(it))
-        causes_of_slave(it->row, port, stats, peer,
-                        peer && link_peer_status(exchange_peer(it->exchange, peer)).up);
+    if (it->diagnosis)
+        add_findings(it->row, diagnose_slave(it->diagnosis, port, stats));
     return true;
 }
 
@@ -170,8 +182,10 @@ static bool gather_mirrored(const struct gathering *it, const struct port_config
                                 it->now_us))
         return false;
     char hex[2 * REQUEST_SHOWN + 1] = "";
-    for (size_t i = 0; i < stats.request.size && i < REQUEST_SHOWN; i++)
-        snprintf(hex + 2 * i, 3, "%02X", stats.request.bytes[i]);
+    uint8_t concealed[PROTOCOL_MAX_FRAME + PROTOCOL_SLACK];
+    size_t size = protocol_conceal(port->protocol, stats.request, concealed, sizeof concealed);
+    for (size_t i = 0; i < size && i < REQUEST_SHOWN; i++)
+        snprintf(hex + 2 * i, 3, "%02X", concealed[i]);
     add_whereabouts(it, port, stats.address, stats.peer_id);
     row_add_text(it->row, "request", hex);
     row_add_count(it->row, "hits", stats.hits);
@@ -192,6 +206,7 @@ static void add_peer_counters(struct row *row, const struct peer_config *peer,
     row_add_count(row, "packets_out", link->packets_out);
     row_add_count(row, "bytes_in", link->bytes_in);
     row_add_count(row, "bytes_out", link->bytes_out);
+    row_add_count(row, "ip_bytes", link->ip_bytes_in + link->ip_bytes_out);
     row_add_count(row, "frame_bytes", frame_bytes);
     /* Packets are counted by neighbour, so behind a repeater the two figures do not compare. */
     if (peer->via)
@@ -202,12 +217,33 @@ static void add_peer_counters(struct row *row, const struct peer_config *peer,
     add_link_drops(row, link->drops, false);
 }
 
+static void add_versions(const struct gathering *it, const struct link_peer_status *status)
+{
+    row_add_text(it->row, "version",
+                 peer_version(telemetry_versions(it->context->host.telemetry), status));
+    add_unless_zero(it->row, "wire_version", status->wire_version, 0);
+    row_open(it->row, "warnings", CELL_LIST);
+    if (status->wire_version == 1)
+        row_add_text(it->row, "",
+                     "it speaks wire version 1, which lacks some defences: upgrade it, and then "
+                     "set \"min-wire-version = 2\"");
+    row_close(it->row);
+}
+
+static void add_links(struct row *row, const struct peer_config *peer)
+{
+    row_open(row, "links", CELL_LIST);
+    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++)
+        row_add_text(row, "", peer->links[i]->name);
+    row_close(row);
+}
+
 static void gather_peer(const struct gathering *it, const struct peer_config *peer)
 {
     const struct link_peer *running = exchange_peer(it->exchange, peer);
     struct link_peer_status status = link_peer_status(running);
-    const struct link_config *link = desk_link_in_use(it->exchange, peer);
-    const struct link_address *address = link && link->udp.host && !it->cursor->figures_only
+    const struct link_config *link = peer_link_in_use(it->exchange, peer);
+    const struct link_address *address = link && !link_is_radio(link) && !it->cursor->figures_only
                                              ? link_peer_address(running, status.medium)
                                              : NULL;
     struct row *row = it->row;
@@ -216,16 +252,23 @@ static void gather_peer(const struct gathering *it, const struct peer_config *pe
     add_state(row, status.up);
     row_add_count(row, "id", peer->id);
     row_add_text(row, "link", link ? link->name : NULL);
+    row_add_flag(row, "on_backup_link", status.up && link && link != peer->links[0]);
     row_add_text(row, "via", peer->via ? peer->via->name : NULL);
     row_add_text(row, "endpoint", address ? address_text(address, endpoint) : NULL);
     add_age(it, "last_heard_s", status.last_heard_us);
-    add_ms(row, "rtt_ms", status.rtt_us);
+    add_unless_zero(row, "rtt_ms", status.rtt_us, 3);
+    add_unless_zero(row, "jitter_ms", status.jitter_us, 3);
+    add_unless_zero(row, "path_mtu", status.path_mtu, 0);
+    add_unless_zero(row, "keepalive_s", status.keepalive_us / 1000, 3);
+    add_unless_zero(row, "rate_limit_bps", status.rate_limit_bps, 0);
     row_add_number(row, "loss_percent", status.loss_ppm / 100, 2);
+    add_links(row, peer);
+    add_versions(it, &status);
     add_peer_counters(row, peer, &status.counters, exchange_peer_stats(it->exchange, peer));
-    if (wants_causes(it))
-        causes_of_peer(row, it->exchange, peer, link, it->now_us);
-    if (it->cursor->history)
-        history_report(it->cursor->history, it->cursor->index, row, it->now_us);
+    if (it->diagnosis)
+        add_findings(row, diagnose_peer(it->diagnosis, peer));
+    if (it->cursor->recent)
+        recent_report(it->cursor->recent, it->cursor->index, row, it->now_us);
 }
 
 static size_t section_count(const struct config *config, enum row_kind kind)
@@ -259,11 +302,19 @@ static bool gather(const struct gathering *it)
     return true;
 }
 
-bool status_next_row(const struct desk *desk, struct status_cursor *cursor, struct row *row,
-                     uint64_t now_us)
+bool status_next_row(const struct management_context *context, struct status_cursor *cursor,
+                     struct row *row, uint64_t now_us)
 {
-    struct gathering it = {desk, desk->exchange, exchange_config(desk->exchange), cursor,
-                           row,  now_us};
+    struct diagnosis diagnosis;
+    diagnosis_init(&diagnosis, context->exchange, telemetry_faults(context->host.telemetry),
+                   now_us);
+    struct gathering it = {context,
+                           context->exchange,
+                           exchange_config(context->exchange),
+                           cursor,
+                           row,
+                           now_us,
+                           cursor->figures_only ? NULL : &diagnosis};
     for (; cursor->kind < ROW_KIND_COUNT; cursor->kind++, cursor->index = cursor->inner = 0)
         for (; cursor->index < section_count(it.config, cursor->kind);
              cursor->index++, cursor->inner = 0)

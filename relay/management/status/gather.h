@@ -1,18 +1,18 @@
 /* Makes the rows of the status report from the running relay, each in constant time. */
 #pragma once
 
-#include "relay/management/desk.h"
-#include "relay/management/status/history.h"
+#include "relay/management/context.h"
+#include "relay/management/status/recent.h"
 
 /* All zero is the start. A reload between two rows does no harm, but it shifts the rest. */
 struct status_cursor {
     enum row_kind kind;
-    size_t index;                  /* of the link, port or peer */
-    size_t inner;                  /* of the port's slave or mirrored request */
-    const struct history *history; /* set it to have each peer's history too */
-    bool figures_only;             /* set it to spare the words */
+    size_t index;                /* of the link, port or peer */
+    size_t inner;                /* of the port's slave or mirrored request */
+    const struct recent *recent; /* set it to have each peer's recent polls too */
+    bool figures_only;           /* set it to spare the words */
 };
 
 /* False after the last row. */
-bool status_next_row(const struct desk *desk, struct status_cursor *cursor, struct row *row,
-                     uint64_t now_us);
+bool status_next_row(const struct management_context *context, struct status_cursor *cursor,
+                     struct row *row, uint64_t now_us);

@@ -4,9 +4,12 @@
 #include <event2/buffer.h>
 #include <inttypes.h>
 
+#define FAULT_HELP "A fault that is open, by kind; always 1."
+
 static const struct metric metrics[] = {
     {ROW_NODE, "info", "version", "The relay's name and version; always 1."},
     {ROW_NODE, "uptime_seconds", "uptime_s", "Time since the relay started."},
+    {ROW_NODE, "fault", "faults", FAULT_HELP},
 
     {ROW_LINK, "link_up", "state", "Whether the link's socket or modem is open."},
     {ROW_LINK, "link_received_packets_total", "packets_in", "Packets received."},
@@ -15,6 +18,7 @@ static const struct metric metrics[] = {
     {ROW_LINK, "link_sent_bytes_total", "bytes_out", "Bytes sent."},
     {ROW_LINK, "link_air_used_seconds", "air_used_s", "Air time used in the last hour."},
     {ROW_LINK, "link_air_left_seconds", "air_left_s", "Air time that the duty cycle still allows."},
+    {ROW_LINK, "link_fault", "faults", FAULT_HELP},
     {ROW_LINK, "link_drops_total", "drops", "Packets and messages lost, by cause."},
 
     {ROW_PORT, "port_up", "state", "Whether the port's device is open or listening."},
@@ -24,6 +28,7 @@ static const struct metric metrics[] = {
     {ROW_PORT, "port_mirror_hits_total", "mirror_hits", "Requests answered from the mirror."},
     {ROW_PORT, "port_mirror_misses_total", "mirror_misses", "Mirrored requests that travelled."},
     {ROW_PORT, "port_mirror_polls_total", "mirror_polls", "Requests repeated for a mirror."},
+    {ROW_PORT, "port_fault", "faults", FAULT_HELP},
     {ROW_PORT, "port_drops_total", "drops", "Frames lost, by cause."},
 
     {ROW_SLAVE, "slave_polls_total", "polls", "Requests to the slave."},
@@ -31,8 +36,13 @@ static const struct metric metrics[] = {
     {ROW_SLAVE, "slave_timeouts_total", "timeouts", "Requests that it did not answer."},
     {ROW_SLAVE, "slave_late_replies_total", "late", "Replies after the master's next request."},
     {ROW_SLAVE, "slave_reply_seconds", "reply_ms", "Smoothed time from request to reply."},
+    {ROW_SLAVE, "slave_fault", "faults", FAULT_HELP},
 
     {ROW_PEER, "peer_up", "state", "Whether the peer has authenticated and still answers."},
+    {ROW_PEER, "peer_info", "version", "The version of its software; always 1."},
+    {ROW_PEER, "peer_wire_version", "wire_version", "The version of the link that it speaks."},
+    {ROW_PEER, "peer_on_backup_link", "on_backup_link",
+     "Whether it is up on any but its first link."},
     {ROW_PEER, "peer_last_heard_seconds", "last_heard_s", "Time since its latest packet."},
     {ROW_PEER, "peer_rtt_seconds", "rtt_ms", "Smoothed round trip."},
     {ROW_PEER, "peer_loss_ratio", "loss_percent", "Share of recent tries that went unanswered."},
@@ -43,7 +53,9 @@ static const struct metric metrics[] = {
     {ROW_PEER, "peer_timeouts_total", "timeouts", "Requests that its slaves did not answer."},
     {ROW_PEER, "peer_received_bytes_total", "bytes_in", "Bytes received from it on the link."},
     {ROW_PEER, "peer_sent_bytes_total", "bytes_out", "Bytes sent to it on the link."},
+    {ROW_PEER, "peer_ip_bytes_total", "ip_bytes", "Bytes both ways, with IP headers."},
     {ROW_PEER, "peer_frame_bytes_total", "frame_bytes", "Bytes of its frames, as on a cable."},
+    {ROW_PEER, "peer_fault", "faults", FAULT_HELP},
     {ROW_PEER, "peer_drops_total", "drops", "Packets and messages lost, by cause."},
 };
 
@@ -115,9 +127,19 @@ void status_metric_row(const struct metric *metric, const struct row *row, struc
             put_label(out, ',', "cause", cell->key);
             put_value(metric, cell, out);
         }
+    } else if (cell && cell->type == CELL_LIST) {
+        while ((cell = row_next_member(row, cell))) {
+            put_series(metric, row, out);
+            const struct cell *site =
+                row_find(row, "peer"); /* lets an alert spare a dead site's slaves */
+            if (site)
+                put_label(out, ',', "peer", site->text);
+            put_label(out, ',', "kind", cell->text);
+            evbuffer_add_printf(out, "} 1\n");
+        }
     } else if (cell) {
         put_series(metric, row, out);
-        if (cell->type == CELL_NUMBER) {
+        if (cell->type == CELL_NUMBER || cell->type == CELL_FLAG) {
             put_value(metric, cell, out);
         } else if (strcmp(cell->key, "state") == 0) {
             evbuffer_add_printf(out, "} %d\n", strcmp(cell->text, "up") == 0);

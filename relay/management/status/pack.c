@@ -25,6 +25,11 @@ static const char *const words[] = {
     "header_checksum", "checksum", "format", "incomplete", "no_route", "no_master", "late_reply",
     "peer_restarted", "port_down", "write_failed", "not_allowed", "wrong_peer", "mismatch",
     "refused", "interrupted", "unusable",
+    /* The released relay knows those above. */
+    "faults", "warnings", "history", "tcp", "ip_bytes", "links", "on_backup_link", "wire_version",
+    "jitter_ms", "path_mtu", "keepalive_s", "rate_limit_bps", "rssi_dbm", "snr_db", "far_rssi_dbm",
+    "far_snr_db", "air_s", "air_percent", "load_percent", "offered_percent", "parity_errors",
+    "framing_errors",
 };
 // clang-format on
 
@@ -56,7 +61,6 @@ static const char *get_word(struct wire_reader *reader, struct row *row)
 /* Small numbers of either sign are short. Those beyond a varint's 56 bits stay at the limit. */
 static uint64_t fold_sign(int64_t number)
 {
-
     uint64_t size = number < 0 ? ~(uint64_t)number : (uint64_t)number;
     return min_u64(size, (UINT64_C(1) << 55) - 1) << 1 | (number < 0);
 }

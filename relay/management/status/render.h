@@ -9,7 +9,8 @@ struct evbuffer;
 struct rendering {
     enum row_kind kind; /* of the latest row */
     size_t rows;        /* of that kind, so far */
-    bool colour;        /* text only */
+    bool colour;        /* text only, as is the next */
+    bool in_list;       /* the latest row was one line of a list */
 };
 
 /* Rows must come in the order of their kinds, after one ROW_NODE. False for one that does not, or
@@ -18,6 +19,11 @@ bool status_json_row(struct rendering *rendering, const struct row *row, struct 
 void status_json_end(struct rendering *rendering, struct evbuffer *out);
 
 void status_text_row(struct rendering *rendering, const struct row *row, struct evbuffer *out);
+/* A healthy link, port or peer on one line. */
+void status_text_line(struct rendering *rendering, const struct row *row, struct evbuffer *out);
+/* One of the row's causes, with what it is about. */
+void status_text_cause(const struct rendering *rendering, const struct row *row, const char *cause,
+                       struct evbuffer *out);
 
 /* Prometheus wants each metric's samples together, so each takes a pass over its kind of row. */
 struct metric {

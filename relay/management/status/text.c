@@ -4,12 +4,13 @@
  * cell before it. */
 #include "relay/management/status/render.h"
 #include "relay/render/style.h"
+#include "relay/telemetry/quantity.h"
 
 #include <event2/buffer.h>
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { MAX_LINES = 6, KEY_SIZE = 32 };
+enum { MAX_LINES = 10, KEY_SIZE = 32 };
 
 // NOLINTBEGIN(bugprone-suspicious-missing-comma)
 static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
@@ -30,64 +31,60 @@ static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
     [ROW_MIRROR] = {"mirror {address:a} on {port}: {hits} <hit|hits>[, age {age_s:s0}], request "
                     "{request}"},
     [ROW_PEER] = {"peer {name:n}: {state:u}, id {id}[, via {via}][, on {link}][ at {endpoint}]",
-                  "  last heard: {last_heard_s:t}",
+                  "[  software: farwire {version}]",
+                  "  last heard: {last_heard_s:t}[, wire version {wire_version}]",
                   "[  round trip: {rtt_ms:m}, loss {loss_percent:p0}, {retries:0} <retry|retries>]",
                   "[  slaves: {polls} <poll|polls>, {answers:0} <answer|answers>, {timeouts:0} "
                   "<timeout|timeouts>]",
-                  "[  bytes saved: {bytes_saved:b0} of {frame_bytes:b}]", "[  drops: {drops}]"},
+                  "[  data: {bytes_in:b0} in, {bytes_out:b} out]", "[  drops: {drops}]"},
+};
+
+static const char *const one_liners[ROW_KIND_COUNT] = {
+    [ROW_LINK] = "link {name:n}: {state:u}, {kind} on {device}",
+    [ROW_PORT] =
+        "port {name:n}: {state:u}, {protocol}, {frames_in} <frame|frames> in, {frames_out} out",
+    [ROW_PEER] = "peer {name:n}: {state:u}[ via {via}][ on {link}], heard {last_heard_s:t}[, "
+                 "{rtt_ms:m}][, {rssi_dbm} dBm]"
+                 "[, {polls} <poll|polls>, {timeouts:0} <timeout|timeouts>]",
+};
+
+static const char *const subjects[ROW_KIND_COUNT] = {
+    [ROW_NODE] = "node {node}",
+    [ROW_LINK] = "link {name}",
+    [ROW_PORT] = "port {name}",
+    [ROW_SLAVE] = "slave {address:x} on {port}[ ({peer})]",
+    [ROW_MIRROR] = "mirror {address:x} on {port}",
+    [ROW_PEER] = "peer {name}",
 };
 // NOLINTEND(bugprone-suspicious-missing-comma)
 
-struct pen {
+struct text_pen {
     const struct row *row;
     struct evbuffer *out;
     bool colour;
 };
 
-static void put_styled(const struct pen *pen, enum style style, const char *text)
+static void put_styled(const struct text_pen *pen, enum style style, const char *text)
 {
     evbuffer_add_printf(pen->out, "%s%s%s", style_code(pen->colour, style), text,
                         style_code(pen->colour, STYLE_PLAIN));
 }
 
-static void put_seconds(struct evbuffer *out, double seconds)
-{
-    static const struct {
-        double size;
-        const char *name;
-    } units[] = {{86400, "d"}, {3600, "h"}, {60, "min"}, {1, "s"}};
-    for (size_t i = 0; i + 1 < sizeof units / sizeof *units; i++)
-        if (seconds >= units[i].size) {
-            uint64_t small = (uint64_t)(seconds / units[i + 1].size);
-            uint64_t ratio = (uint64_t)(units[i].size / units[i + 1].size);
-            evbuffer_add_printf(out, "%" PRIu64 " %s %" PRIu64 " %s", small / ratio, units[i].name,
-                                small % ratio, units[i + 1].name);
-            return;
-        }
-    evbuffer_add_printf(out, "%.1f s", seconds);
-}
-
-static void put_bytes(struct evbuffer *out, double bytes)
-{
-    static const char *const units[] = {"B", "KiB", "MiB", "GiB", "TiB"};
-    size_t unit = 0;
-    for (; (bytes >= 1024 || bytes <= -1024) && unit + 1 < sizeof units / sizeof *units; unit++)
-        bytes /= 1024;
-    evbuffer_add_printf(out, "%.*f %s", unit > 0, bytes, units[unit]);
-}
-
-static void put_number(const struct pen *pen, const struct cell *cell, char form)
+static void put_number(const struct text_pen *pen, const struct cell *cell, char form)
 {
     double value = cell_value(cell);
-    char address[48];
+    char text[QUANTITY_SIZE];
     switch (form) {
     case 'a':
-        snprintf(address, sizeof address, "0x%02" PRIX64, (uint64_t)cell->number);
-        put_styled(pen, STYLE_STRONG, address);
+        snprintf(text, sizeof text, "0x%02" PRIX64, (uint64_t)cell->number);
+        put_styled(pen, STYLE_STRONG, text);
         evbuffer_add_printf(pen->out, " = %" PRId64, cell->number);
         break;
+    case 'x':
+        evbuffer_add_printf(pen->out, "0x%02" PRIX64, (uint64_t)cell->number);
+        break;
     case 'b':
-        put_bytes(pen->out, value);
+        evbuffer_add_printf(pen->out, "%s", quantity_bytes(value, text));
         break;
     case 'm':
         evbuffer_add_printf(pen->out, "%.*f ms", value < 1 ? 2 : value < 100, value);
@@ -97,15 +94,15 @@ static void put_number(const struct pen *pen, const struct cell *cell, char form
         break;
     case 's':
     case 't':
-        put_seconds(pen->out, value);
-        evbuffer_add_printf(pen->out, "%s", form == 't' ? " ago" : "");
+        evbuffer_add_printf(pen->out, "%s%s", quantity_seconds(value, text),
+                            form == 't' ? " ago" : "");
         break;
     default:
-        evbuffer_add_printf(pen->out, "%" PRId64, cell->number);
+        evbuffer_add_printf(pen->out, "%.*f", cell->decimals, value);
     }
 }
 
-static void put_group(const struct pen *pen, const struct cell *cell)
+static void put_group(const struct text_pen *pen, const struct cell *cell)
 {
     const char *separator = "";
     while ((cell = row_next_member(pen->row, cell)))
@@ -115,7 +112,7 @@ static void put_group(const struct pen *pen, const struct cell *cell)
         }
 }
 
-static void put_cell(const struct pen *pen, const struct cell *cell, char form)
+static void put_cell(const struct text_pen *pen, const struct cell *cell, char form)
 {
     if (!cell)
         evbuffer_add_printf(pen->out, "%s", form == 't' ? "never" : "?");
@@ -131,20 +128,20 @@ static void put_cell(const struct pen *pen, const struct cell *cell, char form)
         evbuffer_add_printf(pen->out, "%s", cell->text);
 }
 
-struct slot {
+struct text_slot {
     const struct cell *cell;
     char form;
     bool may_be_zero; /* the form ends in 0 */
     const char *end;
 };
 
-static struct slot read_slot(const struct row *row, const char *brace)
+static struct text_slot read_slot(const struct row *row, const char *brace)
 {
     char key[KEY_SIZE];
     size_t length = strcspn(brace + 1, ":}");
     snprintf(key, sizeof key, "%.*s", (int)length, brace + 1);
     const char *after = brace + 1 + length, *end = strchr(after, '}');
-    return (struct slot){row_find(row, key), after[*after == ':'], end[-1] == '0', end};
+    return (struct text_slot){row_find(row, key), after[*after == ':'], end[-1] == '0', end};
 }
 
 static bool has_something(const struct row *row, const struct cell *cell)
@@ -161,7 +158,7 @@ static bool part_appears(const struct row *row, const char *bracket)
     for (const char *at = bracket; *at != ']'; at++) {
         if (*at != '{')
             continue;
-        struct slot slot = read_slot(row, at);
+        struct text_slot slot = read_slot(row, at);
         if (!slot.cell || !(slot.may_be_zero || has_something(row, slot.cell)))
             return false;
     }
@@ -169,20 +166,20 @@ static bool part_appears(const struct row *row, const char *bracket)
 }
 
 /* Returns where the choice ends. */
-static const char *put_noun(const struct pen *pen, const char *choice, const struct cell *count)
+static const char *put_noun(const struct text_pen *pen, const char *choice,
+                            const struct cell *count)
 {
     const char *noun = count && count->number == 1 ? choice + 1 : strchr(choice, '|') + 1;
     evbuffer_add(pen->out, noun, strcspn(noun, "|>"));
     return strchr(choice, '>');
 }
 
-static void put_line(const struct pen *pen, const char *at)
+static void put_template(const struct text_pen *pen, const char *at)
 {
-    size_t start = evbuffer_get_length(pen->out);
     const struct cell *latest = NULL;
     for (; *at; at++) {
         if (*at == '{') {
-            struct slot slot = read_slot(pen->row, at);
+            struct text_slot slot = read_slot(pen->row, at);
             put_cell(pen, slot.cell, slot.form);
             latest = slot.cell;
             at = slot.end;
@@ -194,23 +191,56 @@ static void put_line(const struct pen *pen, const char *at)
             evbuffer_add(pen->out, at, 1);
         }
     }
+}
+
+static void put_line(const struct text_pen *pen, const char *template)
+{
+    size_t start = evbuffer_get_length(pen->out);
+    put_template(pen, template);
     if (evbuffer_get_length(pen->out) > start)
         evbuffer_add(pen->out, "\n", 1);
 }
 
+/* An empty line parts blocks, but not the lines of a list. */
+static void begin_row(struct rendering *rendering, enum row_kind kind, bool in_list,
+                      struct evbuffer *out)
+{
+    if (rendering->rows && !(kind == rendering->kind && in_list && rendering->in_list))
+        evbuffer_add(out, "\n", 1);
+    rendering->rows = kind == rendering->kind ? rendering->rows + 1 : 1;
+    rendering->kind = kind;
+    rendering->in_list = in_list;
+}
+
+static void put_cause(const struct text_pen *pen, const char *subject, const char *cause)
+{
+    evbuffer_add_printf(pen->out, "  %s! ", style_code(pen->colour, STYLE_WARNING));
+    put_template(pen, subject);
+    evbuffer_add_printf(pen->out, "%s%s%s\n", *subject ? ": " : "", cause,
+                        style_code(pen->colour, STYLE_PLAIN));
+}
+
 void status_text_row(struct rendering *rendering, const struct row *row, struct evbuffer *out)
 {
-    struct pen pen = {row, out, rendering->colour};
-    bool continues_list = row->kind == rendering->kind && !templates[row->kind][1];
-    if (rendering->rows && !continues_list)
-        evbuffer_add(out, "\n", 1);
-    rendering->rows = row->kind == rendering->kind ? rendering->rows + 1 : 1;
-    rendering->kind = row->kind;
-
+    struct text_pen pen = {row, out, rendering->colour};
+    begin_row(rendering, row->kind, !templates[row->kind][1], out);
     for (size_t i = 0; i < MAX_LINES && templates[row->kind][i]; i++)
         put_line(&pen, templates[row->kind][i]);
-    const struct cell *cause = row_find(row, "likely_causes");
+    const struct cell *cause = row->kind == ROW_NODE ? NULL : row_find(row, "likely_causes");
     while ((cause = row_next_member(row, cause)))
-        evbuffer_add_printf(out, "  %s! %s%s\n", style_code(pen.colour, STYLE_WARNING), cause->text,
-                            style_code(pen.colour, STYLE_PLAIN));
+        put_cause(&pen, "", cause->text);
+}
+
+void status_text_line(struct rendering *rendering, const struct row *row, struct evbuffer *out)
+{
+    if (!one_liners[row->kind])
+        return;
+    begin_row(rendering, row->kind, true, out);
+    put_line(&(struct text_pen){row, out, rendering->colour}, one_liners[row->kind]);
+}
+
+void status_text_cause(const struct rendering *rendering, const struct row *row, const char *cause,
+                       struct evbuffer *out)
+{
+    put_cause(&(struct text_pen){row, out, rendering->colour}, subjects[row->kind], cause);
 }

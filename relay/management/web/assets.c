@@ -12,17 +12,23 @@
             ".popsection\n");                                  \
     extern const char symbol[] // NOLINT(bugprone-macro-parentheses)
 
+#define SCRIPTS(X) X(charts) X(events) X(network) X(overview) X(page) X(parts) X(relay) X(site)
+#define EMBED_SCRIPT(name) EMBED(script_##name, #name ".js");
+#define LIST_SCRIPT(name) {"/" #name ".js", "text/javascript; charset=utf-8", script_##name},
+
 EMBED(page_html, "index.html");
 EMBED(page_css, "page.css");
-EMBED(page_js, "page.js");
 EMBED(page_icon, "icon.svg");
+SCRIPTS(EMBED_SCRIPT)
 
+// clang-format off
 static const struct asset assets[] = {
     {"/", "text/html; charset=utf-8", page_html},
     {"/page.css", "text/css; charset=utf-8", page_css},
-    {"/page.js", "text/javascript; charset=utf-8", page_js},
     {"/icon.svg", "image/svg+xml", page_icon},
+    SCRIPTS(LIST_SCRIPT)
 };
+// clang-format on
 
 const struct asset *asset_at(const char *path)
 {

@@ -4,21 +4,21 @@
 
 enum { SLICE_SIZE = 8192 };
 
-struct document document_json(const struct history *history)
+struct web_document document_json(const struct recent *recent)
 {
-    return (struct document){.cursor.history = history};
+    return (struct web_document){.cursor.recent = recent};
 }
 
-struct document document_metrics(void)
+struct web_document document_metrics(void)
 {
-    return (struct document){.is_metrics = true};
+    return (struct web_document){.is_metrics = true};
 }
 
-static void add_json(struct document *document, const struct desk *desk, struct evbuffer *out,
-                     uint64_t now_us)
+static void add_json(struct web_document *document, const struct management_context *context,
+                     struct evbuffer *out, uint64_t now_us)
 {
     struct row row;
-    if (status_next_row(desk, &document->cursor, &row, now_us)) {
+    if (status_next_row(context, &document->cursor, &row, now_us)) {
         document->ended = !status_json_row(&document->rendering, &row, out);
     } else {
         status_json_end(&document->rendering, out);
@@ -26,16 +26,17 @@ static void add_json(struct document *document, const struct desk *desk, struct 
     }
 }
 
-static void add_sample(struct document *document, const struct desk *desk, struct evbuffer *out,
-                       uint64_t now_us)
+static void add_sample(struct web_document *document, const struct management_context *context,
+                       struct evbuffer *out, uint64_t now_us)
 {
     const struct metric *metric = status_metric_at(document->metric);
     if (document->rendering.rows++ == 0) {
-        document->cursor = (struct status_cursor){.kind = metric->kind, .figures_only = true};
+        document->cursor = (struct status_cursor){
+            .kind = metric->kind, .figures_only = strcmp(metric->key, "faults") != 0};
         status_metric_head(metric, out);
     }
     struct row row;
-    if (status_next_row(desk, &document->cursor, &row, now_us) && row.kind == metric->kind) {
+    if (status_next_row(context, &document->cursor, &row, now_us) && row.kind == metric->kind) {
         status_metric_row(metric, &row, out);
     } else {
         document->rendering.rows = 0;
@@ -43,10 +44,10 @@ static void add_sample(struct document *document, const struct desk *desk, struc
     }
 }
 
-bool document_next_slice(struct document *document, const struct desk *desk, struct evbuffer *out,
-                         uint64_t now_us)
+bool document_next_slice(struct web_document *document, const struct management_context *context,
+                         struct evbuffer *out, uint64_t now_us)
 {
     while (!document->ended && evbuffer_get_length(out) < SLICE_SIZE)
-        (document->is_metrics ? add_sample : add_json)(document, desk, out, now_us);
+        (document->is_metrics ? add_sample : add_json)(document, context, out, now_us);
     return evbuffer_get_length(out) > 0;
 }

@@ -5,15 +5,15 @@
 #include "relay/management/status/gather.h"
 #include "relay/management/status/render.h"
 
-struct document {
+struct web_document {
     bool is_metrics, ended;
     struct status_cursor cursor;
     struct rendering rendering;
     size_t metric; /* the index of the one being written */
 };
 
-struct document document_json(const struct history *history); /* NULL: without the history */
-struct document document_metrics(void);
+struct web_document document_json(const struct recent *recent); /* NULL: without the recent polls */
+struct web_document document_metrics(void);
 /* Puts something into the empty buffer, or returns false at the end. */
-bool document_next_slice(struct document *document, const struct desk *desk, struct evbuffer *out,
-                         uint64_t now_us);
+bool document_next_slice(struct web_document *document, const struct management_context *context,
+                         struct evbuffer *out, uint64_t now_us);

@@ -1,8 +1,11 @@
 #include "relay/management/web/server.h"
 
 #include "relay/io/loop.h"
+#include "relay/management/web/archive.h"
 #include "relay/management/web/assets.h"
 #include "relay/management/web/document.h"
+#include "relay/management/web/host.h"
+#include "relay/telemetry/task.h"
 
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
@@ -10,46 +13,57 @@
 #include <event2/http.h>
 #include <event2/listener.h>
 #include <stdlib.h>
+#include <sys/queue.h>
 #include <unistd.h>
 
-enum { ACCEPT_PAUSE_US = 1000000 };
+enum { ACCEPT_PAUSE_US = 1000000, HTTP_FORBIDDEN_HOST = 403 };
 
-struct connection {
-    struct server *server;
+#define JSON "application/json"
+#define TEXT "text/plain; charset=utf-8"
+
+struct web_connection {
+    struct web_server *server;
     struct evhttp_connection *http;
-    struct evhttp_request *request; /* while its document is being sent */
-    struct document document;
-    TAILQ_ENTRY(connection) others;
+    struct evhttp_request *request; /* while its answer is being made or sent */
+    struct web_document document;
+    bool waits_for_archive;
+    struct archive_question question;
+    TAILQ_ENTRY(web_connection) others;
 };
 
-struct server {
-    const struct desk *desk;
-    const struct history *history;
+struct web_server {
+    struct loop *loop;
+    const struct management_context *context;
+    const struct recent *recent;
     struct evhttp *http;
     struct evconnlistener *listener;
-    struct event *knock;
+    struct event *caller;
     struct loop_timer *adoption, *resumption;
     struct evbuffer *slice;
     struct bufferevent *newcomer;
-    TAILQ_HEAD(, connection) connections; /* oldest first */
+    TAILQ_HEAD(, web_connection) connections; /* oldest first */
     size_t count;
+    struct task *archive_task;
+    struct web_connection *archive_asker; /* NULL once it has left */
 };
 
 static void on_closed(struct evhttp_connection *http, void *user)
 {
     (void)http;
-    struct connection *connection = user;
+    struct web_connection *connection = user;
     /* evhttp lets go of an unfinished request when its client leaves. */
     if (connection->request && !evhttp_request_get_connection(connection->request))
         evhttp_request_free(connection->request);
+    if (connection->server->archive_asker == connection)
+        connection->server->archive_asker = NULL;
     TAILQ_REMOVE(&connection->server->connections, connection, others);
     connection->server->count--;
     free(connection);
 }
 
-static void enlist(struct server *server, struct evhttp_connection *http)
+static void enlist(struct web_server *server, struct evhttp_connection *http)
 {
-    struct connection *connection = calloc(1, sizeof *connection);
+    struct web_connection *connection = calloc(1, sizeof *connection);
     if (!connection) {
         evhttp_connection_free(http);
         return;
@@ -65,7 +79,7 @@ static void enlist(struct server *server, struct evhttp_connection *http)
  * and then makes the connection that stream's callback argument. */
 static void adopt_newcomer(void *user)
 {
-    struct server *server = user;
+    struct web_server *server = user;
     if (!server->newcomer)
         return;
     void *http = NULL;
@@ -79,7 +93,7 @@ static void adopt_newcomer(void *user)
 /* The oldest gives way, so that clients that never finish cannot lock the others out. */
 static struct bufferevent *on_accepted(struct event_base *base, void *user)
 {
-    struct server *server = user;
+    struct web_server *server = user;
     adopt_newcomer(server);
     if (server->count == SERVER_MAX_CONNECTIONS)
         evhttp_connection_free(TAILQ_FIRST(&server->connections)->http);
@@ -96,10 +110,10 @@ static struct bufferevent *on_accepted(struct event_base *base, void *user)
 static void send_slice(struct evhttp_connection *http, void *user)
 {
     (void)http;
-    struct connection *connection = user;
+    struct web_connection *connection = user;
     struct evhttp_request *request = connection->request;
-    struct server *server = connection->server;
-    if (document_next_slice(&connection->document, server->desk, server->slice, loop_now_us())) {
+    struct web_server *server = connection->server;
+    if (document_next_slice(&connection->document, server->context, server->slice, loop_now_us())) {
         evhttp_send_reply_chunk_with_cb(request, server->slice, send_slice, connection);
     } else {
         connection->request = NULL;
@@ -130,75 +144,161 @@ static void send_text(struct evhttp_request *request, int code, const char *type
 {
     add_headers(request, type);
     if (wants_body(request))
-        evbuffer_add_reference(evhttp_request_get_output_buffer(request), text, strlen(text), NULL,
-                               NULL);
+        evbuffer_add(evhttp_request_get_output_buffer(request), text, strlen(text));
     evhttp_send_reply(request, code, NULL, NULL);
 }
 
-static void send_document(struct server *server, struct evhttp_request *request, const char *type,
-                          struct document document)
+/* The connection that will send the answer later; or NULL, when it has been sent already. */
+static struct web_connection *defer(struct web_server *server, struct evhttp_request *request,
+                                    const char *type)
 {
-    struct connection *connection;
+    struct web_connection *connection;
     adopt_newcomer(server);
     TAILQ_FOREACH (connection, &server->connections, others)
         if (connection->http == evhttp_request_get_connection(request))
             break;
     if (!connection || !wants_body(request)) {
         send_text(request, connection ? HTTP_OK : HTTP_SERVUNAVAIL, type, "");
-        return;
+        return NULL;
     }
     connection->request = request;
+    return connection;
+}
+
+static void send_document(struct web_server *server, struct evhttp_request *request,
+                          const char *type, struct web_document document)
+{
+    struct web_connection *connection = defer(server, request, type);
+    if (!connection)
+        return;
     connection->document = document;
     add_headers(request, type);
     evhttp_send_reply_start(request, HTTP_OK, NULL);
     send_slice(connection->http, connection);
 }
 
+static void send_answer(struct web_connection *connection, struct archive_answer answer)
+{
+    struct evhttp_request *request = connection->request;
+    connection->request = NULL;
+    send_text(request, answer.succeeded ? HTTP_OK : HTTP_SERVUNAVAIL,
+              answer.succeeded ? JSON : TEXT, answer.text);
+}
+
+static void ask_archive(struct web_server *server);
+
+static void on_archive_answer(void *user, struct archive_answer answer)
+{
+    struct web_server *server = user;
+    struct web_connection *asker = server->archive_asker;
+    server->archive_task = NULL;
+    server->archive_asker = NULL;
+    if (asker)
+        send_answer(asker, answer);
+    ask_archive(server);
+}
+
+static struct web_connection *next_asker(const struct web_server *server)
+{
+    struct web_connection *connection = TAILQ_FIRST(&server->connections);
+    while (connection && !connection->waits_for_archive)
+        connection = TAILQ_NEXT(connection, others);
+    return connection;
+}
+
+static void ask_archive(struct web_server *server)
+{
+    const char *path = exchange_config(server->context->exchange)->history_path;
+    for (struct web_connection *asker; !server->archive_task && (asker = next_asker(server));) {
+        asker->waits_for_archive = false;
+        if (path)
+            server->archive_task =
+                archive_ask(server->loop, path, &asker->question, on_archive_answer, server);
+        if (server->archive_task)
+            server->archive_asker = asker;
+        else
+            send_answer(asker, (struct archive_answer){
+                                   false, path ? "out of memory" : "this relay keeps no history"});
+    }
+}
+
+static void send_history(struct web_server *server, struct evhttp_request *request,
+                         enum archive_topic topic, const char *query)
+{
+    struct archive_question question;
+    struct web_connection *connection = NULL;
+    if (!archive_parse(&question, topic, query))
+        send_text(request, HTTP_BADREQUEST, TEXT,
+                  "Try range=day, week or month, with peer=NAME or link=NAME.\n");
+    else
+        connection = defer(server, request, JSON);
+    if (!connection)
+        return;
+    connection->question = question;
+    connection->waits_for_archive = true;
+    ask_archive(server);
+}
+
+/* Every browser sends a Host, so a request without one is from a script, and may pass. */
+static bool is_for_us(const struct web_server *server, struct evhttp_request *request)
+{
+    const char *host = evhttp_find_header(evhttp_request_get_input_headers(request), "Host");
+    return !host || host_is_ours(exchange_config(server->context->exchange), host);
+}
+
 static void on_request(struct evhttp_request *request, void *user)
 {
-    struct server *server = user;
+    struct web_server *server = user;
     const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(request);
     const char *path = evhttp_uri_get_path(uri), *query = evhttp_uri_get_query(uri);
-    const struct history *history = query && strcmp(query, "recent") == 0 ? server->history : NULL;
+    const struct recent *recent = query && strcmp(query, "recent") == 0 ? server->recent : NULL;
     const struct asset *asset = asset_at(path = path && *path ? path : "/");
 
-    if (evhttp_request_get_command(request) != EVHTTP_REQ_GET && wants_body(request)) {
+    if (!is_for_us(server, request)) {
+        send_text(request, HTTP_FORBIDDEN_HOST, TEXT,
+                  "This relay does not know that name as its own. Use its address, or add the name "
+                  "to \"http-hosts\" in [node].\n");
+    } else if (evhttp_request_get_command(request) != EVHTTP_REQ_GET && wants_body(request)) {
         evhttp_add_header(evhttp_request_get_output_headers(request), "Allow", "GET, HEAD");
-        send_text(request, HTTP_BADMETHOD, "text/plain", "This server is read-only.\n");
+        send_text(request, HTTP_BADMETHOD, TEXT, "This server is read-only.\n");
     } else if (strcmp(path, "/status.json") == 0) {
-        send_document(server, request, "application/json", document_json(history));
+        send_document(server, request, JSON, document_json(recent));
     } else if (strcmp(path, "/metrics") == 0) {
         send_document(server, request, "text/plain; version=0.0.4; charset=utf-8",
                       document_metrics());
+    } else if (strcmp(path, "/events.json") == 0) {
+        send_history(server, request, ARCHIVE_EVENTS, query);
+    } else if (strcmp(path, "/history.json") == 0) {
+        send_history(server, request, ARCHIVE_FIGURES, query);
     } else if (asset) {
         send_text(request, HTTP_OK, asset->type, asset->text);
     } else {
-        send_text(request, HTTP_NOTFOUND, "text/plain", "Try /, /status.json or /metrics.\n");
+        send_text(request, HTTP_NOTFOUND, TEXT, "Try /, /status.json or /metrics.\n");
     }
 }
 
 /* Without descriptors, accepting would spin. The listener's error callback cannot reach the server,
- * so it only stops the listener, and every knock is followed by a fresh start. */
+ * so it only stops the listener, and every attempt to connect is followed by a fresh start. */
 static void on_accept_error(struct evconnlistener *listener, void *http)
 {
     (void)http;
     evconnlistener_disable(listener);
 }
 
-static void on_knock(evutil_socket_t fd, short what, void *user)
+static void on_caller(evutil_socket_t fd, short what, void *user)
 {
     (void)fd, (void)what;
-    loop_timer_set(((struct server *)user)->resumption, loop_now_us() + ACCEPT_PAUSE_US);
+    loop_timer_set(((struct web_server *)user)->resumption, loop_now_us() + ACCEPT_PAUSE_US);
 }
 
 static void resume(void *user)
 {
-    struct server *server = user;
+    struct web_server *server = user;
     evconnlistener_enable(server->listener);
-    event_add(server->knock, NULL);
+    event_add(server->caller, NULL);
 }
 
-static bool start_http(struct server *server, int fd)
+static bool start_http(struct web_server *server, int fd)
 {
     struct evhttp_bound_socket *bound = evhttp_accept_socket_with_handle(server->http, fd);
     if (!bound)
@@ -214,22 +314,23 @@ static bool start_http(struct server *server, int fd)
     return true;
 }
 
-struct server *server_new(struct loop *loop, int fd, const struct desk *desk,
-                          const struct history *history)
+struct web_server *server_new(struct loop *loop, int fd, const struct management_context *context,
+                              const struct recent *recent)
 {
-    struct server *server = malloc(sizeof *server);
+    struct web_server *server = malloc(sizeof *server);
     if (server) {
-        *server = (struct server){
-            .desk = desk,
-            .history = history,
+        *server = (struct web_server){
+            .loop = loop,
+            .context = context,
+            .recent = recent,
             .http = evhttp_new(loop_base(loop)),
-            .knock = event_new(loop_base(loop), fd, EV_READ, on_knock, server),
+            .caller = event_new(loop_base(loop), fd, EV_READ, on_caller, server),
             .adoption = loop_timer_new(loop, adopt_newcomer, server),
             .resumption = loop_timer_new(loop, resume, server),
             .slice = evbuffer_new(),
         };
         TAILQ_INIT(&server->connections);
-        if (server->http && server->knock && server->adoption && server->resumption &&
+        if (server->http && server->caller && server->adoption && server->resumption &&
             server->slice && start_http(server, fd))
             return server;
     }
@@ -238,13 +339,14 @@ struct server *server_new(struct loop *loop, int fd, const struct desk *desk,
     return NULL;
 }
 
-void server_free(struct server *server)
+void server_free(struct web_server *server)
 {
     if (!server)
         return;
     adopt_newcomer(server);
-    if (server->knock)
-        event_free(server->knock);
+    task_abandon(server->archive_task);
+    if (server->caller)
+        event_free(server->caller);
     if (server->http)
         evhttp_free(server->http);
     if (server->slice)

@@ -3,11 +3,13 @@
 
 #include "relay/management/status/gather.h"
 
+struct loop;
+
 enum { SERVER_MAX_CONNECTIONS = 64, SERVER_MAX_REQUEST = 8192, SERVER_TIMEOUT_S = 10 };
 
-struct server;
+struct web_server;
 
 /* Takes the socket, also when it fails. */
-struct server *server_new(struct loop *loop, int fd, const struct desk *desk,
-                          const struct history *history);
-void server_free(struct server *server); /* NULL is allowed */
+struct web_server *server_new(struct loop *loop, int fd, const struct management_context *context,
+                              const struct recent *recent);
+void server_free(struct web_server *server); /* NULL is allowed */

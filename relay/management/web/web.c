@@ -12,24 +12,27 @@
 
 enum { RETRY_US = 2000000, BACKLOG = 64 };
 
+static const struct event_kind http_failing = {"http_failing", EVENT_FAULT, NULL};
+static const struct event_kind http_serving = {"http_serving", EVENT_RECOVERY, "http_failing"};
+
 struct web {
     struct loop *loop;
-    const struct desk *desk;
-    const struct history *history;
+    const struct management_context *context;
+    const struct recent *recent;
     struct host_port address;
     struct lookup *lookup;
     struct loop_timer *retry;
     bool has_complained;
-    struct server *server;
+    struct web_server *server;
 };
 
 static void fail(struct web *web, const char *why)
 {
     uint64_t now_us = loop_now_us();
-    if (!web->has_complained)
-        desk_notice(web->desk, NOTICE_ALWAYS, "http", now_us,
-                    "cannot listen on %s port %u: %s; trying again", web->address.host,
-                    web->address.port, why);
+    event_raise(&web->context->host.events,
+                (struct relay_event){.kind = &http_failing, .source = "http"}, now_us,
+                "cannot listen on %s port %u: %s; trying again", web->address.host,
+                web->address.port, why);
     web->has_complained = true;
     loop_timer_set(web->retry, now_us + RETRY_US);
 }
@@ -48,12 +51,15 @@ static void serve(struct web *web, const struct link_address *address)
         fail(web, strerror(errno));
         if (fd >= 0)
             close(fd);
-    } else if (!(web->server = server_new(web->loop, fd, web->desk, web->history))) {
+    } else if (!(web->server = server_new(web->loop, fd, web->context, web->recent))) {
         fail(web, "out of memory");
     } else {
         char text[ADDRESS_TEXT_SIZE];
-        desk_notice(web->desk, NOTICE_ALWAYS, "http", loop_now_us(), "serving http://%s/%s",
-                    address_text(address, text),
+        const struct event_kind *kind = web->has_complained ? &http_serving : &event_note;
+        web->has_complained = false;
+        event_raise(&web->context->host.events,
+                    (struct relay_event){.kind = kind, .source = "http"}, loop_now_us(),
+                    "serving http://%s/%s", address_text(address, text),
                     is_loopback(address) ? ""
                                          : "; warning: this is not loopback, so anyone who can "
                                            "reach it can read the status");
@@ -92,13 +98,16 @@ static void stop(struct web *web)
     web->has_complained = false;
 }
 
-struct web *web_new(struct loop *loop, const struct desk *desk, const struct history *history)
+struct web *web_new(struct loop *loop, const struct management_context *context,
+                    const struct recent *recent)
 {
     struct web *web = malloc(sizeof *web);
     if (!web)
         return NULL;
-    *web = (struct web){
-        .loop = loop, .desk = desk, .history = history, .retry = loop_timer_new(loop, start, web)};
+    *web = (struct web){.loop = loop,
+                        .context = context,
+                        .recent = recent,
+                        .retry = loop_timer_new(loop, start, web)};
     if (web->retry)
         return web;
     free(web);
@@ -118,6 +127,10 @@ void web_listen(struct web *web, const struct host_port *address)
 {
     if (host_port_equal(&web->address, address))
         return;
+    if (web->has_complained)
+        event_raise(&web->context->host.events,
+                    (struct relay_event){.kind = &http_serving, .source = "http"}, loop_now_us(),
+                    "no longer tries to listen");
     stop(web);
     if (address->host && (web->address.host = strdup(address->host))) {
         web->address.port = address->port;
