@@ -45,7 +45,7 @@ struct poller_settings {
     uint32_t retries; /* of a request that gets no answer */
 };
 
-struct reading {
+struct poll_reading {
     /* Names the slave, and holds what was read: nothing, or only a part, if there is a problem. */
     const struct description *values;
     const char *problem; /* NULL, or one sentence that names the slave */
@@ -56,7 +56,7 @@ struct poller_sink {
     void *user;
     /* Returns 0 if the request has left; else when to try again, or POLLER_NEVER to give up. */
     uint64_t (*send)(void *user, struct frame request, uint64_t now_us);
-    void (*reading)(void *user, const struct reading *reading);
+    void (*reading)(void *user, const struct poll_reading *reading);
     void (*rest)(void *user); /* a poll is over, and the slave may be powered off */
 };
 

@@ -183,9 +183,9 @@ void poll_clear(struct poller *poller)
 void poll_publish(struct poll_job *poll)
 {
     struct poller *poller = poller_of(poll);
-    struct reading reading = {.values = poll->values,
-                              .problem = *poller->problem ? poller->problem : NULL,
-                              .reply_us = poller->reply_us};
+    struct poll_reading reading = {.values = poll->values,
+                                   .problem = *poller->problem ? poller->problem : NULL,
+                                   .reply_us = poller->reply_us};
     poller->sink.reading(poller->sink.user, &reading);
     poller->published = true;
     poll_clear(poller);

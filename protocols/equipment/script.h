@@ -46,6 +46,7 @@ struct poll_recipe {
     const struct poll_step *steps;
     size_t step_count;
     bool reading_each; /* each step makes a reading of its own */
+    bool listens;      /* it needs frames that come unasked */
     void (*begin)(struct poll_job *poll);
 };
 

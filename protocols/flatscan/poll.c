@@ -72,10 +72,10 @@ static void begin(struct poll_job *poll)
 const struct poll_script flatscan_script = {
     .memory_size = sizeof(struct flatscan_poll_memory),
     .command_size = 2,
-    .recipes[QUERY_VALUES] = {.begin = begin},
+    .recipes[QUERY_VALUES] = {.begin = begin, .listens = true},
     .recipes[QUERY_INFO] = {STEPS({.command = GET_IDENTITY})},
     .recipes[QUERY_STATUS] = {STEPS({.command = EMERGENCY})},
     .recipes[QUERY_PARAMETERS] = {STEPS({.command = GET_PARAMETERS})},
-    .recipes[QUERY_LISTEN] = {.begin = begin},
+    .recipes[QUERY_LISTEN] = {.begin = begin, .listens = true},
     .recipes[QUERY_MESSAGE] = {.begin = poll_send_message},
 };

@@ -34,6 +34,6 @@ const struct poll_script md30_script = {
                                         PARAMETER("\x51"), PARAMETER("\x52"), PARAMETER("\x53"),
                                         PARAMETER("\x54"), PARAMETER("\x55"), PARAMETER("\x56")),
                                   .reading_each = true},
-    .recipes[QUERY_LISTEN] = {.begin = listen},
+    .recipes[QUERY_LISTEN] = {.begin = listen, .listens = true},
     .recipes[QUERY_MESSAGE] = {.begin = poll_send_message},
 };

@@ -1,4 +1,5 @@
 #include "protocols/equipment/script.h"
+#include "relay/client/far_port.h"
 #include "relay/io/loop.h"
 #include "relay/io/wall_clock.h"
 #include "relay/render/render.h"
@@ -13,6 +14,7 @@ extern const struct command poll_command;
 
 struct poll_session {
     struct loop *loop;
+    struct master *master;
     struct poll_printer printer;
     const struct device_config *device;
     bool repeats, opened, lost, broken;
@@ -28,7 +30,7 @@ static void give_up_printing(struct poll_session *session)
     loop_stop(session->loop);
 }
 
-static void on_reading(void *user, const struct reading *reading)
+static void on_reading(void *user, const struct poll_reading *reading)
 {
     struct poll_session *session = user;
     char clock[WALL_CLOCK_TEXT_SIZE];
@@ -74,6 +76,23 @@ static void on_failed(void *user, const char *why)
     loop_stop(session->loop);
 }
 
+static void send_far(void *port, struct frame request)
+{
+    far_port_write(port, request.bytes, request.size);
+}
+
+static void on_far_frame(void *user, const uint8_t *bytes, size_t size)
+{
+    master_hear(((struct poll_session *)user)->master, (struct frame){bytes, size});
+}
+
+static void on_far_end(void *user)
+{
+    struct poll_session *session = user;
+    session->broken = true;
+    loop_stop(session->loop);
+}
+
 static int conclude(const struct poll_session *session, struct poller_totals totals)
 {
     if (session->broken)
@@ -86,34 +105,76 @@ static int conclude(const struct poll_session *session, struct poller_totals tot
     return totals.failures ? EXIT_FAILED : EXIT_DONE;
 }
 
-static int poll_as_told(const struct poll_options *options)
+/* It takes over SIGINT, so it comes only after any wait for a far port. */
+static struct loop *start_loop(void)
 {
-    struct poll_session session = {.loop = loop_new(),
+    struct loop *loop = loop_new();
+    if (!loop)
+        command_failed(&poll_command, "cannot start the event loop");
+    return loop;
+}
+
+/* `far` is NULL for a device of our own. */
+static int poll_as_told(const struct poll_options *options, struct loop *loop, struct far_port *far)
+{
+    struct poll_session session = {.loop = loop,
                                    .printer = {.format = options->format, .out = stdout},
                                    .device = &options->arguments.cable.device,
                                    .repeats = options->polls.rounds != 1};
-    if (!session.loop)
-        return command_failed(&poll_command, "cannot start the event loop");
     struct master_listener listener = {
         {&session, on_up, on_lost, on_failed}, on_reading, on_finished};
-    struct master *master =
-        master_new(session.loop, &options->arguments.cable, &options->polls, &listener);
-    if (master) {
-        master_start(master, 0);
-        loop_run(session.loop);
+    struct far_port_handler handler = {&session, on_far_frame, .ended = on_far_end};
+    session.master = master_new(loop, &options->arguments.cable, &options->polls, &listener);
+    if (!session.master)
+        return command_failed(&poll_command, "out of memory");
+    session.broken = far && !far_port_attach(far, loop, &handler);
+    if (!session.broken) {
+        master_start(session.master, 0);
+        loop_run(loop);
     }
-    int status = master ? conclude(&session, master_totals(master))
-                        : command_failed(&poll_command, "out of memory");
-    master_free(master);
+    int status = conclude(&session, master_totals(session.master));
+    master_free(session.master);
     printer_clear(&session.printer);
-    loop_free(session.loop);
+    return status;
+}
+
+static int poll_far_port(struct poll_options *options)
+{
+    struct client client = {.command = &poll_command, .config_path = options->config_path};
+    struct far_port far = {0};
+    if (!client_take_name(&client, options->at, client.at))
+        return EXIT_USAGE;
+    if (!far_port_open(&far, &client, options->far_port, LOAN_POLL))
+        return far_port_close(&far);
+    options->arguments.cable.tunnel = (struct cable_tunnel){&far, send_far};
+    bool is_understood =
+        poll_options_finish_far(options, far.protocol, far.serial, far.allowance_us);
+    struct loop *loop = is_understood ? start_loop() : NULL;
+    int status = loop            ? poll_as_told(options, loop, &far)
+                 : is_understood ? EXIT_FAILED
+                                 : EXIT_USAGE;
+    far_port_close(&far);
+    if (loop)
+        loop_free(loop);
+    return status;
+}
+
+static int poll_device(const struct poll_options *options)
+{
+    struct loop *loop = start_loop();
+    if (!loop)
+        return EXIT_FAILED;
+    int status = poll_as_told(options, loop, NULL);
+    loop_free(loop);
     return status;
 }
 
 static int run(int argc, char **argv)
 {
     struct poll_options options = {.arguments.command = &poll_command};
-    int status = poll_options_read(&options, argc, argv) ? poll_as_told(&options) : EXIT_USAGE;
+    int status = EXIT_USAGE;
+    if (poll_options_read(&options, argc, argv))
+        status = options.at ? poll_far_port(&options) : poll_device(&options);
     arguments_clear(&options.arguments);
     return status;
 }
@@ -134,12 +195,16 @@ const struct command poll_command = {
     .summary = "Act as a master: read values from equipment and print them",
     .help =
         "Usage: farwire poll PROTOCOL DEVICE [OPTION...]\n"
+        "       farwire poll --at PEER PORT [-c FILE] [OPTION...]\n"
         "\n"
         "Reads a slave's values and prints them, once or at an interval. DEVICE is a serial\n"
         "device, pty:PATH, tcp:HOST:PORT, tcp-listen:HOST:PORT, udp:HOST:PORT or\n"
         "udp-listen:HOST:PORT. The exit status is 1 if any poll failed.\n"
         "\n"
         "Options:\n"
+        "  --at PEER           poll through that relay's PORT, if it grants \"manage = "
+        "configure\"\n"
+        "  -c FILE             with --at: this relay's configuration (" DEFAULT_CONFIG_PATH ")\n"
         "  -a, --address LIST  whom to ask, such as 1-3,9 (the protocol's usual one)\n"
         "  -i, --interval DURATION  poll again and again (1s with --count; 1min with --power-up)\n"
         "  -n, --count N       stop after N rounds (1; no end with --interval or --listen)\n"

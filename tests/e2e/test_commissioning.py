@@ -112,6 +112,37 @@ class PollAndSim(CommissioningTest):
         proxy.loss = 0.05
         at_once(lambda name: self.check_values(name, self.folder / f"master-{name}"), VALUES)
 
+    def test_each_protocol_at_a_far_port_that_no_master_has(self):
+        centre, site = self.relay("centre"), self.relay("site")
+        self.pair(centre, site, delay_s=0.02)
+        site.set("peer centre", manage="configure")
+        for protocol in [*VALUES, "dnp3"]:
+            site.set(f"port {protocol}", device=f"pty:{protocol}", protocol=protocol,
+                     wired_to="slave", reply_timeout="10s")
+        self.start()
+        for protocol in VALUES:
+            self.sim(protocol, self.folder / protocol)
+
+        def poll(*words):
+            return centre.command("poll", "--at", "site", *words)
+
+        for protocol, (key, low, high) in VALUES.items():
+            if protocol != "flatscan":
+                result = poll(protocol, "--json", "-t", f"{PATIENCE_S}s")
+                self.assertEqual(result.returncode, 0, result.stderr)
+                self.assertTrue(low <= json.loads(result.stdout)[key] <= high, result.stdout)
+        self.assertIn("serial number", poll("flatscan", "--info", "-t", f"{PATIENCE_S}s").stdout)
+        for words, status, complaint in [("flatscan", 2, "monitor --at site"), ("dnp3", 2, "dnp3"),
+                                         ("lost", 2, "lost"), ("umb --echo", 2, "own line"),
+                                         ("umb -a 0x7009 -t 200ms", 1, "no answer within"),
+                                         ("umb bus", 2, "only the far port")]:
+            result = poll(*words.split())
+            self.assertEqual(result.returncode, status, words)
+            self.assertIn(complaint, result.stderr)
+        site.set("peer centre", manage="yes")
+        site.reload()
+        self.assertIn("configure", poll("umb").stderr)
+
     def test_several_masters_of_one_sim_each_get_their_own_answers(self):
         place = f"{LOOPBACK}:{free_port()}"
         self.sim("irs21", f"tcp-listen:{place}", "--address", "1-4", "--delay", "5ms")

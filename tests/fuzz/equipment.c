@@ -59,7 +59,7 @@ static void check_text(const char *text)
             abort();
 }
 
-static void check_reading(void *user, const struct reading *reading)
+static void check_reading(void *user, const struct poll_reading *reading)
 {
     (void)user;
     char line[REPORT_LINE_SIZE];

@@ -62,7 +62,7 @@ static uint64_t send_reply(void *user, uint32_t client, struct frame frame, uint
     return 0;
 }
 
-static void note_reading(void *user, const struct reading *reading)
+static void note_reading(void *user, const struct poll_reading *reading)
 {
     (void)user;
     char line[8192];

@@ -13,6 +13,7 @@ bool arguments_take(struct arguments *arguments, int option)
     static const char *const flows[] = {"none", "rts-cts", NULL};
     const struct command *command = arguments->command;
     struct cable_settings *cable = &arguments->cable;
+    arguments->line_given |= option != 'a';
     switch (option) {
     case 'a':
         if (arguments->addresses)
@@ -43,7 +44,8 @@ static bool take_protocol(struct arguments *arguments, const char *name,
 {
     const struct protocol *protocol = arguments->cable.protocol = protocol_named(name);
     if (protocol && supports(protocol))
-        return true;
+        return !arguments->addresses || protocol->max_address ||
+               !command_misused(arguments->command, "%s has no addresses", protocol->name);
     char names[256];
     struct text list = text_in(names, sizeof names);
     struct spelling spelling = {.written = name};
@@ -85,9 +87,15 @@ bool arguments_finish(struct arguments *arguments, char **words,
     arguments->cable.open_wait_us = given_us ? given_us : USUAL_WAIT_US;
     arguments->cable.wait_us =
         !given_us && listens ? LISTENER_WAIT_US : arguments->cable.open_wait_us;
-    if (arguments->addresses && !arguments->cable.protocol->max_address)
-        return !command_misused(command, "%s has no addresses", arguments->cable.protocol->name);
     return true;
+}
+
+bool arguments_finish_far(struct arguments *arguments, const char *protocol,
+                          struct serial_settings serial,
+                          bool (*supports)(const struct protocol *protocol))
+{
+    arguments->cable.device.serial = serial;
+    return take_protocol(arguments, protocol, supports);
 }
 
 void arguments_clear(struct arguments *arguments)

@@ -30,6 +30,7 @@ struct arguments {
     struct cable_settings cable;
     const char *addresses; /* as written; NULL: not given */
     bool serial_given;
+    bool line_given; /* any option that only a device of our own can heed */
 };
 
 /* Takes one of CABLE_OPTIONS; false for anything else. */
@@ -37,4 +38,8 @@ bool arguments_take(struct arguments *arguments, int option);
 /* Takes PROTOCOL and DEVICE from `words`, and fills in the defaults. */
 bool arguments_finish(struct arguments *arguments, char **words,
                       bool (*supports)(const struct protocol *protocol));
+/* The same for a port elsewhere, which has told its protocol and its settings. */
+bool arguments_finish_far(struct arguments *arguments, const char *protocol,
+                          struct serial_settings serial,
+                          bool (*supports)(const struct protocol *protocol));
 void arguments_clear(struct arguments *arguments);

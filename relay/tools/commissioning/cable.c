@@ -244,8 +244,11 @@ struct cable *cable_new(struct loop *loop, const struct cable_settings *settings
                                      .input = on_input,
                                      .left = on_left,
                                      .trouble = note_cause};
-    cable->device = device_new(loop, &settings->device, &handler);
     cable->timer = loop_timer_new(loop, on_timer, cable);
+    cable->up = cable->ever_up = settings->tunnel.send != NULL;
+    if (cable->up && cable->timer && open_line(cable, false))
+        return cable;
+    cable->device = cable->up ? NULL : device_new(loop, &settings->device, &handler);
     /* Opening the line now keeps DTR and RTS at rest from the device's first moment. */
     if (!cable->device || !cable->timer || !open_line(cable, false)) {
         cable_free(cable);
@@ -273,11 +276,20 @@ uint64_t cable_send(struct cable *cable, uint32_t client, struct frame frame, ui
 {
     if (!cable->up)
         return CABLE_NEVER;
+    if (cable->settings->tunnel.send) {
+        cable->settings->tunnel.send(cable->settings->tunnel.user, frame);
+        return 0;
+    }
     uint64_t ready_us = line_claim(&cable->line, now_us);
     if (ready_us > now_us)
         return ready_us;
     cable->receiver = client;
     return line_write(&cable->line, frame, now_us) ? 0 : CABLE_NEVER;
+}
+
+void cable_hear(struct cable *cable, struct frame frame)
+{
+    on_input(cable, 0, frame.bytes, frame.size, true);
 }
 
 void cable_release(struct cable *cable)

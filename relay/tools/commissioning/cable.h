@@ -7,9 +7,16 @@
 
 struct loop;
 
+/* Carries whole frames to a port elsewhere, in place of a device. Answer with cable_hear. */
+struct cable_tunnel {
+    void *user;
+    void (*send)(void *user, struct frame frame); /* NULL: there is a device */
+};
+
 struct cable_settings {
     const struct protocol *protocol;
     struct device_config device;
+    struct cable_tunnel tunnel;
     bool echo;
     uint64_t power_up_us;
     uint64_t open_wait_us; /* for the device to open */
@@ -46,6 +53,8 @@ void cable_free(struct cable *cable); /* NULL is allowed */
 /* Returns 0 when the frame has left, CABLE_NEVER when nobody is there to take it, or else when the
  * line will be ready for it. */
 uint64_t cable_send(struct cable *cable, uint32_t client, struct frame frame, uint64_t now_us);
+/* A frame from the tunnel. */
+void cable_hear(struct cable *cable, struct frame frame);
 /* The exchange is over: power for the slave goes off. */
 void cable_release(struct cable *cable);
 /* Has the owner's `run` called soon. */

@@ -48,7 +48,7 @@ static uint64_t send_request(void *user, struct frame request, uint64_t now_us)
     return POLLER_NEVER;
 }
 
-static void pass_reading(void *user, const struct reading *reading)
+static void pass_reading(void *user, const struct poll_reading *reading)
 {
     struct master *master = user;
     if (!master->finished)
@@ -121,6 +121,11 @@ void master_start(struct master *master, uint64_t at_us)
 {
     master->start_us = at_us;
     cable_wake(master->cable);
+}
+
+void master_hear(struct master *master, struct frame frame)
+{
+    cable_hear(master->cable, frame);
 }
 
 struct poller_totals master_totals(const struct master *master)

@@ -32,6 +32,8 @@ enum {
 
 static const struct option known_options[] = {
     CABLE_OPTIONS,
+    {"at", required_argument, NULL, '@'},
+    {"config", required_argument, NULL, 'c'},
     {"interval", required_argument, NULL, 'i'},
     {"count", required_argument, NULL, 'n'},
     {"timeout", required_argument, NULL, 't'},
@@ -125,6 +127,12 @@ static bool take_option(struct poll_options *options, int code)
     struct cable_settings *cable = &options->arguments.cable;
     struct poller_settings *polls = &options->polls;
     switch (code) {
+    case '@':
+        options->at = optarg;
+        return true;
+    case 'c':
+        options->config_path = optarg;
+        return true;
     case 'i':
         options->interval_given = true;
         return option_duration(command, "--interval", "0", "24h", &polls->interval_us);
@@ -276,16 +284,8 @@ static bool can_be_polled(const struct protocol *protocol)
     return poller_offers(protocol, QUERY_VALUES);
 }
 
-bool poll_options_read(struct poll_options *options, int argc, char **argv)
+static bool finish(struct poll_options *options)
 {
-    const struct command *command = options->arguments.command;
-    options->polls.master = POLLER_USUAL_MASTER;
-    for (int code;
-         (code = command_option(command, argc, argv, CABLE_LETTERS "i:n:t:", known_options)) != -1;)
-        if (!take_option(options, code))
-            return false;
-    if (!arguments_finish(&options->arguments, argv + optind, can_be_polled))
-        return false;
     options->polls.protocol = options->arguments.cable.protocol;
     if (!check_fit(options) || !check_objects(options) || !take_lists(options) ||
         (options->polls.query == QUERY_MESSAGE && !take_message(options)))
@@ -293,5 +293,50 @@ bool poll_options_read(struct poll_options *options, int argc, char **argv)
     choose_pace(options);
     if (!options->format_given)
         options->format = text_format_for(options);
+    return true;
+}
+
+static bool take_far_port(struct poll_options *options, char **words)
+{
+    const struct command *command = options->arguments.command;
+    if (!words[0] || words[1])
+        return !command_misused(
+            command, "name only the far port, as in \"--at north bus\"; it knows its protocol");
+    if (options->arguments.line_given || options->arguments.cable.power_up_us)
+        return !command_misused(command, "with --at, the far port's own line settings apply");
+    options->far_port = words[0];
+    return true;
+}
+
+bool poll_options_read(struct poll_options *options, int argc, char **argv)
+{
+    const struct command *command = options->arguments.command;
+    options->polls.master = POLLER_USUAL_MASTER;
+    for (int code; (code = command_option(command, argc, argv,
+                                          CABLE_LETTERS "c:i:n:t:", known_options)) != -1;)
+        if (!take_option(options, code))
+            return false;
+    if (options->at)
+        return take_far_port(options, argv + optind);
+    if (options->config_path)
+        return !command_misused(command, "-c goes only with --at");
+    return arguments_finish(&options->arguments, argv + optind, can_be_polled) && finish(options);
+}
+
+bool poll_options_finish_far(struct poll_options *options, const char *protocol,
+                             struct serial_settings serial, uint64_t allowance_us)
+{
+    struct poller_settings *polls = &options->polls;
+    if (!arguments_finish_far(&options->arguments, protocol, serial, can_be_polled) ||
+        !finish(options))
+        return false;
+    if (polls->protocol->script->recipes[polls->query].listens)
+        return !command_misused(
+            options->arguments.command,
+            "a far port passes on only answers; watch its stream with \"farwire monitor --at %s\"",
+            options->at);
+    polls->allowance_us += allowance_us;
+    if (polls->protocol->heats_when_powered && !options->interval_given)
+        polls->interval_us = POWERED_INTERVAL_US;
     return true;
 }

@@ -10,6 +10,7 @@ struct poll_options {
     struct arguments arguments;
     struct poller_settings polls;
     enum printer_format format;
+    const char *at, *config_path, *far_port; /* all NULL without --at */
 
     /* As given, until the protocol is known. */
     const char *query_option, *items_option, *channel_text, *master_text, *message_text;
@@ -22,3 +23,6 @@ struct poll_options {
 
 /* False after a complaint. Either way, end with arguments_clear. */
 bool poll_options_read(struct poll_options *options, int argc, char **argv);
+/* With --at, the options are complete only once the far port has told what it is. */
+bool poll_options_finish_far(struct poll_options *options, const char *protocol,
+                             struct serial_settings serial, uint64_t allowance_us);

@@ -12,7 +12,7 @@
 /* Enough for every channel of a UMB device. */
 enum { LINE_SIZE = 65536, CELL_SIZE = SAFE_TEXT_SIZE(2048) };
 
-static void print_line(const struct poll_printer *printer, const struct reading *reading,
+static void print_line(const struct poll_printer *printer, const struct poll_reading *reading,
                        uint64_t wall_us)
 {
     char clock[WALL_CLOCK_TEXT_SIZE], line[LINE_SIZE];
@@ -25,7 +25,7 @@ static void print_line(const struct poll_printer *printer, const struct reading 
     fputc('\n', printer->out);
 }
 
-static bool print_json(FILE *out, const struct reading *reading, const char *time)
+static bool print_json(FILE *out, const struct poll_reading *reading, const char *time)
 {
     json_t *object = json_pack("{ss}", "time", time), *values = report_json(reading->values);
     json_object_del(values, "valid"); /* these two describe frames, which a reading is not */
@@ -146,7 +146,8 @@ static bool print_csv(struct poll_printer *printer, const struct description *va
     return true;
 }
 
-static bool print(struct poll_printer *printer, const struct reading *reading, uint64_t wall_us)
+static bool print(struct poll_printer *printer, const struct poll_reading *reading,
+                  uint64_t wall_us)
 {
     char time[WALL_CLOCK_TEXT_SIZE];
     wall_clock_utc(wall_us, time);
@@ -163,7 +164,8 @@ static bool print(struct poll_printer *printer, const struct reading *reading, u
     return true;
 }
 
-bool printer_print(struct poll_printer *printer, const struct reading *reading, uint64_t wall_us)
+bool printer_print(struct poll_printer *printer, const struct poll_reading *reading,
+                   uint64_t wall_us)
 {
     return print(printer, reading, wall_us) && fflush(printer->out) == 0 && !ferror(printer->out);
 }

@@ -21,5 +21,6 @@ struct poll_printer {
 };
 
 /* Flushes. False, with errno, when memory ran out or the output failed. */
-bool printer_print(struct poll_printer *printer, const struct reading *reading, uint64_t wall_us);
+bool printer_print(struct poll_printer *printer, const struct poll_reading *reading,
+                   uint64_t wall_us);
 void printer_clear(struct poll_printer *printer);

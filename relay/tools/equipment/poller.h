@@ -2,3 +2,5 @@
 #pragma once
 
 #include "protocols/equipment/poller.h"
+
+#define reading poll_reading
