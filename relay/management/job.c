@@ -95,10 +95,19 @@ uint64_t job_round_trip_us(const struct job *job)
                    context_air_us(job->context, asker, SHORT_MESSAGE_SIZE));
 }
 
-uint64_t job_say_ready(struct job *job, uint64_t now_us)
+uint64_t job_prompt(struct job *job, enum record_type type, uint64_t now_us)
 {
-    record_queue_put(job->records, &(struct record){.type = RECORD_READY});
+    record_queue_put(job->records, &(struct record){.type = (uint8_t)type});
     return now_us + SECONDS(2) + 3 * job_round_trip_us(job);
+}
+
+void job_ask_for_call(struct job *job, uint64_t *next_us, uint64_t now_us)
+{
+    const struct peer_config *asker = job_asker(job);
+    const struct link_config *link = asker ? link_in_use(job->context->exchange, asker) : NULL;
+    if (now_us >= *next_us && link && medium_is_half_duplex(&link->medium) &&
+        context_peer_status(job->context, asker).has_keys)
+        *next_us = job_prompt(job, RECORD_CALL, now_us);
 }
 
 void job_tell(const struct job *job, const struct event_kind *kind, uint64_t now_us,

@@ -53,9 +53,12 @@ void jobs_run(struct management_context *context, uint64_t now_us);
 const struct peer_config *job_asker(const struct job *job);
 /* How long a short message and its answer may take between here and whoever asked. */
 uint64_t job_round_trip_us(const struct job *job);
-/* Sends RECORD_READY, and returns when to do so again if no input has come by then. */
-uint64_t job_say_ready(struct job *job, uint64_t now_us);
+/* Sends RECORD_READY or RECORD_CALL, and returns when to do so again if nothing has come of it. */
+uint64_t job_prompt(struct job *job, enum record_type type, uint64_t now_us);
 /* Raises an event about the peer that asked, or else about this relay. */
 __attribute__((format(printf, 4, 5))) void job_tell(const struct job *job,
                                                     const struct event_kind *kind, uint64_t now_us,
                                                     const char *format, ...);
+/* For a job that waits for a handshake; call it often. On a radio, a site's own call may find no
+ * gap between the polls, so the peer is asked to call as well. `next_us` starts at 0. */
+void job_ask_for_call(struct job *job, uint64_t *next_us, uint64_t now_us);

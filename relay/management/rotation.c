@@ -92,7 +92,7 @@ bool rotation_offer(struct management_context *context, const struct peer_config
     if (!rotation || !keep_key(context, peer, key, true, reporter))
         return false;
     rotation->stage = ROTATION_OFFERED;
-    give_to_link(context, peer, peer->key, peer->next_key, now_us);
+    give_to_link(context, peer, peer->next_key, peer->key, now_us);
     return true;
 }
 
@@ -148,7 +148,7 @@ void rotations_configure(struct management_context *context, uint64_t now_us)
         if (rotation && rotation->stage == ROTATION_PROVEN)
             give_to_link(context, peer, peer->next_key, NULL, now_us);
         else if (rotation)
-            give_to_link(context, peer, peer->key, peer->next_key, now_us);
+            give_to_link(context, peer, peer->next_key, peer->key, now_us);
     }
 }
 
@@ -174,7 +174,7 @@ static bool review_offered(struct management_context *context, const struct peer
     if (!peer->has_next_key)
         return true;
     struct link_peer_status status = context_peer_status(context, peer);
-    if (rotation->stage == ROTATION_OFFERED ? !status.has_keys || !status.on_fallback_key
+    if (rotation->stage == ROTATION_OFFERED ? !status.has_keys || status.on_fallback_key
                                             : now_us < rotation->ends_us)
         return false;
     rotation->stage = ROTATION_PROVEN;

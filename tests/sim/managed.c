@@ -98,9 +98,9 @@ static bool write_frame(void *device, client_id client, const uint8_t *bytes, si
     relay->frames_written++;
     relay->written_us = NOW(relay);
     trace(relay, "%u: %zu bytes, to %02X\n", trace_ms(relay), size, bytes[size - 1]);
+    relay->echo_us = max_u64(NOW(relay) + MILLISECONDS(10), relay->echo_us + 1); /* in order */
     if (relay->config->ports[0].wired_to == WIRED_TO_SLAVE && !relay->is_mute)
-        network_at(relay->network, NOW(relay) + MILLISECONDS(10), equipment_sends, relay, bytes,
-                   size);
+        network_at(relay->network, relay->echo_us, equipment_sends, relay, bytes, size);
     return true;
 }
 

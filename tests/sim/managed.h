@@ -18,7 +18,7 @@ struct managed_relay {
     struct actor *actor;
     struct tap *tap;
     struct port *port;
-    uint64_t frames_written, written_us;
+    uint64_t frames_written, written_us, echo_us;
     bool has_new_port, has_new_link; /* which have yet to be reported up */
     bool is_mute;                    /* its slave does not answer */
     char device[256], modem[256];    /* the settings that the port and the link were last given */

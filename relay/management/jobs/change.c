@@ -20,7 +20,7 @@ struct change_state {
     char summary[ORDER_SUMMARY_SIZE];
     uint32_t limit_s;
     bool is_called;
-    uint64_t deadline_us;
+    uint64_t deadline_us, call_us;
     uint64_t configuration, handshakes; /* the counts when the trial began */
 };
 
@@ -97,7 +97,7 @@ static void announce(struct job *job, uint64_t now_us)
                           in_force(job)->name, state->limit_s);
     state->stage = CHANGE_ANNOUNCED;
     job->context->is_changing = true;
-    job->due_us = now_us + LOOK_US + job_round_trip_us(job);
+    job->due_us = now_us + LOOK_US + 2 * job_round_trip_us(job);
 }
 
 static void start(struct job *job, const struct request *request, uint64_t now_us)
@@ -204,10 +204,11 @@ static void run(struct job *job, uint64_t now_us)
                                           : "there was no handshake in time under the new settings",
              now_us);
     } else if (context_peer_status(job->context, peer).counters.handshakes == state->handshakes) {
+        job_ask_for_call(job, &state->call_us, now_us);
         job->due_us = now_us + LOOK_US;
     } else {
         state->stage = CHANGE_READY;
-        job->due_us = min_u64(job_say_ready(job, now_us), state->deadline_us);
+        job->due_us = min_u64(job_prompt(job, RECORD_READY, now_us), state->deadline_us);
     }
 }
 

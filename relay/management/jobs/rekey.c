@@ -10,12 +10,12 @@ enum { PATIENCE_ROUND_TRIPS = 20 };
 
 struct rekey_state {
     bool has_key;
-    uint64_t deadline_us;
+    uint64_t deadline_us, call_us;
 };
 
 static void run(struct job *job, uint64_t now_us)
 {
-    const struct rekey_state *state = job->state;
+    struct rekey_state *state = job->state;
     const struct peer_config *peer = job_asker(job);
     const char *name = context_config(job->context)->name;
     if (!peer) {
@@ -28,9 +28,10 @@ static void run(struct job *job, uint64_t now_us)
                                         : "%s was not sent a key; try again",
                          name);
     } else if (state->has_key) {
+        job_ask_for_call(job, &state->call_us, now_us);
         job->due_us = now_us + LOOK_US;
     } else {
-        job->due_us = job_say_ready(job, now_us);
+        job->due_us = job_prompt(job, RECORD_READY, now_us);
     }
 }
 

@@ -130,7 +130,7 @@ void client_session_ask(struct client_sessions *all, struct client_session *sess
     session->renew_us = now_us + session->period_us;
     session->progress_us = is_up ? now_us + SECONDS(FIRST_PROGRESS_S) : now_us;
     session->give_up_us =
-        now_us + (is_up ? max_u64(lease_us, session->period_us) : session->period_us);
+        now_us + (is_up ? max_u64(session->lease_us, session->period_us) : session->period_us);
     if (!send_request(all, session, &request, now_us))
         end(all, session, peer, OUTCOME_FAILED, now_us, "too much is waiting for %s; try again",
             peer->name);
@@ -190,6 +190,8 @@ static void pass_on(struct client_sessions *all, struct client_session *session,
         end(all, session, arrival->from, record.outcome, arrival->now_us, "%s", record.text);
     else if (is_read && record.type == RECORD_READY)
         answer_ready(all, session, arrival);
+    else if (is_read && record.type == RECORD_CALL)
+        order_call(&session->order, all->context, arrival->from, arrival->now_us);
     else
         record_queue_offer_chunk(session->records, body);
 }

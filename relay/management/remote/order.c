@@ -74,6 +74,15 @@ bool order_answer(struct order *order, struct management_context *context,
     return true;
 }
 
+void order_call(const struct order *order, struct management_context *context,
+                const struct peer_config *peer, uint64_t now_us)
+{
+    if (order->verb != VERB_CHANGE && !(order->verb == VERB_REKEY && peer->has_next_key))
+        return;
+    link_peer_renew(exchange_peer(context->exchange, peer), now_us);
+    context_wake_link(context);
+}
+
 /* What a failure leaves behind. */
 static const char *aftermath(const struct order *order, const struct peer_config *peer,
                              enum outcome outcome)

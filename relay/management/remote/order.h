@@ -22,6 +22,9 @@ bool order_begin(struct order *order, struct management_context *context,
 bool order_answer(struct order *order, struct management_context *context,
                   const struct peer_config *peer, struct record_queue *records,
                   struct job_input *input, uint8_t room[ROTATION_OFFER_SIZE], uint64_t now_us);
+/* For a RECORD_CALL. */
+void order_call(const struct order *order, struct management_context *context,
+                const struct peer_config *peer, uint64_t now_us);
 /* Ends the records as the far relay did, or as the session must, with what this end knows. */
 void order_end(struct order *order, struct management_context *context,
                const struct peer_config *peer, struct record_queue *records, enum outcome outcome,
