@@ -16,6 +16,8 @@ extern const struct command keygen_command;
 extern const struct command check_command;
 extern const struct command run_command;
 extern const struct command status_command;
+extern const struct command events_command;
+extern const struct command report_command;
 extern const struct command monitor_command;
 extern const struct command debug_command;
 extern const struct command ping_command;
@@ -38,6 +40,8 @@ static const struct command *const commands[] = {
     /* Looking into a running relay. */
     &run_command,
     &status_command,
+    &events_command,
+    &report_command,
     &monitor_command,
     &debug_command,
     &ping_command,

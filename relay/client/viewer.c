@@ -28,8 +28,13 @@ static void print_time(const struct viewer *viewer, uint64_t wall_us)
     print_styled(viewer, STYLE_FAINT, text);
 }
 
-static void print_hex(const struct viewer *viewer, struct frame frame)
+static void print_hex(const struct viewer *viewer, struct frame frame,
+                      const struct protocol *protocol)
 {
+    uint8_t concealed[RECORD_MAX_SIZE + PROTOCOL_SLACK];
+    if (protocol)
+        frame = (struct frame){concealed,
+                               protocol_conceal(protocol, frame, concealed, sizeof concealed)};
     fputs(style_code(viewer->colour, STYLE_FAINT), viewer->out);
     for (size_t i = 0; i < frame.size; i++)
         fprintf(viewer->out, "%s %02X", i % HEX_PER_LINE ? "" : "\n            ", frame.bytes[i]);
@@ -108,8 +113,14 @@ static bool show_frame(struct viewer *viewer, const struct record *record, uint6
              made_safe(*record->peer ? record->peer : "*", peer, sizeof peer),
              record->context.origin == FROM_MASTER ? "master" : "slave ", meaning);
 
-    struct captured_frame captured = {port->interface, wall_us, record->written, record->bytes,
-                                      line};
+    struct captured_frame captured = {.interface = port->interface,
+                                      .time_us = wall_us,
+                                      .outbound = record->written,
+                                      .protocol = port->protocol,
+                                      .context = &record->context,
+                                      .frame = record->bytes,
+                                      .is_valid = is_frame(port->protocol, record),
+                                      .comment = line};
     if (viewer->capture_fd >= 0 && !capture_frame(viewer->capture_fd, &captured))
         return false;
     if (!viewer->out)
@@ -117,7 +128,7 @@ static bool show_frame(struct viewer *viewer, const struct record *record, uint6
     print_time(viewer, wall_us);
     print_styled(viewer, style, line);
     if (viewer->hex)
-        print_hex(viewer, record->bytes);
+        print_hex(viewer, record->bytes, captured.is_valid ? port->protocol : NULL);
     return end_line(viewer);
 }
 

@@ -3,6 +3,7 @@
 #include "relay/io/loop.h"
 #include "relay/management/control.h"
 #include "relay/management/jobs/monitor.h"
+#include "relay/management/status/bulletin.h"
 #include "relay/management/web/web.h"
 
 #include <sodium.h>
@@ -13,8 +14,9 @@ struct service {
     struct management management;
     struct loop_timer *timer;
     struct control *control;
-    struct history history; /* kept only for the web page */
+    struct recent recent; /* kept only for the web page */
     struct web *web;
+    struct bulletins *bulletins;
 };
 
 static void schedule(void *user)
@@ -34,8 +36,9 @@ static bool assemble(struct service *service, struct loop *loop)
 {
     service->timer = loop_timer_new(loop, on_timer, service);
     service->control = control_new(loop, &service->management);
-    service->web = web_new(loop, &service->management.context, &service->history);
-    return service->timer && service->control && service->web &&
+    service->web = web_new(loop, &service->management.context, &service->recent);
+    service->bulletins = bulletins_new(loop, &service->management.context);
+    return service->timer && service->control && service->web && service->bulletins &&
            management_init(&service->management, (uint16_t)randombytes_random());
 }
 
@@ -63,8 +66,10 @@ void service_free(struct service *service)
 {
     if (!service)
         return;
+    bulletins_free(service->bulletins);
+    service->bulletins = NULL; /* ending the jobs may raise events */
     web_free(service->web);
-    history_clear(&service->history);
+    recent_clear(&service->recent);
     control_free(service->control);
     management_clear(&service->management, loop_now_us());
     loop_timer_free(service->timer);
@@ -80,9 +85,9 @@ void service_configure(struct service *service, uint64_t now_us)
         event_raise(&context->host.events, (struct relay_event){.kind = &event_note}, now_us,
                     "the control socket stays where it was: %s", why);
     if (config->http.host)
-        history_configure(&service->history, context->exchange);
+        recent_configure(&service->recent, context->exchange);
     else
-        history_clear(&service->history);
+        recent_clear(&service->recent);
     web_listen(service->web, &config->http);
     management_configure(&service->management, now_us);
     schedule(service);
@@ -90,18 +95,22 @@ void service_configure(struct service *service, uint64_t now_us)
 
 void service_traffic(struct service *service, const struct traffic *traffic, uint64_t now_us)
 {
-    history_note(&service->history, service->management.context.exchange, traffic, now_us);
+    recent_note(&service->recent, service->management.context.exchange, traffic, now_us);
     monitors_show_traffic(&service->management.context, traffic, now_us);
 }
 
 void service_event(struct service *service, const struct relay_event *event, uint64_t now_us)
 {
     monitors_show_event(&service->management.context, event, now_us);
+    if (service->bulletins)
+        bulletins_notice(service->bulletins, event, now_us);
 }
 
 uint32_t service_management(struct service *service, const struct peer_config *from,
                             const struct link_delivery *delivery, uint64_t now_us)
 {
+    if (bulletins_receive(service->bulletins, from, delivery, now_us))
+        return 0;
     management_receive(&service->management, from, delivery, now_us);
     schedule(service);
     return 0;
