@@ -239,3 +239,32 @@ TEST(a_link_that_drops_in_mid_reply_leaves_no_part_of_it)
     CU_ASSERT(polls_number(dialect_of("mdu"), net.master, net.slave, 1, 2));
     scene_free(net.scene);
 }
+
+TEST(a_line_modems_carrier_leads_and_trails_each_frame)
+{
+    struct bytes request = request_of("tls", "10 58 07");
+    struct layout net = one_site("tls", "", SLOW "rts-lead = 50ms\nrts-tail = 10ms");
+    const struct signal *rts = &net.slave->jack->rts;
+    make_uart(net.slave);
+    gear_send(net.master, request);
+    CU_ASSERT(gear_gets_nothing(net.slave, PROMPTLY) && rts->high);
+    CU_ASSERT(gear_gets(net.slave, request, SECONDS(1)));
+    CU_ASSERT(net.slave->received_us == rts->changed_us + MILLISECONDS(50));
+    scene_run(net.scene, MILLISECONDS(100));
+    CU_ASSERT(!rts->high && rts->changes == 2);
+    CU_ASSERT(rts->changed_us == net.slave->received_us + 5 * BYTE_US + MILLISECONDS(10));
+    scene_free(net.scene);
+}
+
+TEST(behind_a_serial_server_a_broadcasts_pause_counts_from_the_end_of_its_wire_time)
+{
+    const struct dialect *modbus = dialect_of("modbus");
+    struct bytes broadcast = request_of("modbus", "00 06 0001 002A");
+    struct layout net = two_centres("modbus", "", SLOW "device = tcp:127.0.0.1:5000");
+    CU_ASSERT(passes(net.master, net.slave, broadcast));
+    uint64_t written_us = net.slave->received_us;
+    gear_send(net.other_gear, dialect_request(modbus, 1, 1));
+    CU_ASSERT(gear_gets(net.slave, dialect_request(modbus, 1, 1), SECONDS(1)));
+    CU_ASSERT(net.slave->received_us == written_us + broadcast.size * BYTE_US + MILLISECONDS(100));
+    scene_free(net.scene);
+}

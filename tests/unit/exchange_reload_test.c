@@ -114,3 +114,66 @@ TEST(a_client_of_a_restarted_centre_does_not_get_its_predecessors_reply)
         scene_free(net.scene);
     }
 }
+
+/* A digest of what both ends' equipment receives, and when, in a conversation that many keys bear
+ * on: repeated reads, a silent slave, a late reply, a cut frame and an unasked one. */
+static uint64_t conversation_digest(struct layout *net)
+{
+    const struct dialect *mdu = dialect_of("mdu");
+    uint64_t digest = 0, began_us = scene_now(net->scene);
+    gear_send(net->slave, dialect_reply(mdu, 1, 99));
+    for (uint16_t step = 0; step < 12; step++) {
+        uint8_t address = step % 4 == 3 ? 2 : 1;
+        struct bytes request = dialect_request(mdu, address, 1), got;
+        gear_write(net->master, request.data, 4);
+        scene_run(net->scene, step == 5 ? MILLISECONDS(100) : 0);
+        gear_write(net->master, request.data + 4, request.size - 4);
+        scene_run(net->scene, MILLISECONDS(300));
+        if (step != 3)
+            gear_send(net->slave, dialect_reply(mdu, step == 4 ? 2 : address, step));
+        scene_run(net->scene, MILLISECONDS(300));
+        for (struct gear *gear = net->master; gear; gear = gear == net->master ? net->slave : NULL)
+            while ((got = gear_take(gear, 0)).size)
+                digest = (digest * 31 + got.data[4] + got.data[7]) * 31 +
+                         (gear->received_us - began_us) / 1000;
+    }
+    return digest * 31 + net->slave->jack->dtr.changes + net->slave->jack->rts.changes;
+}
+
+static uint64_t digest_after(bool at_site, const char *old_keys, const char *keys)
+{
+    struct layout net = one_site("mdu", at_site ? "" : old_keys, at_site ? old_keys : "");
+    relay_port(at_site ? net.site : net.centre, "bus", "protocol = mdu\nwired-to = %s\n%s",
+               at_site ? "slave" : "master\nroute = * site", keys);
+    relay_start(at_site ? net.site : net.centre);
+    net.slave->jack->dtr = net.slave->jack->rts = (struct signal){0};
+    scene_run(net.scene, SECONDS(1));
+    uint64_t digest = conversation_digest(&net);
+    scene_free(net.scene);
+    return digest;
+}
+
+TEST(a_port_behaves_after_a_reload_as_if_it_had_started_with_those_keys)
+{
+    static const struct {
+        bool at_site;
+        const char *keys;
+    } changes[] = {
+        {false, "join-timeout = 20ms"}, {false, "gap = 400ms"},
+        {false, "expire = 5ms"},        {false, "late-replies = drop"},
+        {false, "max-frame = 12"},      {false, "route = 2 site as 7"},
+        {false, "rts-lead = 20ms"},     {false, "mirror = 1s\nmirror-commands = 0x31"},
+        {true, "power-up = 100ms"},     {true, "rts-tail = 10ms"},
+        {true, "report-to = centre"},   {true, "gap = 400ms"},
+        {true, "max-frame = 12"},       {true, "late-replies = drop"},
+    };
+    uint64_t plain = digest_after(false, "", "");
+    for (size_t i = 0; i < sizeof changes / sizeof *changes; i++) {
+        bool at_site = changes[i].at_site;
+        const char *keys = changes[i].keys;
+        uint64_t started = digest_after(at_site, keys, keys);
+        CHECK(started != plain, "%s has no effect", keys);
+        CHECK(digest_after(at_site, "", keys) == started, "adding %s", keys);
+        CHECK(digest_after(at_site, keys, "") == plain, "removing %s", keys);
+    }
+}

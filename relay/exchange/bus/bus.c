@@ -111,7 +111,7 @@ static void end_turn(struct bus *bus)
 {
     struct port *port = bus->port;
     const struct transaction *unanswered = matcher_end(bus->matcher);
-    early_sender_end(bus->early, true);
+    early_sender_end(bus->early, false);
     if (!unanswered)
         return;
     uint64_t waited_us = sub_saturating(port->hub->now_us, unanswered->sent_us);
@@ -269,12 +269,11 @@ static uint64_t run(struct port *port)
     struct bus *bus = bus_of(port);
     struct port_client *client = writable_client(bus);
     uint64_t due_us, mirror_us;
-    if (client && !client->is_mid_frame && early_sender_has_begun(bus->early))
-        early_sender_end(bus->early, true);
     do {
         due_us = serve(bus);
         mirror_us = subscriptions_run(bus->subscriptions);
     } while (mirror_us <= port->hub->now_us);
+    due_us = min_u64(due_us, early_sender_run(bus->early));
     return min_u64(min_u64(due_us, mirror_us), client ? power_down(bus, client) : LINK_NEVER);
 }
 
@@ -292,7 +291,7 @@ static void take_frame(struct port_client *client, const struct port_frame *read
 {
     struct bus *bus = bus_of(client->port);
     diagnosis_note_frame(bus->diagnosis);
-    early_sender_end(bus->early, false);
+    early_sender_end(bus->early, true);
     matcher_take(bus->matcher, read);
 }
 

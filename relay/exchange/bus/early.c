@@ -21,6 +21,7 @@ struct early_sender {
     uint64_t lag_us; /* a fading peak of how far bytes came behind the line's pace */
 
     bool is_listening;
+    bool is_whole; /* the rest goes with the answer */
     struct bus_master master;
     size_t size, sent;
     uint64_t first_us, sent_us, interval_us;
@@ -55,7 +56,7 @@ static bool is_wanted(struct port *port, const struct transaction *transaction)
 
 void early_sender_begin(struct early_sender *sender, const struct transaction *transaction)
 {
-    early_sender_end(sender, true);
+    early_sender_end(sender, false);
     sender->master = transaction->master;
     sender->is_listening = is_wanted(sender->port, transaction) &&
                            (sender->bytes || (sender->bytes = malloc(PARTS_MAX_FRAME)));
@@ -110,26 +111,27 @@ void early_sender_hear(struct early_sender *sender, struct frame bytes)
 
     /* A frame that only silence ends would reach the master with a gap before its last part. */
     struct scan scan = parts_scan(sender->port, heard_so_far(sender));
-    if (scan.verdict != SCAN_MORE || scan.proof != PROOF_FULL || sender->size < HEADER_SIZE)
-        return;
-    if (sender->sent && now_us - sender->sent_us >= sender->interval_us)
-        send_part(sender, (struct envelope){0});
-    else if (!sender->sent &&
-             (scan.size >= sender->size + PARTS_MIN_REST || sender->size >= OPEN_ENDED_SIZE))
+    sender->is_whole = scan.verdict == SCAN_FRAME;
+    if (!sender->sent && scan.verdict == SCAN_MORE && scan.proof == PROOF_FULL &&
+        sender->size >= HEADER_SIZE &&
+        (scan.size >= sender->size + PARTS_MIN_REST || sender->size >= OPEN_ENDED_SIZE))
         send_first_part(sender, scan.size, byte_us);
 }
 
-void early_sender_end(struct early_sender *sender, bool is_damaged)
+uint64_t early_sender_run(struct early_sender *sender)
 {
-    if (is_damaged && sender->sent && sender->sent < sender->size)
-        send_part(sender, (struct envelope){.options[OPTION_DAMAGED] = 1});
-    if (!is_damaged && sender->size)
-        sender->lag_us = max_u64(sender->frame_lag_us, sender->lag_us - sender->lag_us / 4);
-    sender->is_listening = false;
-    sender->size = sender->sent = sender->frame_lag_us = 0;
+    if (!sender->sent || sender->sent == sender->size || sender->is_whole)
+        return LINK_NEVER;
+    if (sender->sent_us + sender->interval_us > sender->port->hub->now_us)
+        return sender->sent_us + sender->interval_us;
+    send_part(sender, (struct envelope){0});
+    return LINK_NEVER;
 }
 
-bool early_sender_has_begun(const struct early_sender *sender)
+void early_sender_end(struct early_sender *sender, bool has_frame)
 {
-    return sender->sent > 0;
+    if (has_frame && sender->size)
+        sender->lag_us = max_u64(sender->frame_lag_us, sender->lag_us - sender->lag_us / 4);
+    sender->is_listening = sender->is_whole = false;
+    sender->size = sender->sent = sender->frame_lag_us = 0;
 }

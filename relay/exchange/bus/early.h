@@ -15,6 +15,7 @@ void early_sender_free(struct early_sender *sender);      /* NULL is allowed */
 /* A request has taken the bus. */
 void early_sender_begin(struct early_sender *sender, const struct transaction *transaction);
 void early_sender_hear(struct early_sender *sender, struct frame bytes);
-bool early_sender_has_begun(const struct early_sender *sender); /* to send this frame */
-/* The bytes have become a frame, or never will. */
-void early_sender_end(struct early_sender *sender, bool is_damaged);
+/* Sends the next part when it is due, and returns when to call again. */
+uint64_t early_sender_run(struct early_sender *sender);
+/* The bytes have become a frame, or the bus has moved on. */
+void early_sender_end(struct early_sender *sender, bool has_frame);

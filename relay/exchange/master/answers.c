@@ -347,13 +347,12 @@ void answers_take(struct port *port, const struct port_message *message)
 void answers_take_part(struct port *port, const struct port_message *message)
 {
     struct port_client *client = port_tagged_client(port, message->envelope.client);
-    struct route_target *target = routes_target(master_port_of(port)->routes, &message->from);
-    if (!client || !target)
+    if (!client)
         return;
     struct master_client *master = master_of(client);
     const struct pending_request *request =
         pending_find(master->pending, &message->from, message->envelope.serial);
     if (request && request == pending_awaited(master->pending) && !request->broadcast &&
         request->address == request->site_address)
-        early_writer_take(master->early, message, target);
+        early_writer_take(master->early, message, master_port_of(port)->routes);
 }

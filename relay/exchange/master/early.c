@@ -17,6 +17,7 @@ struct early_writer {
     uint8_t *bytes; /* PARTS_MAX_FRAME of them, from the first part on */
     size_t size;    /* 0: no reply is under way */
     size_t written;
+    unsigned parts;
     struct remote site;
     uint16_t serial;
     uint64_t start_us;
@@ -99,6 +100,7 @@ static bool begin(struct early_writer *writer, const struct port_message *messag
     if (message->envelope.options[OPTION_PROTOCOL] != parts_protocol_mark(port->protocol) ||
         (!writer->bytes && !(writer->bytes = malloc(PARTS_MAX_FRAME))))
         return false;
+    writer->parts = 0;
     writer->site = message->from;
     writer->serial = message->envelope.serial;
     return true;
@@ -111,28 +113,45 @@ static bool continues(const struct early_writer *writer, const struct port_messa
            remote_equal(&writer->site, &message->from);
 }
 
-void early_writer_take(struct early_writer *writer, const struct port_message *message,
-                       struct route_target *target)
+/* A master may find a frame anywhere among damaged bytes, so none may speak for another site. */
+static bool hides_foreign_frame(const struct early_writer *writer, const struct routes *routes,
+                                struct frame bytes)
 {
-    const struct envelope *envelope = &message->envelope;
-    bool is_first = envelope->options[OPTION_OFFSET] == 0;
-    if (writer->client->sends_datagrams ||
-        !(is_first ? begin(writer, message) : continues(writer, message)) ||
-        envelope->body.size > PARTS_MAX_FRAME - writer->size || !envelope->body.size)
-        return;
-    memcpy(writer->bytes + writer->size, envelope->body.bytes, envelope->body.size);
-    writer->size += envelope->body.size;
-    struct scan scan =
-        parts_scan(writer->client->port, (struct frame){writer->bytes, writer->size});
-    if (envelope->options[OPTION_DAMAGED] && writer->written && scan.verdict != SCAN_FRAME) {
-        write_what_is_here(writer);
-        early_writer_abandon(writer);
-    } else if (envelope->options[OPTION_DAMAGED] || scan.verdict != SCAN_MORE ||
-               (is_first && !plan(writer, message, target, scan))) {
-        early_writer_abandon(writer);
-    } else if (writer->written) {
-        write_what_is_here(writer);
+    const struct port *port = writer->client->port;
+    for (; routes_target_count(routes) > 1 && bytes.size; bytes = frame_after(bytes, 1)) {
+        struct scan scan = parts_scan(port, bytes);
+        if (scan.verdict != SCAN_FRAME)
+            continue;
+        struct frame_facts facts =
+            port_inspect(port, (struct frame){bytes.bytes, scan.size}, FROM_SLAVE);
+        const struct route_target *owner =
+            facts.has_address ? routes_find(routes, facts.address) : NULL;
+        if (owner && owner->remote.peer_id != writer->site.peer_id)
+            return true;
     }
+    return false;
+}
+
+void early_writer_take(struct early_writer *writer, const struct port_message *message,
+                       const struct routes *routes)
+{
+    struct frame part = message->envelope.body;
+    const struct route_target *target = routes_target(routes, &message->from);
+    bool is_first = message->envelope.options[OPTION_OFFSET] == 0;
+    if (!target || writer->client->sends_datagrams ||
+        !(is_first ? begin(writer, message) : continues(writer, message)) || !part.size ||
+        part.size > PARTS_MAX_FRAME - writer->size || ++writer->parts > PARTS_MAX_COUNT)
+        return;
+    memcpy(writer->bytes + writer->size, part.bytes, part.size);
+    struct frame so_far = {writer->bytes, writer->size + part.size};
+    struct scan scan = parts_scan(writer->client->port, so_far);
+    if (scan.verdict == SCAN_FRAME || hides_foreign_frame(writer, routes, so_far))
+        return;
+    writer->size = so_far.size;
+    if (writer->written)
+        write_what_is_here(writer);
+    else if (scan.verdict == SCAN_BAD || (is_first && !plan(writer, message, target, scan)))
+        early_writer_abandon(writer);
 }
 
 /* How much of the frame is on the line already, perhaps behind noise that the site took for it. */
@@ -149,8 +168,11 @@ static size_t overlap(const struct early_writer *writer, struct frame frame)
 bool early_writer_finish(struct early_writer *writer, struct frame frame,
                          const struct frame_meta *meta, struct route_target *target)
 {
-    if (!writer->size || !target || !remote_equal(&writer->site, &target->remote))
+    if (!writer->size || !target || !remote_equal(&writer->site, &target->remote)) {
+        if (writer->written && writer->dry_us + PATIENCE_US <= writer->client->port->hub->now_us)
+            early_writer_abandon(writer); /* this frame will come between */
         return false;
+    }
     size_t written = overlap(writer, frame);
     bool completes = written > 0;
     if (completes)
@@ -168,12 +190,8 @@ uint64_t early_writer_run(struct early_writer *writer)
 {
     struct port_client *client = writer->client;
     uint64_t now_us = client->port->hub->now_us;
-    if (writer->written && writer->dry_us + PATIENCE_US <= now_us)
-        early_writer_abandon(writer);
-    if (!writer->size)
+    if (!writer->size || writer->written)
         return LINK_NEVER;
-    if (writer->written)
-        return writer->dry_us + PATIENCE_US;
     if (writer->start_us > now_us)
         return writer->start_us;
     if (output_cost(client) || client->is_mid_frame || client->port->console) {
@@ -184,5 +202,5 @@ uint64_t early_writer_run(struct early_writer *writer)
     if (ready_us > now_us)
         return ready_us;
     write_what_is_here(writer);
-    return writer->written ? writer->dry_us + PATIENCE_US : LINK_NEVER;
+    return LINK_NEVER;
 }

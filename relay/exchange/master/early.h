@@ -18,7 +18,7 @@ void early_writer_free(struct early_writer *writer);               /* NULL is al
 
 /* A MESSAGE_PART of the answer that this client is waiting for. */
 void early_writer_take(struct early_writer *writer, const struct port_message *message,
-                       struct route_target *target);
+                       const struct routes *routes);
 /* If the frame's start has been written, writes the rest, and returns true. */
 bool early_writer_finish(struct early_writer *writer, struct frame frame,
                          const struct frame_meta *meta, struct route_target *target);

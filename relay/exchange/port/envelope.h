@@ -44,7 +44,6 @@ enum envelope_option {
     OPTION_PROTOCOL,   /* a first part: a hash of the protocol's name, as its bytes are raw */
     OPTION_BYTE_US,    /* a first part: the pace of the site's line */
     OPTION_LEAD_US,    /* a first part: how far later parts may fall behind that pace */
-    OPTION_DAMAGED,    /* a last part: these bytes never became a frame */
     OPTION_COUNT
 };
 

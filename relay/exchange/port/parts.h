@@ -5,7 +5,8 @@
 #include "relay/exchange/port/port.h"
 
 enum {
-    PARTS_MAX_FRAME = 4096,
+    PARTS_MAX_FRAME = 2048,
+    PARTS_MAX_COUNT = 128, /* to a frame */
     PARTS_MIN_REST = 8, /* bytes that a header must promise, or it gives no length worth having */
 };
 
