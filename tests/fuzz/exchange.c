@@ -2,6 +2,7 @@
  * and slips in messages of its own from either. Whatever reaches equipment must be a valid frame,
  * nothing may spin or leak, and afterwards an ordinary poll must work. */
 #include "link/base/wire.h"
+#include "relay/exchange/loan.h"
 #include "relay/exchange/port/envelope.h"
 #include "tests/sim/layouts.h"
 
@@ -12,22 +13,25 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 enum { MAX_STEPS = 200 };
 
-struct play {
+struct fuzz_play {
     struct layout net;
     const struct protocol *protocols[2]; /* the centre's and the site's */
     const struct dialect *dialect;
     struct wire_reader input;
     bool answering;
+    bool is_lent[2];
+    bool writes_raw[2]; /* a console has been there, or replies may come in parts */
 };
 
 static void check_frame(void *user, struct gear *gear, struct frame frame)
 {
-    struct play *play = user;
+    struct fuzz_play *play = user;
     bool at_site = gear->jack->relay == play->net.site;
     const struct protocol *protocol = play->protocols[at_site];
     struct frame_context context = {at_site ? FROM_MASTER : FROM_SLAVE, .max_frame = 4096};
     struct scan scan = protocol->scan(frame, true, &context);
-    if (!protocol->byte_pipe && (scan.verdict != SCAN_FRAME || scan.size != frame.size))
+    if (!protocol->byte_pipe && !play->writes_raw[at_site] &&
+        (scan.verdict != SCAN_FRAME || scan.size != frame.size))
         abort();
     uint8_t address;
     uint16_t number;
@@ -36,14 +40,14 @@ static void check_frame(void *user, struct gear *gear, struct frame frame)
         gear_send(gear, dialect_reply(play->dialect, address, number));
 }
 
-static struct frame take_bytes(struct play *play)
+static struct frame take_bytes(struct fuzz_play *play)
 {
     size_t size = (size_t)min_u64(wire_get_u8(&play->input), play->input.left - !!play->input.left);
     const uint8_t *bytes = wire_get_bytes(&play->input, size);
     return (struct frame){bytes, bytes ? size : 0};
 }
 
-static struct bytes take_frame(struct play *play, bool from_slave)
+static struct bytes take_frame(struct fuzz_play *play, bool from_slave)
 {
     uint8_t choice = wire_get_u8(&play->input);
     if (choice < 0x80)
@@ -61,7 +65,7 @@ static struct bytes take_frame(struct play *play, bool from_slave)
     return frame;
 }
 
-static void send_message(struct play *play, bool from_site, struct frame bytes)
+static void send_message(struct fuzz_play *play, bool from_site, struct frame bytes)
 {
     struct relay *from = from_site ? play->net.site : play->net.centre;
     struct relay *to = from_site ? play->net.centre : play->net.site;
@@ -71,7 +75,7 @@ static void send_message(struct play *play, bool from_site, struct frame bytes)
     actor_wake(from->actor);
 }
 
-static void forge(struct play *play, bool from_site)
+static void forge(struct fuzz_play *play, bool from_site)
 {
     struct envelope envelope = {.to = "bus", .family = play->protocols[0]->family};
     envelope.type = wire_get_u8(&play->input) % (MESSAGE_TYPE_END + 1);
@@ -81,13 +85,64 @@ static void forge(struct play *play, bool from_site)
     envelope.time_code = wire_get_u8(&play->input);
     envelope.subscription = (uint32_t)wire_get(&play->input, 4);
     envelope.mirror_ms = wire_get_u8(&play->input);
+    envelope.options[wire_get_u8(&play->input) % OPTION_COUNT] = wire_get_u8(&play->input);
     struct bytes body = take_frame(play, from_site), message;
     message.size = envelope_write_header(&envelope, message.data);
     message = bytes_joined(message, body);
     send_message(play, from_site, FRAME_OF(message));
 }
 
-static void step(struct play *play)
+static void ignore_input(void *user, struct frame bytes, uint64_t now_us)
+{
+    (void)user, (void)bytes, (void)now_us;
+}
+
+static void end_loan(void *is_lent)
+{
+    *(bool *)is_lent = false;
+}
+
+static void borrow(struct fuzz_play *play, bool at_site)
+{
+    struct jack *jack = (at_site ? play->net.slave : play->net.master)->jack;
+    uint64_t now_us = scene_now(play->net.scene);
+    uint8_t choice = wire_get_u8(&play->input);
+    struct line_control control = {choice / 4 % 16, wire_get_u16(&play->input)};
+    struct borrower borrower = {&play->is_lent[at_site], choice & 1 ? LOAN_POLL : LOAN_CONSOLE,
+                                "fuzzer", ignore_input, .ended = end_loan};
+    actor_wake(jack->relay->actor);
+    if (choice & 0x80) {
+        exchange_line_control(jack->port, control, now_us);
+    } else if (!play->is_lent[at_site]) {
+        play->is_lent[at_site] = !exchange_lend(jack->port, &borrower, now_us);
+        play->writes_raw[at_site] |= borrower.kind == LOAN_CONSOLE;
+    } else if (choice % 4 == 0) {
+        exchange_reclaim(jack->port, now_us);
+        play->is_lent[at_site] = false;
+    } else if (choice % 4 == 1) {
+        exchange_loan_control(jack->port, control, now_us);
+    } else {
+        struct bytes frame = take_frame(play, false);
+        exchange_loan_write(jack->port, FRAME_OF(frame), now_us + SECONDS(1), now_us);
+    }
+}
+
+/* In two pieces, which may be old or follow a damaged byte. */
+static void dribble(struct fuzz_play *play, struct gear *gear, bool at_site)
+{
+    uint8_t choice = wire_get_u8(&play->input);
+    struct bytes frame = take_frame(play, at_site);
+    size_t cut = frame.size * (choice % 8) / 8;
+    if (gear->jack->unplugged)
+        return;
+    gear_write(gear, frame.data, cut);
+    scene_run(play->net.scene, MILLISECONDS(choice & 0x18));
+    gear_input(gear, (struct port_input){.bytes = {frame.data + cut, frame.size - cut},
+                                         .age_us = SECONDS(choice >> 6),
+                                         .follows_damage = choice & 0x20});
+}
+
+static void step(struct fuzz_play *play)
 {
     uint8_t action = wire_get_u8(&play->input);
     bool at_site = action & 1;
@@ -110,6 +165,12 @@ static void step(struct play *play)
     case 4:
         play->answering = !play->answering;
         break;
+    case 5:
+        borrow(play, at_site);
+        break;
+    case 6:
+        dribble(play, gear, at_site);
+        break;
     default:
         if (action & 2)
             forge(play, at_site);
@@ -119,7 +180,7 @@ static void step(struct play *play)
     scene_run(play->net.scene, MILLISECONDS(1) << (action >> 5) * 3 / 2);
 }
 
-static void set_up(struct play *play)
+static void set_up(struct fuzz_play *play)
 {
     static const char *const lines[] = {"", "echo = yes\ngap = 2ms", "flow = rts-cts",
                                         "rs485 = rts\npower-up = 20ms\nreport-to = centre"};
@@ -134,10 +195,12 @@ static void set_up(struct play *play)
     FOR_EACH_DIALECT (dialect)
         if (protocol_named(dialect->protocol) == play->protocols[1])
             play->dialect = dialect;
-    bool mirrors = strstr("umb md30 modbus-tcp", protocol->name) && options & 4;
+    bool mirrors = strstr("umb md30 modbus-tcp snmp ntcip", protocol->name) && options & 4;
+    bool is_early = options & 16 && !protocol->byte_pipe && !protocol->ends_by_silence;
     play->net = one_site(play->protocols[1]->name, "", lines[options % 4]);
-    relay_port(play->net.centre, "bus", "protocol = %s\nwired-to = master\nroute = * site\n%s",
-               protocol->name, mirrors ? "mirror = 100ms" : "");
+    relay_port(play->net.centre, "bus", "protocol = %s\nwired-to = master\nroute = * site\n%s\n%s",
+               protocol->name, mirrors ? "mirror = 100ms" : "", is_early ? "forward = early" : "");
+    play->writes_raw[0] = is_early;
     relay_start(play->net.centre);
     if (options & 8)
         make_uart(play->net.slave);
@@ -145,12 +208,16 @@ static void set_up(struct play *play)
     play->net.master->user = play->net.slave->user = play;
 }
 
-static void check_still_works(struct play *play)
+static void check_still_works(struct fuzz_play *play)
 {
     struct layout *net = &play->net;
     if (protocol_named(play->dialect->protocol) != play->protocols[0])
         return;
     play->answering = net->master->jack->stalled = net->slave->jack->stalled = false;
+    for (size_t at_site = 0; at_site < 2; at_site++)
+        if (play->is_lent[at_site])
+            exchange_reclaim((at_site ? net->slave : net->master)->jack->port,
+                             scene_now(net->scene));
     jack_plug(net->master->jack, true);
     jack_plug(net->slave->jack, true);
     scene_run(net->scene, SECONDS(20));
@@ -162,7 +229,7 @@ static void check_still_works(struct play *play)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    struct play play = {.input = {.at = data, .left = size}, .answering = true};
+    struct fuzz_play play = {.input = {.at = data, .left = size}, .answering = true};
     if (sodium_init() < 0)
         abort();
     set_up(&play);
