@@ -107,7 +107,7 @@ enum master_objection {
 static bool drops_late(const struct master_reply *reply)
 {
     bool own = reply->port->config->drop_late_replies;
-    if (own != reply->port->protocol->drops_late_replies)
+    if (own != reply->port->protocol->drops_late_replies || reply->port->protocol->concurrent)
         return own;
     return reply->message->envelope.flags & FLAG_DROP_LATE;
 }

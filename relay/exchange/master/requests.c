@@ -149,7 +149,7 @@ static void pack(struct master_request *request, struct frame frame)
     request->envelope.client = request->client->tag;
     if (request->read.facts.answered)
         request->envelope.flags |= FLAG_ANSWER_DUE;
-    if (port->protocol->pipelined)
+    if (port->protocol->pipelined || port->protocol->concurrent)
         request->envelope.flags |= FLAG_PIPELINED;
     send_pack(port, &request->envelope, frame, port->config->default_station);
 }
