@@ -155,3 +155,19 @@ TEST(noise_is_counted_only_once_it_cannot_become_a_frame)
     CU_ASSERT(gear_gets(net.slave, request, PROMPTLY) && gear_stats(net.master)->noise_bytes == 5);
     scene_free(net.scene);
 }
+
+TEST(a_mistyped_or_removed_address_does_not_stay_a_fault)
+{
+    const struct dialect *mdu = dialect_of("mdu");
+    struct layout net = one_site("mdu", "", "");
+    CU_ASSERT(polls_number(mdu, net.master, net.slave, 1, 1));
+    poll_in_vain(&net, dialect_request(mdu, 1, 1), 4, SECONDS(1));
+    poll_in_vain(&net, dialect_request(mdu, 2, 1), 4, SECONDS(1));
+    scene_run(net.scene, MINUTES(31));
+    CU_ASSERT(relay_said(net.centre, "0x02 is no longer polled [slave_forgotten]"));
+    CU_ASSERT(!relay_said(net.centre, "0x01 is no longer"));
+    relay_port(net.centre, "bus", "protocol = mdu\nwired-to = master\nroute = 5 site");
+    relay_start(net.centre);
+    CU_ASSERT(relay_said(net.centre, "0x01 is no longer"));
+    scene_free(net.scene);
+}

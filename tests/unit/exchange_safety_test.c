@@ -206,3 +206,16 @@ TEST(a_byte_with_a_parity_error_costs_its_frame_and_a_glitch_before_one_nothing)
     CU_ASSERT(gear_gets(net.master, reply, PROMPTLY));
     scene_free(net.scene);
 }
+
+TEST(a_slave_that_is_already_powered_gives_a_command_no_more_time)
+{
+    const struct dialect *irs21 = dialect_of("irs21");
+    struct layout net = two_centres("irs21", "expire = 1s", "power-up = 2s\nreply-timeout = 2s");
+    gear_send(net.other_gear, dialect_request(irs21, 1, 1));
+    CU_ASSERT(gear_gets(net.slave, dialect_request(irs21, 1, 1), SECONDS(3)));
+    gear_send(net.master, dialect_request(irs21, 1, 2));
+    CU_ASSERT(gear_gets_nothing(net.slave, SECONDS(5)));
+    gear_send(net.master, dialect_request(irs21, 1, 3));
+    CU_ASSERT(gear_gets(net.slave, dialect_request(irs21, 1, 3), SECONDS(3)));
+    scene_free(net.scene);
+}

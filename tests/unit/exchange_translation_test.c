@@ -24,9 +24,7 @@ static bool polls_as(const struct dialect *dialect, struct layout *net, uint8_t 
     if (!gear_gets(net->other_gear, dialect_request(dialect, at_site, number), PROMPTLY))
         return false;
     gear_send(net->other_gear, dialect_reply(dialect, at_site, number));
-    return gear_gets(net->master,
-                     dialect_reply(dialect, address, number),
-                     PROMPTLY);
+    return gear_gets(net->master, dialect_reply(dialect, address, number), PROMPTLY);
 }
 
 TEST(addresses_are_rewritten_both_ways_in_every_protocol_that_has_them)

@@ -83,6 +83,17 @@ static struct port_client *writable_client(const struct bus *bus)
     return bus->port->console ? NULL : port_latest_client(bus->port);
 }
 
+/* Time that it spends waiting for the slave to power up does not count, as that is part of the
+ * delivery, however long it is set to take. */
+static uint64_t deadline_us(const struct line *line, const struct transaction *waiting)
+{
+    if (!line->settings.power_up_us || line->powered_us == LINE_NEVER ||
+        waiting->expires_us == LINK_NEVER)
+        return waiting->expires_us;
+    return waiting->expires_us + min_u64(sub_saturating(line->powered_us, waiting->arrived_us),
+                                         line->settings.power_up_us);
+}
+
 /* Drops what can no longer be written, and returns when the next request expires. */
 static uint64_t expire(struct bus *bus)
 {
@@ -91,8 +102,8 @@ static uint64_t expire(struct bus *bus)
     for (struct transaction *waiting = bus_queue_first(bus->queue), *next; waiting;
          waiting = next) {
         next = TAILQ_NEXT(waiting, entry);
-        uint64_t limit_us =
-            client ? waiting->expires_us : min_u64(waiting->expires_us, reconnection_due_us(bus));
+        uint64_t limit_us = client ? deadline_us(&client->line, waiting)
+                                   : min_u64(waiting->expires_us, reconnection_due_us(bus));
         if (limit_us > now_us && transaction_is_wanted(bus->port, waiting)) {
             due_us = min_u64(due_us, limit_us);
             continue;
@@ -171,7 +182,7 @@ static void note_written(struct bus *bus, struct transaction *transaction)
     const struct frame_facts *facts = &transaction->facts;
     uint16_t peer_id = transaction->master.remote.peer_id;
     if (facts->answered)
-        health_polled(port, health_of(port, facts->address), peer_id, LINK_NEVER);
+        health_polled(port, facts, peer_id, LINK_NEVER);
     if (facts->line_change)
         health_note_line_change(port, facts);
     diagnosis_note_written(bus->diagnosis, transaction);
@@ -240,11 +251,11 @@ static uint64_t advance(struct bus *bus)
 
 static uint64_t serve(struct bus *bus)
 {
-    uint64_t now_us = bus->port->hub->now_us, expiry_us = expire(bus), due_us;
+    uint64_t now_us = bus->port->hub->now_us, due_us;
+    expire(bus);
     while ((due_us = advance(bus)) <= now_us)
         continue;
-    if (bus_queue_first(bus->queue))
-        due_us = min_u64(due_us, expiry_us);
+    due_us = min_u64(due_us, expire(bus)); /* powering up has moved the deadlines */
     due_us = min_u64(due_us, matcher_run(bus->matcher));
     return matcher_current(bus->matcher) ? min_u64(due_us, matcher_ends_us(bus->matcher)) : due_us;
 }
@@ -332,8 +343,7 @@ static uint32_t take_request(struct bus *bus, const struct port_message *message
     request->period_ms = envelope->mirror_ms;
     request->max_age_ms = envelope->options[OPTION_MAX_AGE_MS];
     request->waited_us = wire_code_to_us(envelope->time_code);
-    /* Powering the slave up is part of delivery, however long it is set to take. */
-    request->expires_us = message->expires_us + port->config->power_up_us;
+    request->expires_us = message->expires_us;
     uint8_t hold_code = request->facts.answered ? transaction_hold_code(port, request) : 0;
     enqueue(bus, request);
     return clamp_u32(wire_code_to_us(hold_code));
@@ -358,8 +368,7 @@ bool bus_poll(struct port *port, struct frame request, uint64_t expires_us)
     struct transaction *poll = transaction_new(port, request, ORIGIN_BORROWER);
     if (!poll)
         return false;
-    poll->expires_us =
-        min_u64(expires_us, LINK_NEVER - port->config->power_up_us) + port->config->power_up_us;
+    poll->expires_us = expires_us;
     poll->waited_us = port_reply_timeout_us(port, &poll->facts);
     return enqueue(bus_of(port), poll);
 }

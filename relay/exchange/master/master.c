@@ -7,6 +7,14 @@
 
 #include <stdlib.h>
 
+static void forget_unrouted_slaves(struct port *port, const struct routes *routes)
+{
+    struct slave *slave;
+    for (size_t i = 0; (slave = slaves_at(port->slaves, i)); i++)
+        if (!routes_find(routes, slave->stats.address))
+            health_forget(port, slave);
+}
+
 static bool configure(struct port *port)
 {
     if (!port->role_state && !(port->role_state = calloc(1, sizeof(struct master_port))))
@@ -17,6 +25,7 @@ static bool configure(struct port *port)
         return false;
     routes_free(state->routes);
     state->routes = routes;
+    forget_unrouted_slaves(port, routes);
     port->has_many_partners = routes_target_count(routes) > 1;
     if (state->mirror && mirror_reconfigure(state->mirror, routes))
         return true;

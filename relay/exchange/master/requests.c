@@ -77,12 +77,12 @@ static void send_poll(struct master_request *request, const struct route_target 
     struct frame frame = request->read.frame;
     struct hub_peer *peer = hub_find_peer(port->hub, target->remote.peer_id);
     assert(peer);
-    struct slave *slave = health_of(port, request->read.facts.address);
+    const struct slave *slave = health_of(port, request->read.facts.address);
     message.kind = LINK_REQUEST;
     message.hold_us = clamp_u32(max_u64(wire_code_to_us(slave->hold_code), LINK_ACK_HOLD_US));
     message.patience_us = clamp_u32(master_timeout_us(request));
     uint64_t slave_us = max_u64(port_reply_timeout_us(port, &request->read.facts), message.hold_us);
-    health_polled(port, slave, target->remote.peer_id,
+    health_polled(port, &request->read.facts, target->remote.peer_id,
                   2 * (slave_us + link_peer_status(peer->link).rtt_us));
     peer->stats.polls++;
     struct pending_request *record =
@@ -104,7 +104,7 @@ static uint64_t take_serial(const struct master_request *request, struct route_t
     target->serial++;
     if (request->voids_mirror)
         mirror_void(master_port_of(request->port)->mirror, facts, target);
-    if (!facts->answered && facts->pause_us)
+    if (!facts->answered && facts->broadcast) /* for its pause, and as some slaves do answer */
         remember(request, target, 0, facts->pause_us);
     return waited_us;
 }

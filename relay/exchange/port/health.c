@@ -2,9 +2,15 @@
 
 enum { DOWN_AFTER = 3, ECHO_AFTER = 3, MAX_SLAVES_DOWN_UNHEARD = 256 };
 
+/* How long a silent address stays a fault after its last poll. One that never answered was
+ * probably mistyped; one that did may have a master that now tries it only rarely. */
+#define FORGET_UNHEARD_US MINUTES(15)
+#define FORGET_HEARD_US MINUTES(25 * 60)
+
 static const struct event_kind slave_echo = {"slave_echo", EVENT_FAULT, NULL};
 static const struct event_kind slave_echo_ended = {"slave_echo_ended", EVENT_RECOVERY,
                                                    "slave_echo"};
+static const struct event_kind forgotten = {"slave_forgotten", EVENT_RECOVERY, "slave_down"};
 static const struct event_kind stranded = {"slave_stranded", EVENT_FAULT, NULL};
 static const struct event_kind reached = {"slave_reached", EVENT_RECOVERY, "slave_stranded"};
 
@@ -58,17 +64,24 @@ static void suspect_down(struct port *port, struct slave *slave)
     if (slave->is_down || !could_have_answered(port, slave) || !is_worth_a_fault(port, slave))
         return;
     slave->is_down = true;
+    if (!port->review_slaves_us)
+        port->review_slaves_us = port->hub->now_us + FORGET_UNHEARD_US;
     hub_raise(port->hub, about(port, slave, &event_slave_down), SAY_SLAVE_DOWN,
               (unsigned)slave->stats.address);
     if (slave->line_change && !slave->is_stranded) /* many change only at their next restart */
         strand(port, slave);
 }
 
-void health_polled(struct port *port, struct slave *slave, uint16_t peer_id, uint64_t patience_us)
+void health_polled(struct port *port, const struct frame_facts *request, uint16_t peer_id,
+                   uint64_t patience_us)
 {
     uint64_t now_us = port->hub->now_us;
+    struct slave *slave = health_of(port, request->address);
     slave->stats.polls++;
     slave->stats.peer_id = peer_id;
+    slave->polled_us = now_us;
+    if (request->broadcast && slave->stats.last_answer_us == LINK_NEVER)
+        return; /* a search that finds nothing is no fault */
     if (!slave->unanswered)
         slave->silent_since_us = now_us;
     if (slave->unanswered >= DOWN_AFTER && now_us - slave->silent_since_us > patience_us)
@@ -169,6 +182,33 @@ void health_note_line_change(struct port *port, const struct frame_facts *reques
             change_line(port, slave, request->line_change);
 }
 
+void health_forget(struct port *port, struct slave *slave)
+{
+    if (slave->is_down)
+        hub_raise(port->hub, about(port, slave, &forgotten), SAY_SLAVE_FORGOTTEN,
+                  (unsigned)slave->stats.address);
+    slave->is_down = false;
+    slave->unanswered = 0;
+}
+
+uint64_t health_run(struct port *port)
+{
+    uint64_t now_us = port->hub->now_us;
+    struct slave *slave;
+    if (port->review_slaves_us && port->review_slaves_us <= now_us) {
+        port->review_slaves_us = 0;
+        for (size_t i = 0; (slave = slaves_at(port->slaves, i)); i++) {
+            bool was_heard = slave->stats.last_answer_us != LINK_NEVER;
+            if (slave->is_down &&
+                now_us - slave->polled_us >= (was_heard ? FORGET_HEARD_US : FORGET_UNHEARD_US))
+                health_forget(port, slave);
+            if (slave->is_down)
+                port->review_slaves_us = now_us + FORGET_UNHEARD_US;
+        }
+    }
+    return port->review_slaves_us ? port->review_slaves_us : LINK_NEVER;
+}
+
 void health_forget_line_changes(struct port *port)
 {
     struct slave *slave;
@@ -185,8 +225,7 @@ void health_close(struct port *port)
     struct slave *slave;
     health_forget_line_changes(port);
     for (size_t i = 0; (slave = slaves_at(port->slaves, i)); i++) {
-        if (slave->is_down)
-            hub_raise(port->hub, about(port, slave, &event_slave_up), SAY_FAULT_MOOT);
+        health_forget(port, slave);
         if (slave->echoes == ECHO_AFTER && port->config->wired_to == WIRED_TO_MASTER)
             hub_raise(port->hub, about(port, slave, &slave_echo_ended), SAY_FAULT_MOOT);
     }

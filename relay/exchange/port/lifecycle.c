@@ -161,7 +161,7 @@ static uint64_t run(struct port *port)
     }
     if (!port->console)
         due_us = min_u64(due_us, backpressure_due_us(port));
-    return min_u64(due_us, throttle_run(port));
+    return min_u64(min_u64(due_us, health_run(port)), throttle_run(port));
 }
 
 /* A port that waits for room in the link has no deadline, so it is asked every time. */

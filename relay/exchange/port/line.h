@@ -43,7 +43,7 @@ struct line_echo {
     uint64_t until_us;
 };
 
-/* Owners may read `settings`, `sent_us` and `heard_us`; the rest is private. */
+/* Owners may read `settings` and the three times; the rest is private. */
 struct line {
     struct line_settings settings;
     struct line_io io;

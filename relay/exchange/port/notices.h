@@ -66,6 +66,7 @@
 #define SAY_MIRROR_FULL "request to address 0x%02X not mirrored: the limit of %d is reached"
 #define SAY_SLAVE_DOWN "address 0x%02X has stopped answering"
 #define SAY_SLAVE_UP "address 0x%02X answers again"
+#define SAY_SLAVE_FORGOTTEN "address 0x%02X is no longer polled"
 #define SAY_STRANDED "address 0x%02X was told to %s: %s"
 #define SAY_SLAVE_ECHO "address 0x%02X returns each request unchanged: suspect an echo at its site"
 #define SAY_SLAVE_ECHO_ENDED "address 0x%02X gives real replies again"

@@ -11,6 +11,7 @@ struct slave {
 
     uint8_t unanswered;                    /* polls since its last answer, given up or not */
     uint64_t silent_since_us;              /* the first of them */
+    uint64_t polled_us;                    /* the last */
     uint8_t echoes;                        /* replies in a row that equalled their requests */
     const struct line_change *line_change; /* that it was told to make; or NULL */
     uint64_t changed_at_poll;              /* the reply to that request proves nothing */
