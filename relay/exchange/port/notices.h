@@ -73,7 +73,7 @@
 #define SAY_FAULT_MOOT "the port has been reconfigured"
 
 /* Lines. */
-#define SAY_ECHO "each request comes straight back, as an echo would: set `echo = yes`"
+#define SAY_ECHO "each request comes straight back, as an echo would: set echo = yes"
 #define SAY_ECHO_ENDED "requests no longer come back as an echo"
 #define SAY_BLOCKED "the line takes no bytes: check CTS, and that the equipment is reading"
 #define SAY_UNBLOCKED "the line takes bytes again"
