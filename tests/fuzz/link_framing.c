@@ -1,5 +1,7 @@
-/* KISS and COBS: any bytes from a modem are safe, and any packet survives the round trip. */
-#include "link/medium/framing.h"
+/* KISS, COBS, length prefixes and a UART's error marks: any bytes are safe, and any packet survives
+ * the round trip. */
+#include "link/medium/length_prefix.h"
+#include "relay/io/line_errors.h"
 
 #include <stdlib.h>
 
@@ -22,6 +24,28 @@ static void check_round_trip(const struct link_medium_settings *modem, const uin
         abort();
 }
 
+static void check_lengths(const uint8_t *data, size_t size)
+{
+    static struct length_prefix state;
+    struct wire_reader input = {.at = data, .left = size}, packet;
+    state.size = 0;
+    while (length_prefix_unwrap(&state, &input, &packet) == UNFRAMED_PACKET)
+        if (!packet.left || memcmp(packet.at, input.at - packet.left, packet.left) != 0)
+            abort();
+}
+
+static void check_marks(const uint8_t *data, size_t size)
+{
+    struct line_errors errors = {0};
+    struct wire_reader input = {.at = data, .left = size};
+    struct wire_writer out = {.bytes = malloc(size + 1), .capacity = size};
+    while (line_errors_unmark(&errors, &input, &out))
+        continue;
+    if (out.failed || input.left)
+        abort();
+    free(out.bytes);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static const struct link_medium_settings modems[] = {
@@ -35,5 +59,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             check_round_trip(&modems[i], data, size);
         unframer.size = unframer.escaped = unframer.overlong = 0;
     }
+    check_lengths(data, size);
+    check_marks(data, size);
     return 0;
 }

@@ -1,4 +1,4 @@
-#include "link/medium/framing.h"
+#include "link/medium/length_prefix.h"
 #include "tests/support/random.h"
 #include "tests/support/test.h"
 
@@ -72,6 +72,25 @@ TEST(the_longest_packet_never_exceeds_the_mtu)
     for (size_t mtu = LINK_MIN_MTU; mtu <= LINK_MAX_MTU; mtu++)
         for (size_t i = 0; i < sizeof modems / sizeof *modems; i++)
             CU_ASSERT(framing_air_size(&modems[i], framing_capacity(&modems[i], mtu)) <= mtu);
+}
+
+TEST(length_prefixes_survive_any_split_and_refuse_a_browser)
+{
+    static struct length_prefix state;
+    struct wire_writer out = {.bytes = line, .capacity = sizeof line};
+    length_prefix_wrap((const uint8_t *)"one", 3, &out);
+    length_prefix_wrap((const uint8_t *)"another", 7, &out);
+    struct wire_reader packet;
+    for (size_t cut = 0; cut <= out.size; cut++) {
+        struct wire_reader pieces[] = {{line, cut, false}, {line + cut, out.size - cut, false}};
+        size_t sizes = 0;
+        for (size_t i = 0; i < 2; i++)
+            while (length_prefix_unwrap(&state, &pieces[i], &packet) == UNFRAMED_PACKET)
+                sizes = 10 * sizes + packet.left;
+        CHECK(sizes == 37 && !memcmp(state.bytes, "\7\0another", 9), "cut at %zu", cut);
+    }
+    struct wire_reader request = {.at = (const uint8_t *)"GET /", .left = 5};
+    CU_ASSERT_EQUAL(length_prefix_unwrap(&state, &request, &packet), UNFRAMED_DAMAGE);
 }
 
 TEST(a_duration_code_rounds_up_by_at_most_an_eighth)

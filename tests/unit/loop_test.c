@@ -3,6 +3,7 @@
 
 #include <event2/event.h>
 #include <string.h>
+#include <unistd.h>
 
 struct alarm {
     struct loop *loop;
@@ -85,5 +86,28 @@ TEST(a_timer_that_is_always_due_does_not_starve_the_rest)
     loop_run(loop);
     CU_ASSERT(alarm.fired_us != 0);
     loop_timer_free(alarm.timer);
+    loop_free(loop);
+}
+
+TEST(what_waited_through_a_stall_is_old_until_all_of_it_is_read)
+{
+    enum { STALL_US = 400000 };
+    struct loop *loop = loop_new();
+    int ends[2];
+    char byte;
+    struct loop_inlet inlet = {0};
+    REQUIRE(loop && pipe(ends) == 0);
+    loop_inlet_watch(&inlet, loop, ends[0]);
+    CU_ASSERT_EQUAL(write(ends[1], "ab", 2), 2);
+    usleep(STALL_US);
+    for (int i = 0; i < 2; i++)
+        CU_ASSERT(read(ends[0], &byte, 1) == 1 && loop_inlet_age_us(&inlet) >= STALL_US);
+    uint64_t drained_us = loop_now_us();
+    CU_ASSERT(write(ends[1], "c", 1) == 1 && read(ends[0], &byte, 1) == 1);
+    uint64_t age_us = loop_inlet_age_us(&inlet);
+    CU_ASSERT(age_us < loop_now_us() - drained_us + STALL_US);
+    loop_inlet_forget(&inlet);
+    close(ends[0]);
+    close(ends[1]);
     loop_free(loop);
 }
