@@ -10,6 +10,7 @@ enum {
     SIGNAL_PAUSE_S = 10, /* however much it changes */
     NOTABLE_DB = 3,
     SETTINGS_PERIOD_S = 1800,
+    SETTINGS_PAUSE_S = 60, /* while they differ, or to answer the neighbour's */
     SETTINGS_SIZE = 6,
     KEY_UP_SLACK_MS = 20, /* radios of two makes may share a channel */
 };
@@ -47,7 +48,10 @@ void reception_put_records(struct reception *reception, const struct link_medium
         reception->signal_told_s = now_s;
         reception->is_owed = false;
     }
-    if (reception->settings_told_s && now_s - reception->settings_told_s < SETTINGS_PERIOD_S)
+    bool is_urgent = reception->was_told_settings || reception_settings_differ(reception, settings);
+    reception->was_told_settings = false;
+    if (reception->settings_told_s &&
+        now_s - reception->settings_told_s < (is_urgent ? SETTINGS_PAUSE_S : SETTINGS_PERIOD_S))
         return;
     body.size = 0;
     wire_put(&body, settings->air_rate_bps, 4);
@@ -70,6 +74,7 @@ void reception_take(struct reception *reception, struct link_signal signal,
         } else if (record.code == RECORD_CODE_MEDIUM && body.left >= SETTINGS_SIZE) {
             reception->their_rate_bps = (uint32_t)wire_get(&body, 4);
             reception->their_key_up_ms = wire_get_u16(&body);
+            reception->was_told_settings = true;
         }
     }
 }

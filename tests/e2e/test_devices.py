@@ -3,6 +3,7 @@
 import fcntl
 import os
 import random
+import signal
 import socket
 import sys
 import termios
@@ -126,6 +127,19 @@ class VirtualPorts(DeviceTest):
         client.close()
         self.centre.status()
         self.visit(2)
+
+    def test_parity_can_be_asked_for_again_and_again(self):
+        self.start()
+        for number in range(4):
+            if number % 2 == 0:
+                client = open_terminal(self, self.link)
+            _, _, control, *_, special = termios.tcgetattr(client.fd)
+            control |= termios.PARENB | termios.CLOCAL
+            termios.tcsetattr(client.fd, termios.TCSANOW,
+                              [0, 0, control, 0, termios.B19200, termios.B19200, special])
+            poll(client, self.line.slave, *sign_poll(number))
+            if number % 2:
+                client.close()
 
     def test_the_exclusive_flag_does_not_outlast_its_client(self):
         for wrapper in [], UNPRIVILEGED:
@@ -329,3 +343,20 @@ class Stalls(RigTest):
                 self.assertLessEqual({held[at:at + 1000] for at in range(0, len(held), 1000)},
                                      set(frames))
         self.centre.stop()
+
+    def test_commands_that_wait_out_a_stall_of_the_relay_expire_on_any_device(self):
+        circuits = start_circuits(self, ["mdu"])
+        for circuit in circuits:
+            self.centre.set(f"port {circuit.name}", expire="1s")
+        self.centre.reload()
+        for circuit in circuits:
+            poll(circuit.master, circuit.slave, *sign_poll(1))
+        self.centre.process.send_signal(signal.SIGSTOP)
+        for circuit in circuits:
+            circuit.master.send(mdu(1, b"\x20stale"))
+        time.sleep(1.5)
+        self.centre.process.send_signal(signal.SIGCONT)
+        self.centre.status()
+        for circuit in circuits:
+            with self.subTest(circuit.name):
+                poll(circuit.master, circuit.slave, *sign_poll(2))
