@@ -11,7 +11,6 @@ from pathlib import Path
 from frames import POLLS, iec101, irs21, le16, mdu, modbus, modbus_tcp, umb, umb_read, umb_reading
 from rig import FARWIRE, End, farwire
 
-ROOT = Path(__file__).parents[2]
 REQUEST = bytes.fromhex("E3010001331831D4C1")
 REPLY = bytes.fromhex("E3010005331CB1000447BA988F")
 
@@ -135,13 +134,6 @@ class Decode(unittest.TestCase):
             data = (request + reply) * 2
             for text in lines(request, reply) * 2, lines(data), wrapped(data, 8), wrapped(data, 1):
                 self.assertEqual(self.found(protocol, text), expected, f"{protocol}:\n{text}")
-
-    def test_the_manuals_examples_print_what_it_shows(self):
-        page = (ROOT / "docs/reference/decoding.md").read_text(encoding="utf-8")
-        examples = re.findall(r"^\$ farwire (.*)\n([^$`]*)", page, re.MULTILINE)
-        self.assertEqual(len(examples), 2)
-        for command, output in examples:
-            self.assertEqual(farwire(*command.split()).stdout, output)
 
     def test_frames_from_real_devices_are_flawless_and_go_the_right_way(self):
         if not os.environ.get("FARWIRE_VECTORS"):

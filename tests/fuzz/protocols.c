@@ -67,8 +67,8 @@ static void on_frame(void *user, struct frame held, uint64_t now_us)
     struct run *run = user;
     const struct frame_context *context = &run->settings.context;
     struct frame frame = copy_of(held);
-    run->delivered += frame.size - (frame.bytes[0] == 0x7E &&
-                                    run->settings.protocol->filler); /* flags may be shared */
+    bool may_share_flag = held.size && held.bytes[0] == run->settings.protocol->filler;
+    run->delivered += frame.size - (may_share_flag && held.bytes[0]);
     insist(frame.size > 0 && frame.size <= context->max_frame && run->delivered <= run->fed);
     check_crossing(run, frame);
 

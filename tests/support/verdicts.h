@@ -1,4 +1,4 @@
-/* Short ways to ask an access module about frames given in their stripped form, as hex. */
+/* Short ways to ask a protocol about frames given in their stripped form, as hex. */
 #pragma once
 
 #include "tests/support/samples.h"
