@@ -62,7 +62,6 @@ void exchange_free(struct exchange *exchange)
     if (!exchange)
         return;
     exchange->hub.observer.events = (struct event_sink){0}; /* stopping ends no fault */
-    exchange->hub.observer.notice = NULL;
     inventory_free(exchange->inventory);
     pool_empty(&exchange->hub.pool);
     free(exchange);

@@ -162,10 +162,11 @@ static struct bytes build(const struct cable_exchange *exchange, char direction,
 static void compose(struct cable_exchange *exchange, const char *const *scripts)
 {
     struct cable_test *cable = exchange->cable;
-    uint32_t choices = 0;
+    uint32_t choices = 1;
     while (scripts[choices])
         choices++;
     const char *at = scripts[roll(cable, choices)];
+    REQUIRE(at);
     /* Masters share slaves, unless only the address tells their requests apart. */
     bool is_numbered = strcspn(at, "#%") < strcspn(at, "<");
     unsigned address = 1 + (is_numbered ? roll(cable, MASTERS) : exchange->master);

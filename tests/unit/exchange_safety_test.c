@@ -219,3 +219,21 @@ TEST(a_slave_that_is_already_powered_gives_a_command_no_more_time)
     CU_ASSERT(gear_gets(net.slave, dialect_request(irs21, 1, 3), SECONDS(3)));
     scene_free(net.scene);
 }
+
+TEST(the_mirror_answers_no_read_that_waited_through_a_stall)
+{
+    const struct dialect *modbus = dialect_of("modbus");
+    struct layout net = one_site("modbus", "mirror = 1min", "");
+    for (uint16_t poll = 0; poll < 6; poll++) {
+        gear_send(net.master, dialect_request(modbus, 1, poll % 2));
+        if (gear_take(net.slave, PROMPTLY).size)
+            gear_send(net.slave, dialect_reply(modbus, 1, poll % 2));
+        CU_ASSERT(gear_gets(net.master, dialect_reply(modbus, 1, poll % 2), PROMPTLY));
+    }
+    CU_ASSERT(gear_stats(net.master)->mirror_hits > 0);
+    send_aged(net.master,
+              bytes_joined(dialect_request(modbus, 1, 0), dialect_request(modbus, 1, 1)),
+              SECONDS(2));
+    CU_ASSERT(gear_gets_nothing(net.master, A_WHILE));
+    scene_free(net.scene);
+}

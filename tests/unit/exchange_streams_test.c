@@ -69,13 +69,13 @@ TEST(a_report_reaches_every_client_whoever_comes_and_goes)
     scene_free(net.scene);
 }
 
-TEST(a_stream_whose_master_has_left_moves_to_report_to)
+TEST(a_stream_goes_on_to_report_to_when_its_master_has_left)
 {
     struct layout net = two_centres("md30", LISTENER, "report-to = other");
     struct gear *logger = jack_connect(net.master->jack, 1);
     CU_ASSERT(polls(logger, net.slave, md30_start(), md30_data(1)));
     gear_leave(logger);
-    gear_send(net.slave, md30_data(2));
+    CU_ASSERT(passes(net.slave, net.other_gear, md30_data(2)));
     scene_run(net.scene, MILLISECONDS(100));
     CU_ASSERT(passes(net.slave, net.other_gear, md30_data(3)));
     scene_free(net.scene);

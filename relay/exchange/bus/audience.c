@@ -153,7 +153,8 @@ bool audience_send(struct audience *audience, const struct port_frame *read,
     for (size_t i = 0; i < audience->count; i++) {
         struct audience_member *member = &audience->members[i];
         bool is_favoured = member->is_report_to || member->listener.asked_us == survey.asked_us;
-        if (listener_takes(&member->listener, &survey, is_favoured))
+        if (listener_takes(&member->listener, &survey, is_favoured) ||
+            (member->is_report_to && read->facts.measurement))
             chosen[count++] = member;
     }
     port->has_many_partners = count > 1;

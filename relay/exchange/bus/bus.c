@@ -21,7 +21,7 @@ struct bus {
     struct subscriptions *subscriptions;
     struct audience *audience;
     struct matcher *matcher;
-    struct diagnosis *diagnosis;
+    struct bus_diagnosis *diagnosis;
     struct early_sender *early;
 
     uint16_t transaction_id;  /* ours, towards a Modbus TCP server */

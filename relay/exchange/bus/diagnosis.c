@@ -14,7 +14,7 @@ static const struct event_kind echo = {"echo_suspected", EVENT_FAULT, NULL};
 static const struct event_kind echo_ended = {"echo_ended", EVENT_RECOVERY, "echo_suspected"};
 static const struct event_kind reopened = {"port_reopened", EVENT_NOTE, NULL};
 
-struct diagnosis {
+struct bus_diagnosis {
     struct port *port;
 
     uint8_t sample[ECHO_SAMPLE];
@@ -28,15 +28,15 @@ struct diagnosis {
     uint64_t deaf_since_us;
 };
 
-struct diagnosis *diagnosis_new(struct port *port)
+struct bus_diagnosis *diagnosis_new(struct port *port)
 {
-    struct diagnosis *diagnosis = calloc(1, sizeof *diagnosis);
+    struct bus_diagnosis *diagnosis = calloc(1, sizeof *diagnosis);
     if (diagnosis)
         diagnosis->port = port;
     return diagnosis;
 }
 
-static void suspect_echo(struct diagnosis *diagnosis, bool suspects)
+static void suspect_echo(struct bus_diagnosis *diagnosis, bool suspects)
 {
     struct port *port = diagnosis->port;
     if (suspects && !diagnosis->suspects_echo)
@@ -47,7 +47,7 @@ static void suspect_echo(struct diagnosis *diagnosis, bool suspects)
     diagnosis->contrary = 0;
 }
 
-void diagnosis_free(struct diagnosis *diagnosis)
+void diagnosis_free(struct bus_diagnosis *diagnosis)
 {
     if (diagnosis)
         suspect_echo(diagnosis, false);
@@ -56,7 +56,7 @@ void diagnosis_free(struct diagnosis *diagnosis)
 
 /* Echoes. */
 
-static void judge(struct diagnosis *diagnosis, bool was_echoed)
+static void judge(struct bus_diagnosis *diagnosis, bool was_echoed)
 {
     diagnosis->sample_size = 0;
     diagnosis->contrary = was_echoed == diagnosis->suspects_echo ? 0 : diagnosis->contrary + 1;
@@ -64,7 +64,7 @@ static void judge(struct diagnosis *diagnosis, bool was_echoed)
         suspect_echo(diagnosis, was_echoed);
 }
 
-void diagnosis_note_written(struct diagnosis *diagnosis, const struct transaction *transaction)
+void diagnosis_note_written(struct bus_diagnosis *diagnosis, const struct transaction *transaction)
 {
     if (diagnosis->sample_size)
         judge(diagnosis, false);
@@ -77,7 +77,7 @@ void diagnosis_note_written(struct diagnosis *diagnosis, const struct transactio
     }
 }
 
-void diagnosis_note_input(struct diagnosis *diagnosis, struct frame bytes)
+void diagnosis_note_input(struct bus_diagnosis *diagnosis, struct frame bytes)
 {
     for (size_t i = 0; i < bytes.size && diagnosis->sample_size; i++) {
         uint8_t byte = bytes.bytes[i];
@@ -93,12 +93,12 @@ void diagnosis_note_input(struct diagnosis *diagnosis, struct frame bytes)
 
 /* Deafness. */
 
-void diagnosis_note_frame(struct diagnosis *diagnosis)
+void diagnosis_note_frame(struct bus_diagnosis *diagnosis)
 {
     diagnosis->timeouts = diagnosis->reopenings = 0;
 }
 
-void diagnosis_note_timeout(struct diagnosis *diagnosis, const struct transaction *transaction)
+void diagnosis_note_timeout(struct bus_diagnosis *diagnosis, const struct transaction *transaction)
 {
     struct port *port = diagnosis->port;
     struct hub *hub = port->hub;
@@ -108,7 +108,7 @@ void diagnosis_note_timeout(struct diagnosis *diagnosis, const struct transactio
     uint64_t deaf_us = hub->now_us - diagnosis->deaf_since_us;
     /* A pseudo-terminal or a listener is opened by the equipment, which we would only cut off. */
     if (!hub->io.reopen || kind == DEVICE_PTY || device_is_listener(&port->config->device) ||
-        !port->stats.up || diagnosis->timeouts < DEAF_AFTER_POLLS ||
+        !port->stats.up || port->console || diagnosis->timeouts < DEAF_AFTER_POLLS ||
         deaf_us < doubled(DEAF_AFTER_US, diagnosis->reopenings, MAX_DEAF_US))
         return;
     hub_raise(hub, port_event(port, diagnosis->reopenings ? &event_detail : &reopened, 0), SAY_DEAF,

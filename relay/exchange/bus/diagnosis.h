@@ -4,13 +4,13 @@
 
 #include "relay/exchange/bus/transaction.h"
 
-struct diagnosis;
+struct bus_diagnosis;
 
-struct diagnosis *diagnosis_new(struct port *port); /* NULL when memory runs out */
-void diagnosis_free(struct diagnosis *diagnosis);   /* ends its fault. NULL is allowed */
+struct bus_diagnosis *diagnosis_new(struct port *port); /* NULL when memory runs out */
+void diagnosis_free(struct bus_diagnosis *diagnosis);   /* ends its fault. NULL is allowed */
 
-void diagnosis_note_written(struct diagnosis *diagnosis, const struct transaction *transaction);
-void diagnosis_note_input(struct diagnosis *diagnosis, struct frame bytes);
-void diagnosis_note_frame(struct diagnosis *diagnosis);
+void diagnosis_note_written(struct bus_diagnosis *diagnosis, const struct transaction *transaction);
+void diagnosis_note_input(struct bus_diagnosis *diagnosis, struct frame bytes);
+void diagnosis_note_frame(struct bus_diagnosis *diagnosis);
 /* May reopen the device. */
-void diagnosis_note_timeout(struct diagnosis *diagnosis, const struct transaction *transaction);
+void diagnosis_note_timeout(struct bus_diagnosis *diagnosis, const struct transaction *transaction);

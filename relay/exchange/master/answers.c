@@ -283,7 +283,7 @@ static void hand_over_answer(const struct master_reply *reply)
         drop(reply, objection);
     if (reply->request)
         count_answer(reply, objection != OBJECTION_NONE);
-    else if (reply->facts.has_address)
+    else if (reply->facts.has_address && routes_find(reply->routes, reply->facts.address))
         count_orphan(reply);
 }
 

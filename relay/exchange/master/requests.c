@@ -270,7 +270,9 @@ static void unicast(struct master_request *request, bool names_slave)
     }
     if (facts->has_address)
         request->site_address = routes_site_address(state->routes, facts->address);
-    if (state->mirror && is_answered_by_mirror(request, target))
+    /* After a stall, the master may have given this up, and its next request be right behind. */
+    bool is_fresh = request->read.age_us <= 2 * port_burst_pause_us(port);
+    if (state->mirror && is_fresh && is_answered_by_mirror(request, target))
         return;
     if (request->site_address != facts->address)
         frame = port_readdress(port, frame, request->site_address, FROM_MASTER);

@@ -35,7 +35,6 @@ struct port_stats {
     uint64_t drops[PORT_DROP_COUNT];
     uint64_t mirror_hits, mirror_misses; /* master side: answered here; mirrored but sent on */
     uint64_t mirror_polls;               /* slave side: requests repeated for a mirror */
-    char complaint[1];                   /* on its way out: always empty */
 };
 
 /* One slave, as seen from this port. A protocol without addresses has one, at address 0. */

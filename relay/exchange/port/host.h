@@ -82,7 +82,6 @@ struct exchange_observer {
     void *user;
     /* Called after the frame has been passed on. `debug` is the port's current level. */
     void (*traffic)(void *user, const struct traffic *traffic, unsigned debug, uint64_t now_us);
-    void (*notice)(void *user, const struct notice *notice, uint64_t now_us);
     void (*peer_moved)(void *user, const struct peer_config *peer);
     /* Returns what the link's deliver hook returns. */
     uint32_t (*management)(void *user, const struct peer_config *from,

@@ -2,8 +2,6 @@
 
 #include "relay/exchange/port/notices.h"
 
-#include <stdio.h>
-
 enum {
     MAX_TAPPED = 64,
     MISMATCH_HOLD_US = 10000000, /* good frames between bad ones do not end the fault */
@@ -101,18 +99,6 @@ bool hub_flush_taps(struct hub *hub)
 void hub_vraise(struct hub *hub, struct relay_event event, const char *format, va_list arguments)
 {
     hub_flush_taps(hub);
-    if (hub->observer.notice) {
-        char text[EVENT_TEXT_SIZE];
-        vsnprintf(text, sizeof text, format, arguments);
-        struct notice notice = {event.kind->role == EVENT_DETAIL ? NOTICE_PROBLEM : NOTICE_ALWAYS,
-                                event_source(&event) ? event_source(&event) : "relay",
-                                event.port,
-                                event.peer,
-                                !event.muted,
-                                text};
-        hub->observer.notice(hub->observer.user, &notice, hub->now_us);
-        return;
-    }
     event_vraise(&hub->observer.events, event, hub->now_us, format, arguments);
 }
 
