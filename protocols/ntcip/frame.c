@@ -133,7 +133,8 @@ static size_t conceal(struct frame frame, uint8_t *out, size_t capacity)
     return pmpp_seal(&body, out, capacity);
 }
 
-/* A telegram is a station and an SNMP message. A group's is station 0's, which no sign is. */
+/* A telegram is a station, a control byte and an SNMP message. A group's is station 0's, which no
+ * sign is. */
 static bool open_telegram(struct frame frame, struct frame_store *store, struct telegram *telegram)
 {
     uint8_t buffer[PMPP_MAX_BODY];
@@ -142,6 +143,7 @@ static bool open_telegram(struct frame frame, struct frame_store *store, struct 
     store->size = copy.size;
     *telegram =
         (struct telegram){.slave = is_group(opened.address) ? 0 : pmpp_station(opened.address),
+                          .command = opened.control,
                           .data = frame_stored(store)};
     return store->size > 0;
 }

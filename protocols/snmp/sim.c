@@ -93,7 +93,7 @@ static void hear(struct sim_slave *slave, const struct telegram *telegram)
     sign_measure(sign, slave->now_us, slave_weather(slave).air_c, slave_fails(slave));
     struct snmp_outcome outcome = serve_all(sign, &request, &list);
     write_response(&response, &request, outcome, frame_written(&list));
-    if (is_own)
+    if (is_own && telegram->command != PMPP_DATA) /* which asks for no reply */
         slave_reply(slave, telegram, &response);
 }
 

@@ -222,6 +222,7 @@ TEST(the_simulated_sign_takes_a_message_as_ntcip_1203_prescribes)
     ASK(STATION_1 PDU("a0", "0001") TEXT_ON_FACE "0500", DONE(TEXT_ON_FACE "0404 'SLOW'"));
     ASK("06 09" PDU("a0", "0001") TEXT_ON_FACE "0500",
         "06 09" PDU("a2", "0001") TEXT_ON_FACE "0415 'ROAD WORKS'...");
+    ASK("0e 05" GET_NAME("0001"), "");
     ASK("06 0d" GET_NAME("0001"), "");
 }
 
