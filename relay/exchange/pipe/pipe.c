@@ -205,9 +205,7 @@ static struct frame take_piece(struct port *port, const struct hub_peer *peer)
 static void send_piece(struct port *port, const struct hub_peer *peer)
 {
     struct pipe *pipe = pipe_of(port);
-    const struct frame_meta *oldest = &frame_queue_first(&pipe->held)->meta;
-    uint64_t age_us =
-        pipe->burst_size > BULK_SIZE ? oldest->age_us : port->hub->now_us - oldest->given_us;
+    uint64_t age_us = backpressure_clock_us(port) - frame_queue_first(&pipe->held)->meta.given_us;
     struct port_frame piece = {.frame = take_piece(port, peer)};
     bool is_bulk =
         pipe->burst_size > BULK_SIZE && !port->config->expire_given && is_reachable(peer);
@@ -246,8 +244,9 @@ static void heard(struct port_client *client, struct frame bytes, uint64_t age_u
         port_drop_stale_input(port, age_us);
         return;
     }
-    struct frame_meta meta = {.given_us = sub_saturating(now_us, age_us), .age_us = age_us};
-    meta.expires_us = meta.given_us + port->config->expire_us;
+    struct frame_meta meta = {.given_us = sub_saturating(backpressure_clock_us(port), age_us),
+                              .expires_us =
+                                  now_us + sub_saturating(port->config->expire_us, age_us)};
     hold(port, bytes, &meta);
 }
 

@@ -19,8 +19,7 @@ enum frame_kind {
 struct frame_meta {
     enum frame_kind kind;
     uint64_t expires_us;
-    uint64_t given_us; /* input: when the equipment sent it, */
-    uint64_t age_us;   /* and how long it then waited before we read it */
+    uint64_t given_us; /* input: when the equipment sent it */
     uint16_t peer_id;  /* where it came from; 0: from this relay */
     uint16_t serial;
     bool has_address;
