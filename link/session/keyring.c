@@ -13,7 +13,6 @@
 #define HALF_DUPLEX_LIFE_US HOURS(24)
 #define HALF_DUPLEX_LIMIT_US HOURS(7 * 24)
 #define LIFE_PACKETS (UINT64_C(1) << 22)
-#define OVERLAP_US MINUTES(10)
 
 void keyring_wipe(struct keyring *ring, enum keyring_slot slot)
 {
@@ -79,8 +78,6 @@ uint64_t keyring_expire(struct keyring *ring, const struct path_set *paths, uint
         if (!keys->valid)
             continue;
         uint64_t end_us = keys->derived_us + limit_us(keys, paths);
-        if (slot == KEYS_PREVIOUS)
-            end_us = min_u64(end_us, ring->adopted_us + OVERLAP_US);
         if (now_us >= end_us || keys->failures >= KEYRING_MAX_FAILURES)
             keyring_wipe(ring, slot);
         else

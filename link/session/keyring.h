@@ -1,9 +1,10 @@
 /* The traffic keys for one neighbour, and the limits on their use.
  *
  * Keys come from a handshake as candidates, and take over only once a packet has opened under them.
- * The keys before those stay for a while, for packets that are still on their way. Keys are renewed
- * long before they reach a hard limit, so a stranger whose forgeries use up their allowance of
- * failures causes a handshake and no outage. */
+ * The keys before those stay: packets are still on their way, and after two handshakes at once each
+ * end may go on sending under a different one. Keys are renewed long before they reach a hard
+ * limit, so a stranger whose forgeries use up their allowance of failures causes a handshake and no
+ * outage. */
 #pragma once
 
 #include "link/route/path.h"

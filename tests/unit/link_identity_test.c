@@ -88,7 +88,7 @@ TEST(a_site_gets_its_place_back_from_a_twin_that_was_switched_on_for_a_while)
             network_run_for(star.network, SECONDS(1));
             station_stop(twin);
         }
-        network_run_for(star.network, SECONDS(60));
+        network_run_for(star.network, SECONDS(90));
         CHECK(count_answered(star.down[0], 10) == 10, "seed %u", seed);
         CHECK(count_answered(star.up[0], 10) == 10, "seed %u", seed);
         CHECK(star_end(&star) == 0, "seed %u", seed);

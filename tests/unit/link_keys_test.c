@@ -108,6 +108,23 @@ TEST(a_relay_that_insists_comes_up_only_by_a_handshake_of_its_own)
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 
+TEST(two_handshakes_at_once_leave_keys_that_last)
+{
+    struct star star = settled(star_on_udp(6, 1, quick));
+    network_run_for(star.network, SECONDS(5));
+    for (size_t end = 0; end < 2; end++) {
+        struct contact *contact = end ? star.up[0] : star.down[0];
+        link_peer_renew(contact->peer, network_now(star.network));
+        actor_wake(contact->owner->actor);
+    }
+    for (int minute = 0; minute < 60; minute++) {
+        network_run_for(star.network, MINUTES(1));
+        CHECK(polls(&star), "minute %d", minute);
+    }
+    CU_ASSERT_EQUAL(link_peer_status(star.down[0]->peer).counters.handshakes, 3);
+    CU_ASSERT_EQUAL(star_end(&star), 0);
+}
+
 static bool block_handshakes(void *user, const struct tap *tap, const uint8_t *bytes, size_t size)
 {
     (void)user, (void)tap, (void)size;
