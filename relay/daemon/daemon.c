@@ -66,6 +66,12 @@ static void wake(void *user)
     wiring_wake(daemon->wiring);
 }
 
+static const struct line_errors *line_errors(void *user, const struct port_config *port)
+{
+    struct daemon *daemon = user;
+    return wiring_line_errors(daemon->wiring, port);
+}
+
 static const char *port_trouble(void *user, const struct port_config *port)
 {
     struct daemon *daemon = user;
@@ -203,6 +209,7 @@ static bool serve(struct daemon *daemon, char why[WHY_SIZE])
         .swap = swap_config,
         .wake = wake,
         .port_trouble = port_trouble,
+        .line_errors = line_errors,
         .link_trouble = link_trouble,
         .events = daemon->events,
         .telemetry = daemon->telemetry,

@@ -4,6 +4,7 @@
 #include "relay/config/config.h"
 #include "relay/event/event.h"
 
+struct line_errors;
 struct telemetry;
 
 /* `reload` and `swap` are never called from inside the exchange. */
@@ -20,6 +21,8 @@ struct management_host {
     /* Why a port or link of the current configuration is down, in words; or NULL. */
     const char *(*port_trouble)(void *user, const struct port_config *port);
     const char *(*link_trouble)(void *user, const struct link_config *link);
+    /* The damaged characters that a port's UART has counted; NULL without one. May be NULL. */
+    const struct line_errors *(*line_errors)(void *user, const struct port_config *port);
     struct event_sink events;
     struct telemetry *telemetry; /* NULL in the simulator */
 };
