@@ -78,12 +78,6 @@ static const char *port_trouble(void *user, const struct port_config *port)
     return wiring_port_trouble(daemon->wiring, port);
 }
 
-static const char *link_trouble(void *user, const struct link_config *link)
-{
-    struct daemon *daemon = user;
-    return wiring_link_trouble(daemon->wiring, link);
-}
-
 static void say(struct daemon *daemon, const struct event_kind *kind, const char *text)
 {
     event_raise(&daemon->events, (struct relay_event){.kind = kind}, loop_now_us(), "%s", text);
@@ -210,7 +204,6 @@ static bool serve(struct daemon *daemon, char why[WHY_SIZE])
         .wake = wake,
         .port_trouble = port_trouble,
         .line_errors = line_errors,
-        .link_trouble = link_trouble,
         .events = daemon->events,
         .telemetry = daemon->telemetry,
     };

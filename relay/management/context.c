@@ -20,6 +20,14 @@ uint64_t context_air_us(const struct management_context *context, const struct p
     return link_air_allowance_us(exchange_peer(context->exchange, peer), size);
 }
 
+bool context_should_be_called(const struct management_context *context,
+                              const struct peer_config *peer)
+{
+    const struct link_config *link = link_in_use(context->exchange, peer);
+    return link && medium_is_half_duplex(&link->medium) &&
+           context_peer_status(context, peer).has_keys;
+}
+
 void context_wake_link(const struct management_context *context)
 {
     context->host.wake(context->host.user);

@@ -38,6 +38,10 @@ struct link_peer_status context_peer_status(const struct management_context *con
 /* The link's allowance for a message of that size; 0 on a fast link. */
 uint64_t context_air_us(const struct management_context *context, const struct peer_config *peer,
                         size_t size);
+/* Whether we have keys with that peer over a shared radio. A call of ours may then collide with its
+ * polls, so it had better be the one to start a handshake. */
+bool context_should_be_called(const struct management_context *context,
+                              const struct peer_config *peer);
 void context_wake_link(const struct management_context *context);
 
 /* Without one of that name, these end the records with a complaint and return NULL. */

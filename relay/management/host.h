@@ -18,9 +18,8 @@ struct management_host {
     struct config *(*swap)(void *user, struct config *config);
     /* The link has work: call exchange_run soon, from the loop. May come from inside a hook. */
     void (*wake)(void *user);
-    /* Why a port or link of the current configuration is down, in words; or NULL. */
+    /* Why a port of the current configuration is down, in words; or NULL. */
     const char *(*port_trouble)(void *user, const struct port_config *port);
-    const char *(*link_trouble)(void *user, const struct link_config *link);
     /* The damaged characters that a port's UART has counted; NULL without one. May be NULL. */
     const struct line_errors *(*line_errors)(void *user, const struct port_config *port);
     struct event_sink events;

@@ -104,9 +104,7 @@ uint64_t job_prompt(struct job *job, enum record_type type, uint64_t now_us)
 void job_ask_for_call(struct job *job, uint64_t *next_us, uint64_t now_us)
 {
     const struct peer_config *asker = job_asker(job);
-    const struct link_config *link = asker ? link_in_use(job->context->exchange, asker) : NULL;
-    if (now_us >= *next_us && link && medium_is_half_duplex(&link->medium) &&
-        context_peer_status(job->context, asker).has_keys)
+    if (now_us >= *next_us && asker && context_should_be_called(job->context, asker))
         *next_us = job_prompt(job, RECORD_CALL, now_us);
 }
 

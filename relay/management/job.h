@@ -59,6 +59,6 @@ uint64_t job_prompt(struct job *job, enum record_type type, uint64_t now_us);
 __attribute__((format(printf, 4, 5))) void job_tell(const struct job *job,
                                                     const struct event_kind *kind, uint64_t now_us,
                                                     const char *format, ...);
-/* For a job that waits for a handshake; call it often. On a radio, a site's own call may find no
- * gap between the polls, so the peer is asked to call as well. `next_us` starts at 0. */
+/* For a job that waits for a handshake; call it often. Asks the peer to start one, where it is the
+ * better placed. `next_us` starts at 0. */
 void job_ask_for_call(struct job *job, uint64_t *next_us, uint64_t now_us);

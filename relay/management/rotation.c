@@ -8,6 +8,7 @@
 #include <strings.h>
 
 #define LOOK_US MILLISECONDS(250)
+#define CALL_PERIOD_US SECONDS(20)
 #define STORE_RETRY_US MINUTES(1)
 #define RETIREMENT_US MINUTES(10) /* after which the old key goes even without a handshake */
 
@@ -21,7 +22,7 @@ struct rotation {
     char peer[CONFIG_NAME_SIZE];
     enum rotation_stage stage;
     uint64_t due_us, ends_us;
-    uint64_t handshakes; /* that the peer had made when we last called */
+    uint64_t calls_us; /* when to start a handshake, if there has been none under the new key */
     struct rotation *next;
 };
 
@@ -96,14 +97,6 @@ bool rotation_offer(struct management_context *context, const struct peer_config
     return true;
 }
 
-static void call(const struct management_context *context, const struct peer_config *peer,
-                 struct rotation *rotation, uint64_t now_us)
-{
-    rotation->handshakes = context_peer_status(context, peer).counters.handshakes;
-    link_peer_renew(exchange_peer(context->exchange, peer), now_us);
-    context_wake_link(context);
-}
-
 const char *rotation_accept(struct management_context *context, const struct peer_config *peer,
                             const uint8_t offer[ROTATION_OFFER_SIZE],
                             const struct config_reporter *reporter, uint64_t now_us)
@@ -125,7 +118,9 @@ const char *rotation_accept(struct management_context *context, const struct pee
         rotation->stage = ROTATION_ACCEPTED;
         rotation->ends_us = now_us + RETIREMENT_US;
         give_to_link(context, peer, key, old_key, now_us);
-        call(context, peer, rotation, now_us);
+        rotation->calls_us =
+            now_us + (context_should_be_called(context, peer) ? CALL_PERIOD_US : 0);
+        rotation->due_us = now_us;
         event_raise(&context->host.events,
                     (struct relay_event){.kind = &key_replaced, .peer = peer}, now_us,
                     "rekey: the key was replaced at this peer's request");
@@ -196,8 +191,11 @@ static bool review_accepted(const struct management_context *context,
     struct link_peer_status status = context_peer_status(context, peer);
     if (!status.has_keys || !status.on_fallback_key || now_us >= rotation->ends_us)
         return true;
-    if (status.counters.handshakes != rotation->handshakes)
-        call(context, peer, rotation, now_us);
+    if (now_us >= rotation->calls_us) {
+        rotation->calls_us = now_us + CALL_PERIOD_US;
+        link_peer_renew(exchange_peer(context->exchange, peer), now_us);
+        context_wake_link(context);
+    }
     return false;
 }
 

@@ -153,12 +153,6 @@ static const char *port_trouble(void *user, const struct port_config *port)
     return NULL;
 }
 
-static const char *link_trouble(void *user, const struct link_config *link)
-{
-    (void)user, (void)link;
-    return NULL;
-}
-
 static uint64_t run(void *user, uint64_t now_us)
 {
     struct managed_relay *relay = user;
@@ -217,7 +211,6 @@ static void start(struct managed_relay *relay, struct config *config)
                  .swap = swap,
                  .wake = wake,
                  .port_trouble = port_trouble,
-                 .link_trouble = link_trouble,
                  .events = observer.events},
         .reschedule = wake,
         .user = relay,

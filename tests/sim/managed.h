@@ -11,10 +11,7 @@
 struct managed_relay {
     struct network *network;
     struct config *config;
-    union {
-        struct management management;
-        struct management_context management_context; /* until its users have moved */
-    };
+    struct management management;
     struct actor *actor;
     struct tap *tap;
     struct port *port;

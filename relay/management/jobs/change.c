@@ -149,7 +149,8 @@ static void begin_trial(struct job *job, uint64_t now_us)
     state->handshakes = context_peer_status(context, peer).counters.handshakes;
     if (must_call(peer, state->is_called))
         link_peer_insist(exchange_peer(context->exchange, peer), true, now_us);
-    link_peer_renew(exchange_peer(context->exchange, peer), now_us);
+    if (!context_should_be_called(context, peer))
+        link_peer_renew(exchange_peer(context->exchange, peer), now_us);
     context_wake_link(context);
 }
 

@@ -30,9 +30,10 @@ bool order_begin(struct order *order, struct management_context *context,
     char details[ORDER_SUMMARY_SIZE];
     request_summarise(request, details);
     *order = (struct order){.verb = request->verb};
-    snprintf(order->summary, sizeof order->summary, "%s%s%s%s%s by %s", name,
-             request->verb == VERB_SHOW ? " show" : "", *details || *request->port ? " " : "",
-             request->port, details, request->user);
+    bool has_port = request->verb == VERB_CONSOLE || request->verb == VERB_POLL;
+    snprintf(order->summary, sizeof order->summary, "%s%s%s%s by %s", name,
+             request->verb == VERB_SHOW ? " show" : "", has_port || *details ? " " : "",
+             has_port ? request->port : details, request->user);
     if (peer->via)
         record_queue_end(records, OUTCOME_FAILED,
                          "\"%s\" is refused through a repeater: keys end at %s, which could read "
