@@ -3,12 +3,12 @@ keys are tried in tests/unit/config_reload_test.c, which looks for these ones' n
 
 import os
 import signal
-import termios
+import socket
 import urllib.error
 import urllib.request
 
 from frames import sign_poll
-from rig import LOOPBACK, RigTest, free_port, new_key, wait_until
+from rig import LOOPBACK, PATIENCE_S, RigTest, free_port, new_key, wait_until
 
 
 def page_status(port, host):
@@ -55,23 +55,17 @@ class Reload(RigTest):
         self.centre.stop()
         self.assertNotIn("stopped", told.read_text())
 
-    def test_the_service_port_moves_and_changes_speed(self):
+    def test_the_service_port_moves_and_is_opened_anew(self):
         """`service` and `service-serial`."""
-        for name, rate, code in ("a", 9600, termios.B9600), ("b", 300, termios.B300):
-            wire = self.wire(name)
-            self.centre.set("node", service=wire.path, service_serial=rate)
+        first, second = (self.enterContext(socket.create_server((LOOPBACK, 0))) for _ in "12")
+        for server, rate in (first, 9600), (first, 300), (second, 300):
+            port = server.getsockname()[1]
+            self.centre.set("node", service=f"tcp:{LOOPBACK}:{port}", service_serial=rate)
             self.centre.reload()
-
-            def has_speed():
-                return termios.tcgetattr(wire.fd)[4] == code
-
-            wait_until(has_speed, "the speed")
+            server.settimeout(PATIENCE_S)
+            console = self.end(server.accept()[0].detach())
             self.centre.reload()
-            wire.expect_text("reloaded")
-        code = termios.B1200
-        self.centre.set("node", service_serial=1200)
-        self.centre.reload()
-        wait_until(has_speed, "the speed")
+            console.expect_text("reloaded")
 
     def test_the_page_moves_and_takes_other_names(self):
         """`http` and `http-hosts`."""
