@@ -166,6 +166,7 @@ TEST(a_mistyped_or_removed_address_does_not_stay_a_fault)
     scene_run(net.scene, MINUTES(31));
     CU_ASSERT(relay_said(net.centre, "0x02 is no longer polled [slave_forgotten]"));
     CU_ASSERT(!relay_said(net.centre, "0x01 is no longer"));
+    CU_ASSERT(exchange_slave_stats(net.master->jack->port, 1)->forgotten);
     relay_port(net.centre, "bus", "protocol = mdu\nwired-to = master\nroute = 5 site");
     relay_start(net.centre);
     CU_ASSERT(relay_said(net.centre, "0x01 is no longer"));

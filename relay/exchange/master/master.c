@@ -11,7 +11,7 @@ static void forget_unrouted_slaves(struct port *port, const struct routes *route
 {
     struct slave *slave;
     for (size_t i = 0; (slave = slaves_at(port->slaves, i)); i++)
-        if (!routes_find(routes, slave->stats.address))
+        if (port_highest_address(port->config) && !routes_find(routes, slave->stats.address))
             health_forget(port, slave);
 }
 

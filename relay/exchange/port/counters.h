@@ -43,11 +43,12 @@ struct slave_stats {
     uint16_t peer_id;        /* master side: where it is routed; slave side: who asked last */
     uint64_t polls, answers; /* over the link or the bus; mirror hits are not among them */
     uint64_t timeouts;
-    uint64_t late;           /* answers that came after the master had moved on or left */
-    uint64_t recent_missed;  /* a bit for each finished poll, the newest lowest */
-    uint16_t recent_late;    /* a bit for each of the last answers, the newest lowest */
-    uint16_t recent_stale;   /* likewise for mirrored replies that were too old to use */
-    bool refused;            /* the far port turned the latest failed poll away */
+    uint64_t late;          /* answers that came after the master had moved on or left */
+    uint64_t recent_missed; /* a bit for each finished poll, the newest lowest */
+    uint16_t recent_late;   /* a bit for each of the last answers, the newest lowest */
+    uint16_t recent_stale;  /* likewise for mirrored replies that were too old to use */
+    bool refused;           /* the far port turned the latest failed poll away */
+    bool forgotten; /* it was silent, and has not been polled for long, or has lost its route */
     uint32_t silent_polls;   /* timeouts since the last answer */
     uint32_t reply_us;       /* smoothed; on the master side it includes the link */
     uint64_t last_answer_us; /* LINK_NEVER if never */

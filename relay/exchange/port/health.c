@@ -64,8 +64,6 @@ static void suspect_down(struct port *port, struct slave *slave)
     if (slave->is_down || !could_have_answered(port, slave) || !is_worth_a_fault(port, slave))
         return;
     slave->is_down = true;
-    if (!port->review_slaves_us)
-        port->review_slaves_us = port->hub->now_us + FORGET_UNHEARD_US;
     hub_raise(port->hub, about(port, slave, &event_slave_down), SAY_SLAVE_DOWN,
               (unsigned)slave->stats.address);
     if (slave->line_change && !slave->is_stranded) /* many change only at their next restart */
@@ -79,6 +77,7 @@ void health_polled(struct port *port, const struct frame_facts *request, uint16_
     struct slave *slave = health_of(port, request->address);
     slave->stats.polls++;
     slave->stats.peer_id = peer_id;
+    slave->stats.forgotten = false;
     slave->polled_us = now_us;
     if (request->broadcast && slave->stats.last_answer_us == LINK_NEVER)
         return; /* a search that finds nothing is no fault */
@@ -105,6 +104,7 @@ void health_heard(struct port *port, struct slave *slave, uint64_t at_us)
     if (stats->last_answer_us == LINK_NEVER || stats->last_answer_us < at_us)
         stats->last_answer_us = at_us;
     stats->silent_polls = slave->unanswered = 0;
+    stats->forgotten = false;
     if (slave->is_down)
         hub_raise(port->hub, about(port, slave, &event_slave_up), SAY_SLAVE_UP,
                   (unsigned)stats->address);
@@ -131,6 +131,8 @@ void health_timed_out(struct port *port, struct slave *slave, uint64_t polled_us
     stats->refused = false;
     if (stats->last_answer_us != LINK_NEVER && stats->last_answer_us > polled_us)
         return;
+    if (!port->review_slaves_us)
+        port->review_slaves_us = port->hub->now_us + FORGET_UNHEARD_US;
     stats->silent_polls += stats->silent_polls < UINT32_MAX;
     if (stats->silent_polls >= DOWN_AFTER && slave->unanswered >= DOWN_AFTER)
         suspect_down(port, slave);
@@ -188,6 +190,7 @@ void health_forget(struct port *port, struct slave *slave)
         hub_raise(port->hub, about(port, slave, &forgotten), SAY_SLAVE_FORGOTTEN,
                   (unsigned)slave->stats.address);
     slave->is_down = false;
+    slave->stats.forgotten = true;
     slave->unanswered = 0;
 }
 
@@ -199,10 +202,11 @@ uint64_t health_run(struct port *port)
         port->review_slaves_us = 0;
         for (size_t i = 0; (slave = slaves_at(port->slaves, i)); i++) {
             bool was_heard = slave->stats.last_answer_us != LINK_NEVER;
-            if (slave->is_down &&
-                now_us - slave->polled_us >= (was_heard ? FORGET_HEARD_US : FORGET_UNHEARD_US))
+            if (!slave->stats.silent_polls || slave->stats.forgotten)
+                continue;
+            if (now_us - slave->polled_us >= (was_heard ? FORGET_HEARD_US : FORGET_UNHEARD_US))
                 health_forget(port, slave);
-            if (slave->is_down)
+            else
                 port->review_slaves_us = now_us + FORGET_UNHEARD_US;
         }
     }

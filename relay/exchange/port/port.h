@@ -100,7 +100,7 @@ struct port {
     void (*poller)(struct port *port, struct frame frame);
 
     struct slaves *slaves;
-    uint64_t review_slaves_us; /* 0 while none is down */
+    uint64_t review_slaves_us; /* 0 while none is silent */
     struct backpressure *backpressure;
     struct throttle *throttle;
 
