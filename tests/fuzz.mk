@@ -44,6 +44,7 @@ $(BUILD)/fuzz-%: $(BUILD)/tests/fuzz/%.o $(BUILD)/libsupport.a $(BUILD)/libfarwi
 FUZZ_RUNS_link_packets := 500
 FUZZ_RUNS_link_records := 500
 FUZZ_RUNS_exchange := 500
+FUZZ_RUNS_config_edits := 3000
 FUZZ_OPTIONS_exchange := -len_control=0 -max_len=1000
 
 # Each run sets up two relays, so it gets few runs but long inputs.
