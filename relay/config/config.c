@@ -2,6 +2,7 @@
  * it to have gone well, so that one mistake draws one complaint. */
 #include "relay/config/config.h"
 
+#include "link/base/units.h"
 #include "relay/config/clashes.h"
 #include "relay/config/file.h"
 #include "relay/config/listing.h"
@@ -46,9 +47,13 @@ static void read_keys(struct config *config, const struct document *document, bo
     free(folder);
 }
 
-/* Only a relay that waits to be called has addresses to remember. */
+/* Whether it has anything to remember: air time that a duty cycle counts, or the addresses of peers
+ * that it waits to be called by. */
 static bool needs_state(const struct config *config)
 {
+    for (size_t i = 0; i < config->link_count; i++)
+        if (config->links[i].medium.duty_ppm && config->links[i].medium.duty_ppm < MILLION)
+            return true;
     for (size_t i = 0; i < config->peer_count; i++)
         if (peer_has_udp(&config->peers[i]) && !config->peers[i].endpoint.host)
             return true;
