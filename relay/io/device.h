@@ -33,7 +33,7 @@ struct device_handler {
     /* Optional: what an RFC 2217 client asks for; or the modem state of a UART under control. */
     void (*control)(void *user, struct line_control control);
 
-    /* For a link's sockets, in the place of `input`. */
+    /* For a link's sockets, in the place of `input`. A radio sets both. */
     void (*packet)(void *user, const struct link_address *from, const uint8_t *bytes, size_t size);
     /* Asks for the calls of device_vouch. Only a link's TCP listener does so. */
     void (*census)(void *user);

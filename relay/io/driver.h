@@ -55,6 +55,13 @@ struct device {
     uint32_t last_client;
 };
 
+/* A link's input is read after the equipment's. If a master's next request and the reply to its
+ * last one are both waiting, the exchange must learn first that the master has moved on. */
+static inline bool device_carries_link(const struct device *device)
+{
+    return device->handler.packet;
+}
+
 /* Copies the configuration, and opens from the loop. NULL when memory runs out. */
 struct device *device_start(struct loop *loop, const struct driver *driver,
                             const struct device_config *config,

@@ -29,7 +29,7 @@ static void on_ended(void *user, int error)
 
 bool link_stream_start(struct link_stream *connection, int fd)
 {
-    struct stream_handler handler = {connection, on_input, on_ended};
+    struct stream_handler handler = {connection, on_input, on_ended, true};
     tcp_tune(fd, 0);
     /* The link has keepalives of its own, and on a metered network each costs money. */
     socket_set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 0);

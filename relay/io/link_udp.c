@@ -58,6 +58,7 @@ static struct udp_socket *open_socket(struct device *device, bool is_scout)
         .max_datagram = LINK_MAX_MTU,
         .buffer_size = is_scout ? 0 : BUFFER_SIZE,
         .never_fragments = true,
+        .gives_way = true,
         .user = device,
         .receive = is_scout ? on_scout_packet : on_packet,
     };

@@ -132,6 +132,15 @@ void loop_inlet_forget(struct loop_inlet *inlet)
     *inlet = (struct loop_inlet){0};
 }
 
+/* libevent's priorities would let a flood elsewhere starve it. */
+bool loop_inlet_gives_way(struct loop_inlet *inlet, struct event *readable)
+{
+    inlet->has_given_way = !inlet->has_given_way;
+    if (inlet->has_given_way)
+        event_active(readable, EV_READ, 0);
+    return inlet->has_given_way;
+}
+
 /* A USB adapter or a network card wakes from a suspend later than we do. */
 uint64_t loop_inlet_age_us(struct loop_inlet *inlet)
 {

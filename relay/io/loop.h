@@ -9,6 +9,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+struct event;
 struct loop;
 struct loop_timer;
 
@@ -36,10 +37,14 @@ struct loop_inlet {
     struct loop *loop;
     int fd;
     uint64_t waiting_since_us; /* 0: nothing from before a stall is left in it */
+    bool has_given_way;
     struct loop_inlet *next, **back;
 };
 
 void loop_inlet_watch(struct loop_inlet *inlet, struct loop *loop, int fd);
 void loop_inlet_forget(struct loop_inlet *inlet);
+/* Call first in the callback of `readable`, and return if true: it is called again once all else
+ * that is ready in this turn has been served. */
+bool loop_inlet_gives_way(struct loop_inlet *inlet, struct event *readable);
 /* Call after each read: the longest that it can have waited through a stall, and otherwise 0. */
 uint64_t loop_inlet_age_us(struct loop_inlet *inlet);

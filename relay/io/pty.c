@@ -160,7 +160,8 @@ static void on_input(void *user, uint8_t *bytes, size_t size, uint64_t age_us)
 
 static void serve_program(struct device *device, struct pty *pty)
 {
-    struct stream_handler handler = {device, on_input, on_program_gone};
+    struct stream_handler handler = {device, on_input, on_program_gone,
+                                     device_carries_link(device)};
     event_del(pty->vacancy);
     if (!stream_start(&pty->stream, device->loop, pty->fd, &handler))
         event_add(pty->vacancy, NULL);

@@ -327,7 +327,7 @@ static const char *configure(struct device *device, struct serial *serial)
 static void serial_open(struct device *device)
 {
     struct serial *serial = device->state;
-    struct stream_handler handler = {device, on_input, on_ended};
+    struct stream_handler handler = {device, on_input, on_ended, device_carries_link(device)};
     const char *problem = claim(serial, device->config.path);
     if (!problem)
         problem = configure(device, serial);

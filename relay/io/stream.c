@@ -19,6 +19,8 @@ static void on_readable(evutil_socket_t fd, short what, void *user)
 {
     (void)what;
     struct stream *stream = user;
+    if (stream->handler.gives_way && loop_inlet_gives_way(&stream->inlet, stream->readable))
+        return;
     uint8_t bytes[READ_SIZE];
     ssize_t size = read(fd, bytes, stream->read_limit);
     if (size > 0) {

@@ -14,6 +14,7 @@ struct stream_handler {
     void (*input)(void *user, uint8_t *bytes, size_t size, uint64_t age_us); /* may stop it, too */
     /* May stop the stream. After an end of input (error 0), writing still works. */
     void (*ended)(void *user, int error);
+    bool gives_way; /* see device_carries_link */
 };
 
 /* All zero is a stopped stream. It must not move while it runs. */

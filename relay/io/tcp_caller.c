@@ -109,7 +109,7 @@ static void on_connected(void *user, int fd, int error)
 {
     struct device *device = user;
     struct tcp_caller *caller = device->state;
-    struct stream_handler handler = {device, on_input, on_ended};
+    struct stream_handler handler = {device, on_input, on_ended, device_carries_link(device)};
     if (fd < 0 && loop_now_us() < caller->redial_until_us) {
         loop_timer_set(caller->timer, loop_now_us() + REDIAL_PAUSE_US);
     } else if (fd < 0) {

@@ -150,7 +150,7 @@ static bool equip(struct tcp_client *client)
             return false;
         rfc2217_set_modem_state(client->telnet, listener->modem_state);
     }
-    struct stream_handler handler = {client, on_input, on_ended};
+    struct stream_handler handler = {client, on_input, on_ended, false};
     client->dismissal = loop_timer_new(device->loop, dismiss, client);
     return client->dismissal && stream_start(&client->stream, device->loop, client->fd, &handler);
 }

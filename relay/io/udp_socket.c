@@ -76,6 +76,8 @@ static void on_readable(evutil_socket_t fd, short what, void *user)
 {
     (void)fd, (void)what;
     struct udp_socket *udp = user;
+    if (udp->settings.gives_way && loop_inlet_gives_way(&udp->inlet, udp->readable))
+        return;
     struct link_address from = {0};
     ssize_t size =
         udp->wildcard ? receive_with_local_address(udp, &from) : receive_plain(udp, &from);

@@ -15,6 +15,7 @@ struct udp_settings {
     int buffer_size;      /* the kernel's, each way; 0: its default */
     bool takes_empty;     /* datagrams without a byte */
     bool never_fragments; /* the sender finds the path's size by itself: RFC 8899 */
+    bool gives_way;       /* see device_carries_link */
     void *user;
     /* Must not close the socket. */
     void (*receive)(void *user, const struct link_address *from, const uint8_t *bytes, size_t size);

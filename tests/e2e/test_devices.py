@@ -10,7 +10,7 @@ import termios
 import time
 
 from equipment import STREAM_KINDS, UNPRIVILEGED, accept, open_terminal, server, start_circuits
-from frames import POLLS, mdu, sign_poll
+from frames import POLLS, mdu, modbus, sign_poll
 from rig import LOOPBACK, RigTest, free_port, poll, wait_until
 
 MAX_CLIENTS = 64
@@ -343,6 +343,22 @@ class Stalls(RigTest):
                 self.assertLessEqual({held[at:at + 1000] for at in range(0, len(held), 1000)},
                                      set(frames))
         self.centre.stop()
+
+    def test_a_reply_that_waits_beside_the_next_request_does_not_answer_it(self):
+        line, reads = self.path("modbus"), [modbus(1, bytes([3, 0, n, 0, 1])) for n in range(2)]
+        values = [modbus(1, bytes([3, 2, 0, n])) for n in range(2)]
+        self.start()
+        line.master.send(reads[0])
+        line.slave.expect(reads[0])
+        line.centre.process.send_signal(signal.SIGSTOP)
+        line.slave.send(values[0])
+        time.sleep(0.2)
+        line.master.send(reads[1])
+        time.sleep(0.05)
+        line.centre.process.send_signal(signal.SIGCONT)
+        line.slave.expect(reads[1])
+        line.slave.send(values[1])
+        line.master.expect(values[1])
 
     def test_commands_that_wait_out_a_stall_of_the_relay_expire_on_any_device(self):
         circuits = start_circuits(self, ["mdu"])

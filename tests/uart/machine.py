@@ -60,8 +60,8 @@ class Machine:
                 "-m", "256", "-no-reboot", "-kernel", next(kernel.rglob("vmlinuz*")),
                 "-initrd", "initramfs", "-append", "console=ttyS0 loglevel=1 panic=-1",
                 "-serial", "chardev:console", "-serial", "chardev:uart", "-device", "qemu-xhci",
-                "-device", "usb-serial,chardev=ftdi", "-D", "trace"]
-        for name, wait in ("uart", "off"), ("ftdi", "off"), ("console", "on"):
+                "-device", "usb-serial,chardev=ftdi", "-D", "trace", "-mon", "monitor"]
+        for name, wait in ("uart", "off"), ("ftdi", "off"), ("monitor", "off"), ("console", "on"):
             argv += ["-chardev", f"socket,id={name},path={name},server=on,wait={wait}"]
         for event in TRACED:
             argv += ["-trace", event]
@@ -75,6 +75,7 @@ class Machine:
 
     def boot(self):
         self.console, self.uart = self.connect("console"), self.connect("uart")
+        self.monitor = self.connect("monitor")
         self.console.expect_text("booted", PATIENCE_S)
         self.plug()
 
@@ -104,6 +105,10 @@ class Machine:
 
     def wait_for(self, command):
         wait_until(lambda: self.attempt(command)[0], command, PATIENCE_S)
+
+    def send_break(self):
+        """The only damaged character that QEMU's 16550 can be given."""
+        self.monitor.send(b"chardev-send-break uart\n")
 
     def last_traced(self, event):
         """What the driver last told the emulated chip."""

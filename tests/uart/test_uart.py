@@ -6,9 +6,11 @@ import time
 import unittest
 from pathlib import Path
 
+from equipment import accept, server
 from frames import mdu, sign_poll
 from machine import Machine
-from rig import new_key, poll, wait_until
+from rig import Background, End, new_key, poll, wait_until
+from test_rfc2217 import PySerial
 
 KEY = new_key()
 CONFIGURATION = """[node]
@@ -23,7 +25,7 @@ key = {key}
 link = wan
 endpoint = 127.0.0.1:800{other}
 [port bus]
-protocol = mdu
+protocol = {protocol}
 """
 
 
@@ -41,8 +43,9 @@ class Uart(unittest.TestCase):
         """As udev does."""
         self.pc.run("mkdir -p /dev/serial/by-id; ln -sf /dev/ttyUSB* /dev/serial/by-id/usb-FTDI")
 
-    def launch(self, name, number, *port_lines):
-        text = CONFIGURATION.format(name=name, id=number, other=number % 2 + 1, key=KEY)
+    def launch(self, name, number, *port_lines, protocol="mdu"):
+        text = CONFIGURATION.format(name=name, id=number, other=number % 2 + 1, key=KEY,
+                                    protocol=protocol)
         text = (text + "\n".join(port_lines)).replace("\n", "\\n")
         self.pc.run(f"umask 077; printf '{text}\\n' > /{name}.conf; : > /{name}.log")
         # Fresh memory is never zero, so that what a library leaves uninitialised shows.
@@ -194,3 +197,70 @@ class Uart(unittest.TestCase):
         self.wait_for_log("site", "held back until it expired")
         self.assertLess(len(self.pc.uart.take(patience_s=0.5)), 2000)
         poll(self.pc.ftdi, self.pc.uart, *sign_poll())
+
+    def test_dtr_drops_however_the_relay_ends(self):
+        self.pc.run("stty -F /dev/ttyS1 -hupcl")
+        for signal in "TERM", "KILL":
+            self.launch("site", 2, "device = /dev/ttyS1", "wired-to = slave")
+            self.wait_for_log("site", "ttyS1 is open")
+            self.assertIn("DTR", self.uart_lines())
+            self.pc.run(f"kill -{signal} $site; wait $site; site=")
+            self.assertNotIn("DTR", self.uart_lines())
+
+    def test_damaged_characters_are_left_out_and_point_at_the_baud_rate(self):
+        self.start(["serial = 9600 8E1"])
+
+        def is_blamed():
+            self.pc.send_break()
+            return self.pc.attempt("grep -q 'probably not 9600 8E1' /centre.log")[0]
+
+        wait_until(is_blamed, "the hint", 120)
+        self.poll(mdu(1, b"\xff\x00\xff" * 30), mdu(1, b"\xff"))
+        self.wait_for_log("centre", "arrive whole again")
+
+    def end(self, fd):
+        self.addCleanup((end := End(fd)).close)
+        return end
+
+    def reach_rfc2217(self):
+        """pyserial runs outside the machine, so the adapter's cable carries its connection."""
+        self.pc.run("stty -F /dev/ttyUSB* raw -echo; "
+                    "nc 127.0.0.1 2217 < $(ls /dev/ttyUSB*) > $(ls /dev/ttyUSB*) & cable=$!")
+        self.addCleanup(self.pc.attempt, "kill $cable")
+        listener, ends = server(self), []
+
+        def carry():
+            if not ends:
+                ends.extend([accept(self, listener), self.pc.ftdi])
+            for source, sink in ends, ends[::-1]:
+                if source.listen(0.005):
+                    sink.send(source.take(patience_s=0))
+
+        self.addCleanup(Background(carry).stop)
+        self.addCleanup((client := PySerial(listener.getsockname()[1])).close)
+        return client
+
+    def test_an_rfc_2217_client_sets_the_far_chip_until_it_leaves(self):
+        self.launch("centre", 1, "device = rfc2217-listen:127.0.0.1:2217", "wired-to = master",
+                    "route = * other", protocol="async")
+        self.launch("site", 2, "device = /dev/ttyS1", "wired-to = slave", "serial = 9600 8N1",
+                    protocol="async")
+        self.wait_for_log("site", "ttyS1 is open")
+        self.pc.wait_for("farwire ping -c /centre.conf --count 1 other")
+        client = self.reach_rfc2217()
+
+        def wait_for_format(text):
+            wait_until(lambda: self.pc.last_traced("serial_update_parameters") == text, text)
+
+        client.run("port.write(b'\\xff')")
+        self.pc.uart.expect(b"\xff")
+        wait_for_format("baudrate=4800 parity='E' data=8 stop=1")
+        wait_until(lambda: client.run("said = port.cts, port.ri") == "(True, False)", "CTS")
+        client.run("port.dtr = False; port.break_condition = True")
+        wait_until(lambda: self.uart_lines() == {"RTS"}, "DTR to fall")
+        line_control = "$(dd if=/dev/port bs=1 count=1 skip=763 2> /dev/null | od -An -td1)"
+        self.pc.wait_for(f"test $(({line_control} & 64)) != 0")
+        self.pc.run("kill $cable")
+        wait_for_format("baudrate=9600 parity='N' data=8 stop=1")
+        self.pc.wait_for(f"test $(({line_control} & 64)) = 0")
+        wait_until(lambda: self.uart_lines() == {"RTS", "DTR"}, "DTR to return")
