@@ -129,19 +129,30 @@ static void on_up(void *user, bool is_uart)
     run(plug->wiring, now_us);
 }
 
-static void on_down(void *user, const char *why)
+static void take_down(struct plug *plug)
 {
-    struct plug *plug = user;
     uint64_t now_us = loop_now_us();
-    set_trouble(plug, why);
-    plug->is_reopening = !why;
-    if (why)
-        tell(plug, plug->port ? &event_port_down : &event_link_down, "%s (retrying)", why);
     if (plug->port)
         exchange_port_down(plug->port, now_us);
     else
         link_medium_set_up(plug->medium, false, now_us);
     run(plug->wiring, now_us);
+}
+
+static void on_down(void *user, const char *why)
+{
+    struct plug *plug = user;
+    set_trouble(plug, why);
+    plug->is_reopening = false;
+    tell(plug, plug->port ? &event_port_down : &event_link_down, "%s (retrying)", why);
+    take_down(plug);
+}
+
+static void on_interrupted(void *user)
+{
+    struct plug *plug = user;
+    plug->is_reopening = true;
+    take_down(plug);
 }
 
 static void on_trouble(void *user, const char *text)
@@ -285,6 +296,7 @@ static struct plug *new_plug(struct wiring *wiring, struct device_handler *handl
     handler->user = plug;
     handler->up = on_up;
     handler->down = on_down;
+    handler->interrupted = on_interrupted;
     handler->trouble = on_trouble;
     handler->damage = on_damage;
     return plug;
@@ -453,36 +465,29 @@ struct exchange *wiring_exchange(const struct wiring *wiring)
     return wiring->exchange;
 }
 
-static struct plug *find_plug(const struct wiring *wiring, const struct port *port,
-                              const struct link_medium *medium)
+static struct plug *find_plug(const struct wiring *wiring, const struct port_config *port)
 {
     struct plug *plug = wiring->plugs;
-    while (plug && (plug->port != port || plug->medium != medium))
+    while (plug && (!plug->port || plug->port != exchange_port(wiring->exchange, port)))
         plug = plug->next;
     return plug;
 }
 
 const char *wiring_port_trouble(const struct wiring *wiring, const struct port_config *port)
 {
-    const struct plug *plug = find_plug(wiring, exchange_port(wiring->exchange, port), NULL);
-    return plug ? plug->trouble : NULL;
-}
-
-const char *wiring_link_trouble(const struct wiring *wiring, const struct link_config *link)
-{
-    const struct plug *plug = find_plug(wiring, NULL, exchange_medium(wiring->exchange, link));
+    const struct plug *plug = find_plug(wiring, port);
     return plug ? plug->trouble : NULL;
 }
 
 const struct line_errors *wiring_line_errors(const struct wiring *wiring,
                                              const struct port_config *port)
 {
-    const struct plug *plug = find_plug(wiring, exchange_port(wiring->exchange, port), NULL);
+    const struct plug *plug = find_plug(wiring, port);
     return plug ? device_line_errors(plug->device) : NULL;
 }
 
 struct dialogue *wiring_dialogue(const struct wiring *wiring, const struct port_config *port)
 {
-    struct plug *plug = find_plug(wiring, exchange_port(wiring->exchange, port), NULL);
+    struct plug *plug = find_plug(wiring, port);
     return plug ? &plug->dialogue : NULL;
 }

@@ -19,7 +19,6 @@ void wiring_wake(struct wiring *wiring); /* exchange_run, soon; may be called fr
 
 /* For sections of the current configuration. The trouble is why it is down, or NULL. */
 const char *wiring_port_trouble(const struct wiring *wiring, const struct port_config *port);
-const char *wiring_link_trouble(const struct wiring *wiring, const struct link_config *link);
 const struct line_errors *wiring_line_errors(const struct wiring *wiring,
                                              const struct port_config *port);
 struct dialogue *wiring_dialogue(const struct wiring *wiring, const struct port_config *port);

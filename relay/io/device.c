@@ -64,13 +64,20 @@ void device_refresh_address(struct device *device)
     resolve(device);
 }
 
+void device_interrupted(struct device *device)
+{
+    device->up = false;
+    if (device->handler.interrupted)
+        device->handler.interrupted(device->handler.user);
+}
+
 static void on_retry(void *user)
 {
     struct device *device = user;
-    if (device->up) { /* only device_reopen sets the timer then */
+    if (device->state) { /* only device_reopen sets the timer then */
         close_driver(device);
         loop_timer_set(device->retry, loop_now_us() + FIRST_RETRY_US);
-        device->handler.down(device->handler.user, NULL);
+        device_interrupted(device);
         return;
     }
     if (!device->config.address.host) {

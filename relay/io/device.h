@@ -18,9 +18,10 @@ struct device;
 struct device_handler {
     void *user;
     void (*up)(void *user, bool is_uart);
-    /* Once for each outage, a failed first open included, with the cause and its remedy.
-     * `why` is NULL when it closes for device_reopen. */
+    /* Once for each outage, a failed first open included, with the cause and its remedy. */
     void (*down)(void *user, const char *why);
+    /* Optional: it is being opened again, which is no outage. `up` or `down` follows. */
+    void (*interrupted)(void *user);
     /* Client 0 on a cable or an outgoing connection; from 1, never reused, on a listener.
      * NULL for a device that is only written to. */
     void (*input)(void *user, uint32_t client, const uint8_t *bytes, size_t size, bool is_datagram);

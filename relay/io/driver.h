@@ -67,6 +67,8 @@ struct device *device_start(struct loop *loop, const struct driver *driver,
                             const struct device_config *config,
                             const struct device_handler *handler);
 void device_opened(struct device *device, bool is_uart);
+/* Takes no more writes until device_opened or device_failed. */
+void device_interrupted(struct device *device);
 /* Closes the driver, whose state is gone on return, and tries again later. */
 __attribute__((format(printf, 2, 3))) void device_failed(struct device *device, const char *format,
                                                          ...);

@@ -112,6 +112,10 @@ static void on_connected(void *user, int fd, int error)
     struct stream_handler handler = {device, on_input, on_ended, device_carries_link(device)};
     if (fd < 0 && loop_now_us() < caller->redial_until_us) {
         loop_timer_set(caller->timer, loop_now_us() + REDIAL_PAUSE_US);
+        /* The owner knows how long each request may still wait, so it does the holding from here.
+         */
+        if (device->up && device->handler.interrupted && !evbuffer_get_length(caller->held))
+            device_interrupted(device);
     } else if (fd < 0) {
         device_failed_to_connect(device, error);
     } else if (!stream_start(&caller->stream, device->loop, fd, &handler)) {

@@ -305,6 +305,21 @@ class Callers(DeviceTest):
             slave.close()
         self.assertNotIn("retrying", self.site.log())
 
+    def test_a_request_waits_for_a_gateway_that_is_slow_to_listen_again(self):
+        number = free_port()
+        self.site.set("port bus", device=f"tcp:{LOOPBACK}:{number}")
+        self.centre.set("port bus", expire="20s", master_timeout="20s")
+        listener = server(self, port=number)
+        self.start()
+        slave = accept(self, listener)
+        poll(self.line.master, slave, *sign_poll(1))
+        listener.close()
+        slave.close()
+        self.site.wait_for("ports", "down")
+        self.line.master.send(sign_poll(2)[0])
+        time.sleep(1.2)
+        accept(self, server(self, port=number)).expect(sign_poll(2)[0])
+
     def test_a_udp_slave_may_be_absent_and_strangers_cannot_answer_for_it(self):
         number, (request, reply) = free_port(), sign_poll(2)
         self.site.set("port bus", device=f"udp:{LOOPBACK}:{number}")
