@@ -3,7 +3,8 @@
 #include "link/base/units.h"
 #include "link/report.h"
 
-enum { QUERIES_UNTIL_DOWN = 3, BACKLOG_BYTES = 4096 };
+enum { MESSAGE_MAC = 13 }; /* a kind that only a neighbour's MAC is given */
+enum { QUERIES_UNTIL_DOWN = 3, TRIES_OF_THE_ABSENT = 3, BACKLOG_BYTES = 4096 };
 #define FORWARDED_FLOW UINT32_C(0x80000000)
 #define QUERY_LIFE_US SECONDS(3)
 #define DISTANT_SILENCE_US SECONDS(20)
@@ -28,6 +29,8 @@ static bool enqueue(struct link_peer *to, struct message_header *header,
                       LINK_DROP_QUEUE_FULL, now_us);
         return false;
     }
+    for (size_t i = 0; i < hop->paths.count && header->kind != MESSAGE_MAC; i++)
+        mac_release_flow(hop->stations[i], content->flow, now_us);
     /* A repeater acknowledges at once; only the last hop waits for the reply. */
     bool awaits_reply = header->kind == LINK_REQUEST && hop == to;
     bool awaits_echo = (header->kind == LINK_PROBE || header->kind == LINK_TRACE) && hop == to;
@@ -84,6 +87,20 @@ bool link_send(struct link_peer *peer, const struct link_message *message, uint6
     return originate(peer, (uint8_t)message->kind, message, now_us);
 }
 
+void messaging_post(struct link_peer *neighbour, const struct mac_message *message, uint64_t now_us)
+{
+    struct link_message content = {
+        .prefix = message->prefix,
+        .prefix_size = message->prefix_size,
+        .bytes = message->bytes,
+        .size = message->size,
+        .flow = message->flow,
+        .topic = message->topic ^ MAC_FLOW,
+        .lifetime_us = sub_saturating(message->expires_us, now_us),
+    };
+    originate(neighbour, MESSAGE_MAC, &content, now_us);
+}
+
 bool link_is_backed_up(const struct link_peer *peer, uint32_t flow)
 {
     const struct link_peer *hop = messaging_next_hop(peer);
@@ -104,8 +121,11 @@ uint64_t link_air_allowance_us(const struct link_peer *peer, size_t size)
         uint64_t whole = size / delivery_status(hop->delivery).segment_size;
         uint64_t exchange_us = medium_transit_us(medium, (size_t)min_u64(size + 24, capacity)) +
                                medium_transit_us(medium, 24);
-        slowest_us =
-            max_u64(slowest_us, 3 * whole * medium_transit_us(medium, capacity) + 6 * exchange_us);
+        /* A report may have to wait until every other member has had a turn, and a second try. */
+        struct mac_schedule_status schedule = mac_schedule_status(hop->stations[i]);
+        uint64_t storm_us = peer->polled ? 0 : 3 * schedule.member_count * schedule.slot_us;
+        slowest_us = max_u64(slowest_us, 3 * whole * medium_transit_us(medium, capacity) +
+                                             6 * exchange_us + storm_us);
     }
     return peer->via ? 2 * slowest_us : slowest_us;
 }
@@ -167,7 +187,7 @@ static void forward(struct link_peer *origin, struct link_peer *neighbour,
     struct link_message message = {
         .bytes = delivery->bytes,
         .size = delivery->size,
-        .kind = header->kind <= LINK_TRACE ? (enum link_kind)header->kind : LINK_PLAIN,
+        .kind = header->kind <= LINK_ROUTINE ? (enum link_kind)header->kind : LINK_PLAIN,
         .flow = FORWARDED_FLOW | origin->id,
         .topic = (uint32_t)origin->id << 8 | header->topic,
         .lifetime_us = max_u64(delivery->expires_us - now_us, allowance_us),
@@ -205,6 +225,10 @@ static uint32_t accept(struct link_peer *neighbour, struct message_header *heade
         hear_distant(origin, header, now_us);
     if (delivery->passing) {
         forward(origin, neighbour, header, delivery, now_us);
+    } else if (header->kind == MESSAGE_MAC) {
+        struct wire_reader message = {.at = delivery->bytes, .left = delivery->size};
+        for (size_t i = 0; i < origin->paths.count; i++)
+            mac_take_message(origin->stations[i], message, delivery->expires_us, now_us);
     } else if (header->kind == MESSAGE_PRESENCE_QUERY) {
         send_presence(origin, MESSAGE_PRESENCE_ANSWER, now_us);
     } else if (header->kind != MESSAGE_PRESENCE_ANSWER && delivery->size) {
@@ -252,4 +276,16 @@ static void put_header(void *user, const struct message *message, struct wire_wr
                       message->expires_us, now_us);
 }
 
-const struct delivery_hooks messaging_hooks = {put_header, receive, report_unsent};
+/* What is dropped for a neighbour that answers has found no room on the channel. */
+static void drop(void *user, const struct message *message, enum link_drop why, uint64_t now_us)
+{
+    struct link_peer *neighbour = user;
+    bool answers =
+        neighbour->up && delivery_status(neighbour->delivery).tries < TRIES_OF_THE_ABSENT;
+    if (answers && why != LINK_DROP_RESTART && message->kind != LINK_BACKGROUND)
+        mac_note_shed(neighbour->stations[path_index(neighbour->paths.active)], message->size,
+                      now_us);
+    report_unsent(user, message, why, now_us);
+}
+
+const struct delivery_hooks messaging_hooks = {put_header, receive, drop};

@@ -10,9 +10,7 @@ struct pacer {
     uint64_t free_us; /* when the next packet may be handed over */
 };
 
+bool pacer_is_limited(const struct pacer *pacer);
+uint64_t pacer_hourly_us(const struct pacer *pacer);
 uint64_t pacer_air_left_us(const struct pacer *pacer, uint64_t now_us);
-/* The longest packet that the duty cycle allows. */
-size_t pacer_room(const struct pacer *pacer, uint64_t now_us);
 void pacer_charge(struct pacer *pacer, size_t packet_size, uint64_t now_us);
-/* Nothing fitted in that room. */
-void pacer_pass(struct pacer *pacer, uint64_t now_us);

@@ -4,9 +4,10 @@
 static bool offer(struct mac_station *station, uint64_t now_us)
 {
     const struct mac *mac = station->mac;
+    struct tx_limits limits = {.room = medium_capacity(mac->medium)};
     struct tx_packet packet;
     while (mac->hooks->has_output(station->path, now_us) &&
-           mac->hooks->compose(station->path, medium_capacity(mac->medium), &packet, now_us))
+           mac->hooks->compose(station->path, limits, &packet, now_us))
         mac->hooks->transmit(station->path, &packet, now_us);
     return false;
 }

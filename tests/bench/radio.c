@@ -1,4 +1,5 @@
-/* A centre and a hundred hidden signs on one simulated radio channel, on the virtual clock. */
+/* A centre and a crowd of hidden signs on one simulated radio channel, on the virtual clock. */
+#include "link/channel.h"
 #include "tests/bench/bare_relay.h"
 #include "tests/sim/air.h"
 
@@ -8,26 +9,49 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SITES = 100, POWER_UPS = 20, CLEAN_CYCLES = 64, LOSSY_CYCLES = 1000 };
+enum {
+    SITES = 100,
+    STORM_SITES = 250,
+    REPORT_SIZE = 20,
+    POWER_UPS = 20,
+    CLEAN_CYCLES = 64,
+    LOSSY_CYCLES = 1000
+};
+enum { STORMS = 5, WARM_UP_S = 20, LOADED_S = 200, MIRROR_PERIODS = 30 };
+#define REPORTS "report-to = centre"
 #define THINK_US MILLISECONDS(20)
+#define MIRROR_PERIOD_US SECONDS(2)
 
-static const char link_keys[] =
-    "radio = pty:modem\nserial = 4000000 8N1\nframing = kiss\nair-rate = 9600\nkey-up = 10ms";
-static const struct link_medium_settings modem = {
+static const struct link_medium_settings usual_modem = {
     .framing = LINK_KISS, .mtu = 255, .air_rate_bps = 9600, .key_up_us = 10000};
+static const struct link_medium_settings slow_modem = {
+    .framing = LINK_KISS, .mtu = 255, .air_rate_bps = 1200, .key_up_us = 300000};
+
+struct layout {
+    const struct link_medium_settings *modem;
+    unsigned sites;
+    const char *centre_keys, *site_keys; /* for the ports */
+};
 
 struct node {
     struct bare_relay relay; /* first, so that a relay leads to its node */
     struct tap *tap;
+    bool is_steady; /* a sign's status changes only when `count` is changed for it */
     uint32_t count;
+    uint64_t read_us; /* when its relay first read that count; 0: not yet */
+    size_t shortest_report;
+
+    /* The master's. */
     uint8_t awaited;
-    uint64_t answered_us;
+    uint32_t awaited_count;
+    uint64_t answered_us, reports;
 };
 
 struct road {
     struct network *network;
     struct air *air;
-    struct node nodes[1 + SITES];
+    unsigned sites;
+    struct node nodes[1 + STORM_SITES];
 };
 
 static uint64_t run(void *user, uint64_t now_us)
@@ -38,13 +62,18 @@ static uint64_t run(void *user, uint64_t now_us)
 static void transmit(struct bare_relay *relay, const struct link_address *to, const uint8_t *bytes,
                      size_t size)
 {
-    tap_transmit(((struct node *)relay)->tap, to, bytes, size);
+    struct node *node = (struct node *)relay;
+    size_t on_air = air_size_of(node->tap, bytes, size);
+    if (on_air > REPORT_SIZE + 10 && on_air < node->shortest_report)
+        node->shortest_report = on_air;
+    tap_transmit(node->tap, to, bytes, size);
 }
 
 static void send_frame(void *user, const uint8_t *frame, size_t size)
 {
     struct node *node = user;
-    exchange_input(node->relay.port, 0, frame, size, false, network_now(node->tap->network));
+    exchange_receive(node->relay.port, &(struct port_input){.bytes = {frame, size}},
+                     network_now(node->tap->network));
     actor_wake(node->tap->actor);
 }
 
@@ -54,32 +83,44 @@ static void act_as_sign(struct bare_relay *relay, const uint8_t *poll, size_t si
     struct network *network = node->tap->network;
     uint8_t status[MDU_STATUS_SIZE];
     (void)size;
-    mdu_write_status(status, poll, node->count++);
+    mdu_write_status(status, poll, node->is_steady ? node->count : node->count++);
+    if (!node->read_us)
+        node->read_us = network_now(network) + THINK_US;
     network_at(network, network_now(network) + THINK_US, send_frame, node, status, sizeof status);
 }
 
 static void act_as_master(struct bare_relay *relay, const uint8_t *status, size_t size)
 {
     struct node *node = (struct node *)relay;
-    if (size == MDU_STATUS_SIZE && status[4] == node->awaited)
+    node->reports += size > MDU_STATUS_SIZE;
+    if (size == MDU_STATUS_SIZE && status[4] == node->awaited) {
         node->answered_us = network_now(node->tap->network);
+        node->awaited_count = (uint32_t)(status[8] << 16 | status[9] << 8 | status[10]);
+    }
 }
 
-static void power_up(struct road *road, uint64_t seed)
+static void power_up(struct road *road, const struct layout *layout, uint64_t seed)
 {
-    *road = (struct road){.network = network_new(seed)};
-    road->air = air_new(road->network, &modem);
-    for (unsigned n = 0; n <= SITES; n++) {
+    char link_keys[128];
+    snprintf(link_keys, sizeof link_keys,
+             "radio = pty:modem\nserial = 4000000 8N1\nframing = kiss\n"
+             "air-rate = %" PRIu32 "\nkey-up = %" PRIu32 "ms",
+             layout->modem->air_rate_bps, layout->modem->key_up_us / 1000);
+    *road = (struct road){.network = network_new(seed), .sites = layout->sites};
+    road->air = air_new(road->network, layout->modem);
+    for (unsigned n = 0; n <= road->sites; n++) {
         struct node *node = &road->nodes[n];
         node->tap = air_radio(road->air);
         node->relay.random = network_random(road->network);
+        node->relay.port_keys = n ? layout->site_keys : layout->centre_keys;
         node->relay.transmit = transmit;
         node->relay.written = n ? act_as_sign : act_as_master;
         if (n) {
             air_hear_only(node->tap, road->nodes[0].tap);
             bare_relay_start_site(&node->relay, n, link_keys, network_now(road->network));
         } else {
-            bare_relay_start_centre(&node->relay, SITES, link_keys, network_now(road->network));
+            bare_relay_start_centre(&node->relay, road->sites, link_keys,
+                                    network_now(road->network));
         }
         node->tap->medium = node->relay.medium;
         node->tap->actor = actor_new(road->network, run, node);
@@ -88,7 +129,7 @@ static void power_up(struct road *road, uint64_t seed)
 
 static void power_down(struct road *road)
 {
-    for (unsigned n = 0; n <= SITES; n++)
+    for (unsigned n = 0; n <= road->sites; n++)
         bare_relay_stop(&road->nodes[n].relay);
     network_free(road->network);
 }
@@ -97,30 +138,70 @@ static void power_down(struct road *road)
 static uint64_t settle(struct road *road)
 {
     uint64_t taken_us = 0;
-    for (unsigned n = 1; n <= SITES; n++)
+    for (unsigned n = 1; n <= road->sites; n++)
         for (; !link_peer_status(road->nodes[n].relay.first_peer).up && taken_us < MINUTES(10);
              taken_us += MILLISECONDS(100))
             network_run_for(road->network, MILLISECONDS(100));
     return taken_us;
 }
 
-/* Returns how many polls were answered within a second. */
-static unsigned poll_signs(struct road *road, unsigned cycles)
+static void start(struct road *road, const struct layout *layout, uint64_t seed)
+{
+    power_up(road, layout, seed);
+    settle(road);
+    network_run_for(road->network, MINUTES(10));
+}
+
+static double seconds_since(const struct road *road, uint64_t began_us)
+{
+    return (double)(network_now(road->network) - began_us) / 1e6;
+}
+
+static double packet_s(const struct road *road, size_t size)
+{
+    return road->air->modem.key_up_us / 1e6 + (double)size * 8 / road->air->modem.air_rate_bps;
+}
+
+/* Calculated: the bare frames, with no guard times. */
+static double bridge_cycle_s(const struct road *road)
+{
+    return road->sites *
+           (packet_s(road, MDU_POLL_SIZE) + packet_s(road, MDU_STATUS_SIZE) + THINK_US / 1e6);
+}
+
+static bool poll_sign(struct road *road, unsigned number, uint64_t timeout_us)
 {
     struct node *centre = road->nodes;
+    uint8_t poll[MDU_POLL_SIZE];
+    uint64_t give_up_us = network_now(road->network) + timeout_us;
+    centre->awaited = (uint8_t)number;
+    centre->answered_us = 0;
+    mdu_write_poll(poll, centre->awaited);
+    send_frame(centre, poll, sizeof poll);
+    while (!centre->answered_us && network_now(road->network) < give_up_us)
+        network_run_for(road->network, 100);
+    return centre->answered_us;
+}
+
+/* Returns how many polls were answered in time. */
+static unsigned poll_signs(struct road *road, unsigned cycles, uint64_t timeout_us)
+{
     unsigned answered = 0;
-    for (unsigned i = 0; i < cycles * SITES; i++) {
-        uint8_t poll[MDU_POLL_SIZE];
-        uint64_t give_up_us = network_now(road->network) + SECONDS(1);
-        centre->awaited = (uint8_t)(1 + i % SITES);
-        centre->answered_us = 0;
-        mdu_write_poll(poll, centre->awaited);
-        send_frame(centre, poll, sizeof poll);
-        while (!centre->answered_us && network_now(road->network) < give_up_us)
-            network_run_for(road->network, 100);
-        answered += centre->answered_us != 0;
-    }
+    for (unsigned i = 0; i < cycles * road->sites; i++)
+        answered += poll_sign(road, 1 + i % road->sites, timeout_us);
     return answered;
+}
+
+/* An unprompted frame that does not compress. */
+static void report(struct road *road, unsigned number)
+{
+    uint8_t stripped[2 + REPORT_SIZE] = {(uint8_t)number, 0xB2};
+    uint8_t frame[64];
+    random_fill(network_random(road->network), stripped + 2, REPORT_SIZE);
+    size_t size = protocol_named("mdu")->rebuild(
+        (struct frame){stripped, sizeof stripped}, frame, sizeof frame,
+        &(struct frame_context){.max_frame = sizeof frame});
+    send_frame(&road->nodes[number], frame, size);
 }
 
 static const char *verdict(bool met, bool *all_met)
@@ -134,7 +215,7 @@ static void measure_power_up(struct road *road, bool *met)
     uint64_t total_us = 0;
     uint64_t slowest_us = 0;
     for (uint64_t seed = 0; seed < POWER_UPS; seed++) {
-        power_up(road, seed);
+        power_up(road, &(struct layout){.modem = &usual_modem, .sites = SITES}, seed);
         uint64_t taken_us = settle(road);
         total_us += taken_us;
         slowest_us = max_u64(slowest_us, taken_us);
@@ -145,44 +226,191 @@ static void measure_power_up(struct road *road, bool *met)
            verdict(slowest_us <= SECONDS(60), met));
 }
 
-static void measure_cycle(struct road *road, bool *met)
+/* `released_s` is the cycle that version 0.1 took in this same benchmark. */
+static void measure_cycle(struct road *road, const struct link_medium_settings *modem,
+                          double released_s, bool *met)
 {
+    start(road, &(struct layout){.modem = modem, .sites = SITES}, POWER_UPS);
     struct air *air = road->air;
-    poll_signs(road, 5);
-    air->bursts = air->collisions = air->busy_us = 0;
+    poll_signs(road, 5, SECONDS(5));
+    air->bursts = air->collisions = 0;
     uint64_t began_us = network_now(road->network);
-    unsigned answered = poll_signs(road, CLEAN_CYCLES);
-    double cycle_s = (double)(network_now(road->network) - began_us) / CLEAN_CYCLES / 1e6;
-    double floor_s = ((double)air->busy_us / CLEAN_CYCLES + SITES * THINK_US) / 1e6;
-    double bare_us =
-        2.0 * modem.key_up_us + (MDU_POLL_SIZE + MDU_STATUS_SIZE) * 8e6 / modem.air_rate_bps;
-    double bridge_s = SITES * (bare_us + THINK_US) / 1e6;
-    printf("  %.2f packets a poll, %" PRIu64 " collisions; target none%s\n",
-           (double)air->bursts / answered, air->collisions, verdict(!air->collisions, met));
-    printf("  cycle %.2f s, %.3f x its own air time plus the signs' time; target 1.10%s\n", cycle_s,
-           cycle_s / floor_s, verdict(cycle_s <= 1.10 * floor_s, met));
-    printf("  a transparent bridge's cycle, calculated: %.2f s; ours is %.2f x that\n", bridge_s,
-           cycle_s / bridge_s);
+    unsigned answered = poll_signs(road, CLEAN_CYCLES, SECONDS(5));
+    double cycle_s = seconds_since(road, began_us) / CLEAN_CYCLES;
+    printf("  polling at %" PRIu32 " bit/s: %.2f packets a poll, %" PRIu64
+           " collisions; target none%s\n",
+           modem->air_rate_bps, (double)air->bursts / answered, air->collisions,
+           verdict(!air->collisions, met));
+    printf("    cycle %.2f s, %.2f x a transparent bridge's (calculated); target %.2f s%s\n",
+           cycle_s, cycle_s / bridge_cycle_s(road), released_s,
+           verdict(cycle_s < released_s + 0.005, met));
+    power_down(road);
 }
 
 static void measure_loss(struct road *road, bool *met)
 {
+    start(road, &(struct layout){.modem = &usual_modem, .sites = SITES}, POWER_UPS);
+    poll_signs(road, 5, SECONDS(1));
     road->air->loss = 0.1;
-    double share = (double)poll_signs(road, LOSSY_CYCLES) / (LOSSY_CYCLES * SITES);
+    double share = (double)poll_signs(road, LOSSY_CYCLES, SECONDS(1)) / (LOSSY_CYCLES * SITES);
     printf("  at 10%% loss, %.3f%% of %d polls answered within 1 s; target 99.9%%%s\n", 100 * share,
            LOSSY_CYCLES * SITES, verdict(share >= 0.999, met));
-    printf("  a transparent bridge at that loss, calculated: 81%%\n");
+    printf("    a transparent bridge at that loss, calculated: 81%%\n");
+    power_down(road);
 }
 
-int main(void)
+/* Every site reports at once. Returns the time until the last has arrived, and in `own_s` the air
+ * time of the shortest packet in which each sent its report. */
+static double storm(struct road *road, double *own_s)
+{
+    uint64_t began_us = network_now(road->network);
+    road->nodes[0].reports = 0;
+    for (unsigned n = 1; n <= road->sites; n++) {
+        road->nodes[n].shortest_report = SIZE_MAX;
+        report(road, n);
+    }
+    while (road->nodes[0].reports < road->sites && seconds_since(road, began_us) < 120)
+        network_run_for(road->network, MILLISECONDS(1));
+    *own_s = 0;
+    for (unsigned n = 1; n <= road->sites; n++)
+        if (road->nodes[n].shortest_report != SIZE_MAX)
+            *own_s += packet_s(road, road->nodes[n].shortest_report);
+    return seconds_since(road, began_us);
+}
+
+static void measure_storm(struct road *road, double loss, double target, bool *met)
+{
+    double worst = 0, worst_s = 0;
+    uint64_t arrived = 0;
+    for (uint64_t seed = 0; seed < STORMS; seed++) {
+        start(road,
+              &(struct layout){&usual_modem, STORM_SITES, "expire = 60s", "expire = 60s\n" REPORTS},
+              seed);
+        road->air->loss = loss;
+        double own_s, taken_s = storm(road, &own_s);
+        if (taken_s / own_s > worst) {
+            worst = taken_s / own_s;
+            worst_s = taken_s;
+        }
+        arrived += road->nodes[0].reports;
+        power_down(road);
+    }
+    printf("  %d storms of %d reports at %.0f%% loss: %" PRIu64 " arrived, the slowest in %.1f s,\n"
+           "    %.2f x the air time of their own packets; target all, %.1f x%s\n",
+           STORMS, STORM_SITES, 100 * loss, arrived, worst_s, worst, target,
+           verdict(arrived == STORMS * STORM_SITES && worst <= target, met));
+}
+
+/* Frames come at random times and sites. Each counts for the air time of a packet of its own. */
+static void measure_load(struct road *road, double offered, double target, bool *met)
+{
+    start(road, &(struct layout){&usual_modem, SITES, NULL, REPORTS}, 1);
+    struct random *random = network_random(road->network);
+    double own_s;
+    storm(road, &own_s);
+    double frame_s = own_s / SITES;
+    for (unsigned ms = 0; ms < 1000 * (WARM_UP_S + LOADED_S); ms++) {
+        if (ms == 1000 * WARM_UP_S)
+            road->nodes[0].reports = 0;
+        if (random_chance(random, offered / frame_s / 1000))
+            report(road, 1 + random_below(random, SITES));
+        network_run_for(road->network, MILLISECONDS(1));
+    }
+    double carried = (double)road->nodes[0].reports * frame_s / LOADED_S;
+    struct link_channel_status status =
+        link_channel_status(road->nodes[0].relay.medium, network_now(road->network));
+    printf("  offered %.0f%% of the channel, it carries %.0f%% (status says %.0f%% offered); "
+           "target %.0f%%%s\n",
+           100 * offered, 100 * carried, status.offered_ppm / 1e4, 100 * target,
+           verdict(carried >= target, met));
+    power_down(road);
+}
+
+/* The master asks the mirror for every sign, again and again. Returns the longest time from a
+ * site's reading a change to the master's getting it. */
+static uint64_t watch_period(struct road *road, unsigned *misses)
+{
+    uint64_t end_us = network_now(road->network) + MIRROR_PERIOD_US;
+    uint64_t slowest_us = 0;
+    while (network_now(road->network) < end_us) {
+        for (unsigned n = 1; n <= SITES; n++) {
+            struct node *sign = &road->nodes[n];
+            *misses += !poll_sign(road, n, SECONDS(1));
+            if (road->nodes[0].awaited_count != sign->count || sign->read_us == LINK_NEVER)
+                continue;
+            slowest_us = max_u64(slowest_us, road->nodes[0].answered_us - sign->read_us);
+            sign->read_us = LINK_NEVER;
+        }
+        network_run_for(road->network, MILLISECONDS(10));
+    }
+    return slowest_us;
+}
+
+static void measure_mirror(struct road *road, bool *met)
+{
+    static const char reads[] = "mirror-commands = 0x31";
+    start(road, &(struct layout){&usual_modem, SITES, "mirror = 2s\nmirror-commands = 0x31", reads},
+          1);
+    uint64_t slowest_us = 0, began_us = 0;
+    unsigned misses = 0;
+    for (unsigned n = 1; n <= SITES; n++)
+        road->nodes[n].is_steady = true;
+    for (unsigned period = 0; period < 2 * MIRROR_PERIODS; period++) {
+        if (period == MIRROR_PERIODS) {
+            slowest_us = road->air->busy_us = road->air->collisions = misses = 0;
+            began_us = network_now(road->network);
+        }
+        for (unsigned n = 1 + period % 10; n <= SITES; n += 10) {
+            road->nodes[n].count++;
+            road->nodes[n].read_us = 0;
+        }
+        slowest_us = max_u64(slowest_us, watch_period(road, &misses));
+    }
+    double share = (double)slowest_us / 1e6 / bridge_cycle_s(road);
+    printf("  %d mirrored signs, a tenth changing in each period: every change is at the master\n"
+           "    within %.2f s of being read, %.2f x a bridge's polling cycle; target 0.5 x%s\n"
+           "    %.0f%% of the channel's time, %" PRIu64 " collisions, %u polls unanswered\n",
+           SITES, (double)slowest_us / 1e6, share, verdict(share <= 0.5 && !misses, met),
+           (double)road->air->busy_us / 1e4 / seconds_since(road, began_us), road->air->collisions,
+           misses);
+    power_down(road);
+}
+
+static void measure_cycles(struct road *road, bool *met)
+{
+    measure_cycle(road, &usual_modem, 6.54, met);
+    measure_cycle(road, &slow_modem, 82.36, met);
+}
+
+static void measure_storms(struct road *road, bool *met)
+{
+    measure_storm(road, 0, 1.5, met);
+    measure_storm(road, 0.1, 2, met);
+}
+
+static void measure_loads(struct road *road, bool *met)
+{
+    measure_load(road, 0.5, 0.45, met);
+    measure_load(road, 1, 0.6, met);
+    measure_load(road, 3, 0.6, met);
+}
+
+static const struct {
+    const char *name;
+    void (*measure)(struct road *road, bool *met);
+} parts[] = {
+    {"power-up", measure_power_up}, {"polls", measure_cycles}, {"loss", measure_loss},
+    {"storm", measure_storms},      {"load", measure_loads},   {"mirror", measure_mirror},
+};
+
+/* An argument picks one part. */
+int main(int argc, char **argv)
 {
     static struct road road;
     bool met = sodium_init() >= 0;
-    measure_power_up(&road, &met);
-    power_up(&road, POWER_UPS);
-    settle(&road);
-    measure_cycle(&road, &met);
-    measure_loss(&road, &met);
-    power_down(&road);
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)
+        if (argc < 2 || strcmp(argv[1], parts[i].name) == 0)
+            parts[i].measure(&road, &met);
     return met ? EXIT_SUCCESS : EXIT_FAILURE;
 }

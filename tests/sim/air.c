@@ -10,6 +10,7 @@ struct radio {
     struct air *air;
     size_t index;
     uint64_t free_us, used_us;
+    uint64_t handed_us; /* of the latest packet to its relay; jitter does not reorder */
     bool deaf_to[AIR_MAX_RADIOS];
 };
 
@@ -51,6 +52,14 @@ static void receive(void *user, const uint8_t *bytes, size_t size)
     tap_deliver(user, NULL, bytes, size);
 }
 
+static uint64_t modem_delay_us(const struct air *air, size_t size)
+{
+    uint64_t delay_us = size * air->modem.serial_byte_us + air->lag_us;
+    if (!air->jitter_us)
+        return delay_us;
+    return delay_us + random_below(network_random(air->network), (uint32_t)air->jitter_us);
+}
+
 static void hand_over(struct radio *listener, const uint8_t *bytes, size_t size)
 {
     struct air *air = listener->air;
@@ -61,8 +70,9 @@ static void hand_over(struct radio *listener, const uint8_t *bytes, size_t size)
     memcpy(copy, bytes, size);
     if (random_chance(random, air->damage))
         copy[random_below(random, (uint32_t)size)] ^= (uint8_t)(1U << random_below(random, 8));
-    uint64_t delay_us = size * air->modem.serial_byte_us + air->lag_us;
-    network_at(air->network, network_now(air->network) + delay_us, receive, listener, copy, size);
+    listener->handed_us =
+        max_u64(listener->handed_us, network_now(air->network) + modem_delay_us(air, size));
+    network_at(air->network, listener->handed_us, receive, listener, copy, size);
 }
 
 static void land(void *user, const uint8_t *bytes, size_t size)
@@ -79,8 +89,9 @@ static void land(void *user, const uint8_t *bytes, size_t size)
     }
 }
 
-static size_t size_on_air(const struct air *air, const uint8_t *bytes, size_t size)
+size_t air_size_of(const struct tap *tap, const uint8_t *bytes, size_t size)
 {
+    const struct air *air = radio_of(tap)->air;
     size_t framing = 0;
     for (size_t i = 0; air->modem.framing == LINK_KISS && i < size; i++)
         framing += bytes[i] == FEND || bytes[i] == FESC || i == 1;
@@ -93,10 +104,10 @@ static void send_burst(struct tap *tap, const struct link_address *to, const uin
     struct radio *radio = radio_of(tap);
     struct air *air = radio->air;
     const struct link_medium_settings *modem = &air->modem;
-    size_t on_air = size_on_air(air, bytes, size);
+    size_t on_air = air_size_of(tap, bytes, size);
     uint64_t air_us =
         modem->key_up_us + (on_air + modem->overhead) * 8 * SECONDS(1) / modem->air_rate_bps;
-    uint64_t ready_us = network_now(air->network) + size * modem->serial_byte_us + air->lag_us;
+    uint64_t ready_us = network_now(air->network) + modem_delay_us(air, size);
     struct burst *burst = network_allocate(air->network, sizeof *burst);
     (void)to;
     *burst = (struct burst){air->newest, radio, max_u64(ready_us, radio->free_us), 0};

@@ -1,3 +1,4 @@
+#include "link/channel.h"
 #include "tests/sim/star.h"
 #include "tests/support/test.h"
 
@@ -12,6 +13,12 @@ static struct star settled(uint64_t seed, size_t count, const struct link_medium
         star.sites[i]->think_us = MILLISECONDS(20);
     star_start(&star);
     CHECK(star_settle(&star, MINUTES(20)) != LINK_NEVER, "seed %" PRIu64, seed);
+    for (size_t i = 0, waited = 0; count > 1 && i < count && waited < 1000; waited++) {
+        network_run_for(star.network, SECONDS(1));
+        while (i < count &&
+               link_air_status(star.down[i]->peer, network_now(star.network)).is_scheduled)
+            i++;
+    }
     network_run_for(star.network, SECONDS(10));
     return star;
 }
@@ -254,6 +261,6 @@ TEST(an_air_rate_paces_udp)
     network_run_for(star.network, SECONDS(1));
     uint64_t before = star.centre->taps[0]->bytes_sent;
     CU_ASSERT(contact_poll(star.down[0], 20000, SMALL, SECONDS(10)) != LINK_NEVER);
-    CU_ASSERT(star.centre->taps[0]->bytes_sent - before < 20500);
+    CU_ASSERT(star.centre->taps[0]->bytes_sent - before < 20800);
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }

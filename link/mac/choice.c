@@ -1,0 +1,249 @@
+/* Decides what this relay would like to do next on a shared channel. */
+#include "link/mac/shared.h"
+
+enum {
+    FRESH_PER_STALE = 4,      /* turns for new traffic, for each that goes to a silent peer */
+    HUB_STATIONS = 3,         /* more than a site with two centres has */
+    APPOINTED_RANK = 1 << 20, /* `base = yes`, which never follows */
+    MASTERS_TRIES = 2,        /* before a follower with a master calls, as any other does at once */
+};
+#define POLLING_US SECONDS(10)     /* rounds are kept short for this long after a poll, */
+#define SLOW_POLLING_US MINUTES(2) /* and background turns for this long */
+
+/* The relay that hears the most others makes the best base. */
+uint32_t choice_rank(const struct shared *channel)
+{
+    const struct mac *mac = &channel->common;
+    const struct path *path = mac_any_path(mac);
+    uint32_t rank = 2 * (uint32_t)mac->station_count + channel->polls;
+    if (mac->medium->base != LINK_BASE_AUTOMATIC)
+        return mac->medium->base == LINK_BASE_YES ? APPOINTED_RANK + rank : 0;
+    bool has_cause = channel->polls || mac->station_count >= HUB_STATIONS ||
+                     (mac->station_count > 1 && mac->hooks->peer(path).we_forward);
+    return has_cause ? rank : 0;
+}
+
+bool choice_follows(const struct shared *channel, const struct shared_station *station)
+{
+    const struct path_set *ids = station->common.path->set;
+    uint32_t theirs = station->member.enrolment.rank;
+    uint32_t ours = theirs ? choice_rank(channel) : 0;
+    return theirs && channel->common.medium->base != LINK_BASE_YES &&
+           (theirs > ours || (theirs == ours && ids->id < ids->local_id));
+}
+
+/* Only a leader can find a better time for what is not urgent. */
+struct mac_demand choice_demand(const struct shared *channel, const struct shared_station *station,
+                                uint64_t now_us)
+{
+    struct mac_demand demand = channel->common.hooks->demand(station->common.path, now_us);
+    if (choice_follows(channel, station))
+        return demand;
+    demand.urgent += demand.routine;
+    demand.routine = 0;
+    if (demand.background && !choice_rank(channel)) {
+        demand.urgent += demand.background;
+        demand.background = 0;
+    }
+    return demand;
+}
+
+void choice_dequeue(struct shared *channel, struct shared_station *station)
+{
+    if (station->is_queued)
+        TAILQ_REMOVE(&channel->queue, station, entry);
+    station->is_queued = false;
+}
+
+static struct shared_choice nothing(void)
+{
+    return (struct shared_choice){.due_us = LINK_NEVER};
+}
+
+static struct shared_choice sending(const struct shared *channel, struct shared_station *station,
+                                    const struct mac_demand *demand)
+{
+    return (struct shared_choice){
+        .action = ACTION_SEND,
+        .station = station,
+        .due_us = station->common.blocked_until_us,
+        .length_us = channel->timing.burst_us,
+        .bid = {.since_us = station->queued_us,
+                .tries = demand->tries,
+                .initiates = demand->initiates,
+                .is_follower = path_is_follower(station->common.path)},
+    };
+}
+
+/* A member of a schedule risks one packet on contention, and after that only calls for a turn. */
+static struct shared_choice upward(const struct shared *channel, struct shared_station *station,
+                                   const struct mac_demand *demand, uint64_t now_us)
+{
+    struct shared_choice choice = sending(channel, station, demand);
+    struct member *member = &station->member;
+    const struct timing *timing = &channel->timing;
+    enum member_urgency urgency = mac_demand_is_urgent(demand) ? MEMBER_URGENT
+                                  : demand->routine            ? MEMBER_ROUTINE
+                                                               : MEMBER_BACKGROUND;
+    unsigned failures = (unsigned)sub_saturating(demand->tries, channel->polls ? MASTERS_TRIES : 0);
+    if (member_has_keys(member)) {
+        bool is_busy = now_us < channel->floor.overheard_us + 2 * timing->exchange_us;
+        uint64_t try_us = is_busy ? timing->exchange_us + timing->step_us : 3 * timing->step_us / 2;
+        member_back_off(member, failures, try_us, channel->common.entropy, now_us);
+        choice.length_us = 0;
+        choice.bid.is_timed = failures;
+    }
+    if (urgency == MEMBER_BACKGROUND || choice.bid.is_timed)
+        choice.action = ACTION_CALL;
+    uint64_t wait_us = max_u64(member_wait_us(member, urgency), station->asked_until_us);
+    choice.due_us = max_u64(choice.due_us, wait_us);
+    choice.bid.since_us = max_u64(choice.bid.since_us, wait_us);
+    return choice;
+}
+
+struct choice_survey {
+    struct shared_options options;
+    struct shared_choice first, fresh, background; /* of our own traffic */
+    bool is_calling; /* peers that are probably there: to be reachable comes before enrolment */
+};
+
+static void keep_earlier(struct shared_choice *kept, struct shared_choice choice, uint64_t now_us)
+{
+    if (max_u64(choice.due_us, now_us) < max_u64(kept->due_us, now_us))
+        *kept = choice;
+}
+
+static void survey_station(struct shared *channel, struct shared_station *station,
+                           struct choice_survey *survey, uint64_t now_us)
+{
+    struct shared_options *options = &survey->options;
+    struct mac_demand demand = choice_demand(channel, station, now_us);
+    bool is_urgent = mac_demand_is_urgent(&demand);
+    if (!is_urgent && !demand.routine && !demand.background) {
+        choice_dequeue(channel, station);
+        channel->common.hooks->served(station->common.path);
+        return;
+    }
+    if (is_urgent && now_us < station->asked_until_us && !options->answer &&
+        now_us >= station->common.blocked_until_us)
+        options->answer = station;
+    struct shared_choice choice = sending(channel, station, &demand);
+    if (choice_follows(channel, station)) {
+        keep_earlier(&options->upward,
+                     demand.shakes_hands ? choice : upward(channel, station, &demand, now_us),
+                     now_us);
+    } else if (is_urgent) {
+        options->own_need_us +=
+            channel->timing.exchange_us + timing_need_us(&channel->timing, demand.urgent + 1);
+        survey->is_calling |= demand.initiates && !demand.tries && choice.due_us <= now_us;
+        keep_earlier(&survey->first, choice, now_us);
+        if (demand.initiates ? demand.has_queue && demand.tries < 2 : demand.tries < 3)
+            keep_earlier(&survey->fresh, choice, now_us);
+    } else {
+        keep_earlier(&survey->background, choice, now_us);
+    }
+}
+
+static struct shared_choice leading(enum shared_action action, uint64_t due_us, uint64_t length_us)
+{
+    return due_us == LINK_NEVER
+               ? nothing()
+               : (struct shared_choice){.action = action, .due_us = due_us, .length_us = length_us};
+}
+
+static struct shared_choice invitation(const struct shared *channel, bool background,
+                                       uint64_t length_us)
+{
+    struct mac_station *guest =
+        base_station(channel->base, planner_next_guest(base_planner(channel->base), background));
+    struct shared_choice choice =
+        leading(ACTION_INVITE, guest ? guest->blocked_until_us : LINK_NEVER, length_us);
+    choice.station = (struct shared_station *)guest;
+    return choice;
+}
+
+/* What we do for our followers. Of several things that are due, the one neglected longest. */
+static struct shared_choice duty(const struct shared *channel, bool is_calling, uint64_t now_us)
+{
+    const struct timing *timing = &channel->timing;
+    bool is_polling = spare_was_polled(&channel->spare, POLLING_US, now_us);
+    bool has_released = channel->released_us && now_us < channel->released_us + SLOW_POLLING_US;
+    struct shared_choice duties[] = {
+        leading(ACTION_ROUND, max_u64(base_round_due_us(channel->base), channel->gap_until_us),
+                planner_round_limit_us(base_planner(channel->base), is_polling || has_released)),
+        invitation(channel, false, is_polling ? 2 * timing->exchange_us : timing->turn_us),
+        leading(ACTION_ENROL, is_calling ? LINK_NEVER : base_enrolment_due_us(channel->base), 0),
+    };
+    struct shared_choice best = nothing();
+    for (size_t i = 0; i < sizeof duties / sizeof *duties; i++)
+        if (max_u64(duties[i].due_us, channel->done_us[duties[i].action]) <
+            max_u64(best.due_us, channel->done_us[best.action]))
+            best = duties[i];
+    /* A master that has just had its answer is about to ask again. */
+    if (is_polling && now_us < channel->own_until_us)
+        best.due_us = max_u64(best.due_us, channel->spare.busy_us + timing->step_us);
+    return best;
+}
+
+/* Ours and our followers' take turns. */
+static struct shared_choice background(const struct shared *channel, struct shared_choice ours,
+                                       uint64_t now_us)
+{
+    const struct timing *timing = &channel->timing;
+    bool is_polled = spare_was_polled(&channel->spare, SLOW_POLLING_US, now_us);
+    struct shared_choice theirs =
+        invitation(channel, true, is_polled ? timing->longest_us : timing->turn_us);
+    struct shared_choice choice = channel->invited_background ? ours : theirs;
+    keep_earlier(&choice, channel->invited_background ? theirs : ours, now_us);
+    choice.background = true;
+    if (is_polled && choice.action == ACTION_SEND)
+        choice.length_us = 0;
+    bool is_allowed = channel->turn.leader && channel->turn.background;
+    if (is_polled && !is_allowed)
+        choice.due_us = max_u64(choice.due_us,
+                                spare_start_us(&channel->spare, timing,
+                                               timing->longest_us + 2 * timing->step_us, now_us));
+    return choice;
+}
+
+/* While both want the channel, our own traffic and our followers have half of it each. Of our own,
+ * that for peers that answer comes first, and now and then the rest. */
+static struct shared_choice own(const struct shared *channel, struct choice_survey *survey,
+                                uint64_t now_us)
+{
+    bool prefers_fresh = survey->fresh.due_us <= now_us && channel->fresh_run < FRESH_PER_STALE;
+    struct shared_choice traffic = prefers_fresh ? survey->fresh : survey->first;
+    struct shared_choice scheduling = duty(channel, survey->is_calling, now_us);
+    struct shared_choice spare = background(channel, survey->background, now_us);
+    if (scheduling.due_us <= now_us + channel->timing.step_us)
+        survey->options.own_need_us += channel->timing.turn_us / 2;
+    survey->options.own_background = spare.action;
+
+    if (base_has_broadcast(channel->base))
+        return leading(ACTION_ROUND, 0, planner_round_limit_us(base_planner(channel->base), true));
+    if (channel->turn.leader && !channel->turn.background)
+        spare = nothing();
+    if (spare.due_us <= now_us && channel->spare.owed_us <= now_us && channel->spare.owed_us)
+        return spare;
+    struct shared_choice choice = now_us < channel->own_until_us ? traffic : scheduling;
+    keep_earlier(&choice, now_us < channel->own_until_us ? scheduling : traffic, now_us);
+    if (choice.due_us > now_us + channel->timing.step_us)
+        keep_earlier(&choice, spare, now_us);
+    return choice;
+}
+
+struct shared_options choice_options(struct shared *channel, uint64_t now_us)
+{
+    struct choice_survey survey = {.options.upward = nothing(),
+                                   .first = nothing(),
+                                   .fresh = nothing(),
+                                   .background = nothing()};
+    for (struct shared_station *station = TAILQ_FIRST(&channel->queue), *next; station;
+         station = next) {
+        next = TAILQ_NEXT(station, entry);
+        survey_station(channel, station, &survey, now_us);
+    }
+    bool is_mere_site = !choice_rank(channel) && !survey.first.action;
+    survey.options.own = is_mere_site ? nothing() : own(channel, &survey, now_us);
+    return survey.options;
+}

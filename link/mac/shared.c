@@ -1,0 +1,524 @@
+/* Runs the MAC of a half-duplex channel, and acts on what is heard there. */
+#include "link/mac/shared.h"
+
+#include <sodium.h>
+
+enum {
+    ROUNDS_PER_GAP = 4,   /* while some station is not a member */
+    ENROLMENT_WEIGHT = 6, /* exchanges that our own traffic may have between two enrolments */
+};
+#define ANSWER_GRACE_US MILLISECONDS(100)
+#define RELEASED_MEMORY_US MINUTES(2)
+
+static struct shared *channel_of(const struct mac_station *station)
+{
+    return (struct shared *)station->mac;
+}
+
+/* Doing what was chosen. */
+
+static void begin_busy(struct shared *channel, bool in_background, uint64_t now_us)
+{
+    channel->busy_since_us = now_us;
+    channel->in_background = in_background;
+}
+
+/* What that took sets the shares of what comes after it. */
+static void end_busy(struct shared *channel, uint64_t now_us)
+{
+    uint64_t taken_us = now_us - channel->busy_since_us;
+    if (channel->in_background)
+        spare_note_background(&channel->spare, taken_us, now_us);
+    else
+        channel->own_until_us = now_us + taken_us;
+    channel->busy_since_us = 0;
+}
+
+static void act(struct shared *channel, const struct shared_choice *choice, uint64_t preemption_us,
+                uint64_t now_us)
+{
+    struct shared_station *station = choice->station;
+    struct shared_burst burst = {.to = station,
+                                 .preempts_until_us = now_us + preemption_us,
+                                 .until_us = now_us + preemption_us,
+                                 .is_call = choice->action == ACTION_CALL};
+    channel->done_us[choice->action] = now_us;
+    channel->in_background = false;
+    if (choice->background) {
+        begin_busy(channel, true, now_us);
+        channel->invited_background = choice->action == ACTION_INVITE;
+    }
+    switch (choice->action) {
+    case ACTION_ENROL:
+        base_enrol_next(channel->base, choice_rank(channel), now_us);
+        channel->own_until_us = now_us + ENROLMENT_WEIGHT * channel->timing.exchange_us;
+        return;
+    case ACTION_ROUND:
+        begin_busy(channel, false, now_us);
+        floor_speak(&channel->floor);
+        base_begin_round(channel->base, choice->length_us, now_us);
+        return;
+    case ACTION_INVITE:
+        begin_busy(channel, choice->background, now_us);
+        burst.lend_us = planner_invite(base_planner(channel->base), station->index,
+                                       choice->background, choice->length_us);
+        break;
+    default:
+        channel->fresh_run = station == TAILQ_FIRST(&channel->queue) ? 0 : channel->fresh_run + 1;
+        burst.until_us += choice->length_us;
+        burst.background = choice->background;
+        break;
+    }
+    channel->burst = burst;
+}
+
+/* An acknowledgement can also invite its receiver to go on. And a repeater that has something to
+ * forward keeps the channel for that, since its leader would otherwise talk over it. */
+static void answer(struct shared *channel, const struct shared_options *options, uint64_t now_us)
+{
+    struct shared_station *station = options->answer;
+    const struct shared_choice *own = &options->own;
+    bool own_is_due = own->due_us <= now_us && !channel->turn.leader;
+    if (own_is_due && own->action == ACTION_INVITE && own->station == station) {
+        act(channel, own, 0, now_us);
+        return;
+    }
+    channel->burst =
+        (struct shared_burst){.to = station, .until_us = now_us + channel->timing.burst_us};
+    if (own_is_due && own->action == ACTION_SEND && station == channel->parent) {
+        channel->burst.keep_us = own->background
+                                     ? channel->timing.turn_us
+                                     : min_u64(options->own_need_us + channel->timing.exchange_us,
+                                               channel->timing.turn_us);
+        channel->burst.until_us = 0;
+    }
+}
+
+/* Our own followers come first, but leave the leader up to half of the turn. */
+static void use_turn(struct shared *channel, uint64_t now_us)
+{
+    struct shared_turn *turn = &channel->turn;
+    const struct timing *timing = &channel->timing;
+    struct shared_options options = choice_options(channel, now_us);
+    struct mac_demand demand = choice_demand(channel, turn->leader, now_us);
+    uint64_t upward_us = min_u64(timing_need_us(timing, demand.urgent + demand.routine),
+                                 (turn->end_us - turn->start_us) / 2);
+    uint64_t left_us =
+        sub_saturating(turn->end_us, now_us + max_u64(upward_us, timing->shortest_us));
+    uint64_t exchange_us = options.own.action == ACTION_SEND && !options.own.background
+                               ? min_u64(options.own_need_us, timing->longest_us + timing->step_us)
+                               : timing->longest_us + timing->step_us;
+    bool has_time = left_us >= exchange_us || (!turn->is_used && !turn->is_slot);
+    if (options.answer && options.answer != turn->leader && now_us < turn->end_us) {
+        channel->burst = (struct shared_burst){.to = options.answer};
+    } else if (turn->leader == channel->parent && options.own.due_us <= now_us && has_time) {
+        options.own.length_us =
+            min_u64(options.own.length_us, sub_saturating(left_us, exchange_us));
+        turn->is_used = true;
+        act(channel, &options.own, 0, now_us);
+    } else {
+        channel->burst = (struct shared_burst){.to = turn->leader,
+                                               .until_us = turn->end_us,
+                                               .background = turn->background,
+                                               .ends_turn = true,
+                                               .asks = turn->asks};
+    }
+}
+
+static bool has_parent(const struct shared *channel)
+{
+    return channel->parent && channel->common.hooks->peer(channel->parent->common.path).is_up;
+}
+
+/* Returns when to look again. */
+static uint64_t contend(struct shared *channel, const struct shared_options *options,
+                        uint64_t now_us)
+{
+    struct shared_choice choice = options->own;
+    if (choice.action != ACTION_SEND)
+        choice.bid.since_us = max_u64(choice.due_us, channel->spare.busy_us);
+    if (has_parent(channel) && choice.action != ACTION_ENROL) {
+        uint64_t wait_us = member_wait_us(&channel->parent->member, MEMBER_URGENT);
+        choice.due_us = max_u64(choice.due_us, wait_us);
+        choice.bid.since_us = max_u64(choice.bid.since_us, wait_us);
+    }
+    bool is_own = max_u64(choice.due_us, now_us) < max_u64(options->upward.due_us, now_us);
+    if (!is_own)
+        choice = options->upward;
+    if (!choice.bid.initiates && choice.action)
+        choice.due_us = max_u64(choice.due_us, channel->silent_until_us);
+    if (now_us < choice.due_us) {
+        floor_withdraw(&channel->floor);
+        return choice.due_us;
+    }
+    uint64_t start_us = choice.action == ACTION_ENROL
+                            ? now_us
+                            : floor_start_us(&channel->floor, &choice.bid, now_us);
+    if (now_us < start_us)
+        return start_us;
+    uint64_t preemption_us = floor_preemption_us(&channel->floor, &choice.bid, now_us);
+    if (preemption_us && is_own && choice.action != ACTION_ENROL && has_parent(channel))
+        choice = (struct shared_choice){.action = ACTION_CALL, .station = channel->parent};
+    act(channel, &choice, preemption_us, now_us);
+    return now_us;
+}
+
+/* Those that are not in the schedule can only contend, and need a pause for it. */
+static void leave_gap(struct shared *channel, uint64_t now_us)
+{
+    bool has_released = channel->released_us && now_us < channel->released_us + RELEASED_MEMORY_US;
+    bool has_outsiders = base_member_count(channel->base) < channel->common.station_count;
+    if (has_released || floor_has_company(&channel->floor, now_us) ||
+        (has_outsiders && ++channel->rounds % ROUNDS_PER_GAP == 0))
+        channel->gap_until_us = now_us + 2 * channel->timing.exchange_us;
+}
+
+static void settle(struct shared *channel, const uint8_t *expected, uint64_t now_us)
+{
+    struct shared_station *judge = channel->judge;
+    channel->judge = NULL;
+    channel->common.hooks->settle(judge->common.path, expected, now_us);
+}
+
+static uint64_t step(struct shared *channel, uint64_t now_us)
+{
+    if (now_us < channel->common.pacer.free_us)
+        return channel->common.pacer.free_us;
+    if (channel->burst.to) {
+        burst_continue(channel, now_us);
+        return max_u64(channel->common.pacer.free_us, now_us);
+    }
+    bool was_in_round = base_is_in_round(channel->base);
+    uint64_t round_us = base_run_round(channel->base, now_us);
+    if (round_us)
+        return round_us;
+    if (was_in_round) {
+        channel->floor.listening_until_us = 0;
+        leave_gap(channel, now_us);
+        return now_us; /* after the repairs that it has queued */
+    }
+    const struct shared_turn *turn = &channel->turn;
+    uint64_t free_us = floor_free_us(&channel->floor);
+    if (turn->leader)
+        free_us = max_u64(turn->is_used ? min_u64(free_us, turn->end_us) : 0, turn->start_us);
+    if (now_us < free_us)
+        return free_us;
+    if (channel->busy_since_us)
+        end_busy(channel, now_us);
+    if (turn->leader) {
+        use_turn(channel, now_us);
+        return now_us;
+    }
+    struct shared_options options = choice_options(channel, now_us);
+    if (!options.answer || now_us < channel->silent_until_us)
+        return contend(channel, &options, now_us);
+    answer(channel, &options, now_us);
+    return now_us;
+}
+
+static uint64_t run(struct mac *mac, uint64_t now_us)
+{
+    struct shared *channel = (struct shared *)mac;
+    if (channel->judge && channel->verdict_us <= now_us) {
+        settle(channel, NULL, now_us);
+        return now_us;
+    }
+    uint64_t next_us = step(channel, now_us);
+    return min_u64(next_us, channel->judge ? channel->verdict_us : LINK_NEVER);
+}
+
+/* Listening. */
+
+static void follow(struct shared *channel, struct shared_station *leader,
+                   const struct schedule *schedule, uint64_t now_us)
+{
+    unsigned index = leader->member.enrolment.index;
+    uint64_t start_us = now_us + channel->common.medium->turnaround_us;
+    channel->silent_until_us = start_us + schedule_length_us(schedule);
+    floor_hear_peer(&channel->floor, &leader->common, TURN_END, now_us);
+    floor_overhear_round(&channel->floor, channel->silent_until_us - now_us, now_us);
+    member_follow(&leader->member, schedule, channel->silent_until_us);
+
+    struct schedule_slot slot = schedule_slot_of(schedule, index);
+    bool is_acknowledged =
+        channel->judge == leader && member_set_has(&schedule->acknowledged, index);
+    if (channel->judge == leader || (channel->judge && slot.length_us))
+        settle(channel, is_acknowledged ? &schedule->expected[index] : NULL, now_us);
+    if (slot.length_us && !channel->burst.to)
+        channel->turn = (struct shared_turn){
+            .leader = leader,
+            .start_us = start_us + slot.start_us,
+            .end_us = start_us + slot.start_us + slot.length_us,
+            .is_slot = true,
+            .is_granted = member_set_has(&schedule->granted, index),
+            .has_sequel = schedule->promise_us,
+            .guard_us = schedule->guard_us,
+        };
+}
+
+static void hear_group(struct shared *channel, const struct rx_packet *packet, uint64_t now_us)
+{
+    struct group_message message;
+    struct mac_station *common;
+    bool is_whole = group_join(&channel->parts, packet->bytes, packet->size);
+    TAILQ_FOREACH (common, &channel->common.stations, in_mac) {
+        struct shared_station *leader = (struct shared_station *)common;
+        if (!is_whole || !group_may_be_from(packet->bytes, common->path->set->id) ||
+            !member_open(&leader->member, &channel->parts, &message, now_us))
+            continue;
+        follow(channel, leader, &message.schedule, now_us);
+        uint64_t expires_us = member_take_broadcast(&leader->member, &message.broadcast, now_us);
+        if (expires_us)
+            channel->common.hooks->deliver(common->path, message.broadcast.bytes,
+                                           message.broadcast.size, expires_us, now_us);
+        return;
+    }
+    floor_overhear(&channel->floor, &packet->header, now_us);
+    if (is_whole && group_open(&channel->parts, NULL, &message))
+        floor_overhear_round(&channel->floor, schedule_length_us(&message.schedule), now_us);
+}
+
+static void hear_follower(struct shared *channel, struct shared_station *station,
+                          const struct rx_packet *packet, const struct note *note, uint64_t now_us)
+{
+    struct planner *planner = base_planner(channel->base);
+    if (note)
+        base_take_note(channel->base, station->index, note);
+    if (note && !note->has_receipt) {
+        station->common.shed_ppm = note->shed_ppm;
+        station->common.shed_us = now_us;
+    }
+    if (note && note->keeps_turn && !base_is_in_round(channel->base))
+        floor_lend(&channel->floor, &station->common, note->time_us, now_us);
+    if (station->index == MAX_MEMBERS)
+        return;
+    if (note)
+        planner_set_demand(planner, station->index, note->keeps_turn ? 0 : note->time_us,
+                           note->background);
+    if (note && note->collided)
+        planner_suspect_crowd(planner, note->time_us);
+    struct planner_packet heard = {
+        .slot_us = timing_slot_us(&channel->timing, packet->size),
+        .transit_us = timing_transit_us(&channel->timing, packet->size),
+        .has_data = note_rides_with_data(packet->records),
+        .has_said_all = !note && packet->header.turn != TURN_MORE,
+    };
+    planner_heard(planner, station->index, &heard, now_us);
+}
+
+static void hear_station(struct shared *channel, struct shared_station *station,
+                         const struct rx_packet *packet, uint64_t now_us)
+{
+    struct note note;
+    bool has_note = packet->newest && note_find(packet->records, &note);
+    if (channel->common.hooks->peer(station->common.path).is_released)
+        channel->released_us = now_us;
+    if (!choice_follows(channel, station))
+        hear_follower(channel, station, packet, has_note && !note.from_leader ? &note : NULL,
+                      now_us);
+    else if (has_note && note.from_leader && !channel->burst.to)
+        channel->turn = (struct shared_turn){.leader = station,
+                                             .start_us = now_us,
+                                             .end_us = now_us + note.time_us,
+                                             .background = note.background};
+    if (!channel->in_background)
+        spare_note_traffic(&channel->spare, now_us);
+}
+
+static void note_question(struct shared *channel, struct shared_station *station, uint64_t now_us)
+{
+    uint64_t ack_us = channel->common.hooks->demand(station->common.path, now_us).ack_due_us;
+    uint64_t answer_us = max_u64(ack_us == LINK_NEVER ? 0 : ack_us, now_us);
+    answer_us = max_u64(answer_us, planner_round_end_us(base_planner(channel->base)));
+    station->asked_until_us = answer_us + max_u64(ANSWER_GRACE_US, channel->timing.step_us);
+}
+
+static void heard(struct mac *mac, const struct mac_heard *heard, uint64_t now_us)
+{
+    struct shared *channel = (struct shared *)mac;
+    struct shared_station *station = (struct shared_station *)heard->station;
+    const struct packet_header *header = &heard->packet->header;
+    if (group_is_packet(heard->packet->bytes, heard->packet->size)) {
+        hear_group(channel, heard->packet, now_us);
+    } else if (!station) {
+        floor_overhear(&channel->floor, header, now_us);
+    } else if (!heard->is_authentic && !header->last_part) {
+        floor_hear_part(&channel->floor, heard->station, now_us);
+    } else {
+        enum packet_turn turn = heard->is_authentic ? header->turn : TURN_ASK;
+        if (heard->is_authentic)
+            hear_station(channel, station, heard->packet, now_us);
+        if (channel->floor.awaited == heard->station) /* our modem's random wait is over */
+            mac->pacer.free_us = sub_saturating(mac->pacer.free_us, channel->timing.spread_us);
+        floor_hear_peer(&channel->floor, heard->station, turn, now_us);
+        if (turn == TURN_ASK)
+            note_question(channel, station, now_us);
+    }
+}
+
+static void take_message(struct mac_station *common, struct wire_reader message,
+                         uint64_t expires_us, uint64_t now_us)
+{
+    struct shared *channel = channel_of(common);
+    struct shared_station *station = (struct shared_station *)common;
+    struct group_enrolment enrolment;
+    struct group_repair repair;
+    if (!group_get_enrolment(message, &enrolment)) {
+        if (group_get_repair(&message, &repair) && member_take_repair(&station->member, &repair))
+            channel->common.hooks->deliver(common->path, message.at, message.left, expires_us,
+                                           now_us);
+    } else if (common->path->heard_us == now_us) { /* it is for the channel by which it came */
+        member_enrol(&station->member, &enrolment, expires_us, now_us);
+        if (choice_follows(channel, station) &&
+            (!channel->parent || enrolment.rank > channel->parent->member.enrolment.rank))
+            channel->parent = station;
+    }
+    sodium_memzero(&enrolment, sizeof enrolment);
+}
+
+/* Stations. */
+
+static bool init(struct mac *mac)
+{
+    struct shared *channel = (struct shared *)mac;
+    channel->timing = timing_of(mac->medium);
+    channel->floor = (struct floor){.timing = &channel->timing, .entropy = mac->entropy};
+    TAILQ_INIT(&channel->queue);
+    channel->base = base_new(mac, &channel->timing);
+    return channel->base;
+}
+
+static void clear(struct mac *mac)
+{
+    base_free(((struct shared *)mac)->base);
+}
+
+static void attach(struct mac_station *station)
+{
+    ((struct shared_station *)station)->index = base_attach(channel_of(station)->base, station);
+}
+
+static void restart(struct mac_station *common)
+{
+    struct shared *channel = channel_of(common);
+    struct shared_station *station = (struct shared_station *)common;
+    base_set_led(channel->base, station->index, false);
+    sodium_memzero(&station->member, sizeof station->member);
+    if (channel->burst.to == station)
+        channel->burst.to = NULL;
+    if (channel->turn.leader == station)
+        channel->turn.leader = NULL;
+    if (channel->parent == station)
+        channel->parent = NULL;
+    if (channel->judge == station)
+        channel->judge = NULL;
+}
+
+static void forget(struct mac_station *common)
+{
+    struct shared *channel = channel_of(common);
+    struct shared_station *station = (struct shared_station *)common;
+    restart(common);
+    choice_dequeue(channel, station);
+    floor_forget(&channel->floor, common);
+    base_detach(channel->base, station->index);
+}
+
+/* A standby radio is left alone until it has once carried the traffic. */
+static bool review(struct mac_station *common)
+{
+    struct shared *channel = channel_of(common);
+    struct shared_station *station = (struct shared_station *)common;
+    const struct path *path = common->path;
+    struct mac_peer peer = channel->common.hooks->peer(path);
+    channel->polls |= path->set->polled;
+    bool follows = choice_follows(channel, station);
+    if (channel->parent == station && !follows)
+        channel->parent = NULL;
+    bool leads = peer.is_up && !peer.is_released && !follows && choice_rank(channel);
+    return (!leads || path == path->set->active) &&
+           base_set_led(channel->base, station->index, leads);
+}
+
+static bool offer(struct mac_station *common, uint64_t now_us)
+{
+    struct shared_station *station = (struct shared_station *)common;
+    if (!station->is_queued) {
+        TAILQ_INSERT_TAIL(&channel_of(common)->queue, station, entry);
+        station->is_queued = true;
+        station->queued_us = now_us;
+    }
+    return true; /* what it has may have become more urgent */
+}
+
+static void revoke(struct mac_station *station)
+{
+    base_revoke(channel_of(station)->base, ((struct shared_station *)station)->index);
+}
+
+static void collect_every(struct mac_station *station, uint64_t period_us)
+{
+    unsigned index = ((struct shared_station *)station)->index;
+    if (index < MAX_MEMBERS)
+        planner_collect_every(base_planner(channel_of(station)->base), index, period_us);
+}
+
+static void broadcast(struct mac *mac, struct mac_station **stations, size_t count,
+                      const struct mac_message *message, uint64_t now_us)
+{
+    struct member_set recipients = {0};
+    for (size_t i = 0; i < count; i++)
+        if (((struct shared_station *)stations[i])->index < MAX_MEMBERS)
+            member_set_add(&recipients, ((struct shared_station *)stations[i])->index);
+    base_broadcast(((struct shared *)mac)->base, message, &recipients, now_us);
+    for (size_t i = 0; i < count; i++) {
+        unsigned index = ((struct shared_station *)stations[i])->index;
+        if (index < MAX_MEMBERS && member_set_has(&recipients, index))
+            stations[i] = NULL;
+    }
+}
+
+static void release_flow(struct mac_station *station, uint32_t flow, uint64_t now_us)
+{
+    base_release_flow(channel_of(station)->base, ((struct shared_station *)station)->index, flow,
+                      now_us);
+}
+
+static struct mac_schedule_status schedule_status(const struct mac_station *common)
+{
+    const struct shared *channel = channel_of(common);
+    const struct shared_station *station = (const struct shared_station *)common;
+    bool we_are_member = choice_follows(channel, station) && member_has_keys(&station->member);
+    return (struct mac_schedule_status){
+        .is_member = base_is_member(channel->base, station->index),
+        .we_are_member = we_are_member,
+        .slot_us = channel->timing.step_us,
+        .member_count = we_are_member ? station->member.enrolment.member_count : 0,
+    };
+}
+
+static bool hears_handshakes(const struct mac *mac, uint64_t now_us)
+{
+    return floor_hears_handshakes(&((const struct shared *)mac)->floor, now_us);
+}
+
+const struct mac_ops mac_shared = {
+    .size = sizeof(struct shared),
+    .station_size = sizeof(struct shared_station),
+    .init = init,
+    .clear = clear,
+    .attach = attach,
+    .forget = forget,
+    .restart = restart,
+    .revoke = revoke,
+    .review = review,
+    .offer = offer,
+    .run = run,
+    .heard = heard,
+    .hears_handshakes = hears_handshakes,
+    .take_message = take_message,
+    .collect_every = collect_every,
+    .broadcast = broadcast,
+    .release_flow = release_flow,
+    .schedule_status = schedule_status,
+};

@@ -1,0 +1,120 @@
+/* The MAC for a half-duplex channel, for the three files that coordinate its parts: choice.c picks
+ * what to do next, burst.c transmits, and shared.c runs both and listens.
+ *
+ * Underneath, everything is contention (floor.h), as with released relays, and polls need no more.
+ * On top, of each two neighbours the one with the higher rank leads (base.h) and the other follows
+ * (member.h). A follower that has more than a first packet to send, or has collided, tells its
+ * leader and waits for a turn. A repeater or a second centre does both: it spends the turns that it
+ * is given on its own followers too. docs/internals/mac.md describes the protocol. */
+#pragma once
+
+#include "link/mac/base.h"
+#include "link/mac/floor.h"
+#include "link/mac/member.h"
+#include "link/mac/spare.h"
+
+struct shared_station {
+    struct mac_station common;
+    TAILQ_ENTRY(shared_station) entry;
+    bool is_queued;
+    uint64_t queued_us;
+    uint64_t asked_until_us; /* the peer is listening for us */
+    unsigned index;          /* in our base */
+    struct member member;    /* of its */
+};
+
+/* Time that a leader has given us. */
+struct shared_turn {
+    struct shared_station *leader; /* NULL: we have none */
+    uint64_t start_us, end_us;
+    bool background; /* may go in it */
+    bool is_used;
+    bool asks; /* some packet to the leader has wanted an answer */
+
+    bool is_slot;    /* in a round; else the leader waits until we hand it back */
+    bool is_granted; /* a slot that we asked for */
+    bool has_sequel; /* another schedule will soon acknowledge it */
+    uint64_t guard_us;
+};
+
+/* Packets to one station, back to back. */
+struct shared_burst {
+    struct shared_station *to; /* NULL: none is under way */
+    uint64_t preempts_until_us;
+    uint64_t until_us; /* no packet but the first starts later */
+    bool background;   /* may go in it */
+    bool is_call;      /* only a note, which asks for a turn */
+    bool ends_turn;
+    uint64_t lend_us; /* it ends with an invitation, to a turn of this length */
+    uint64_t keep_us; /* we go on afterwards, for so long */
+    unsigned packets;
+    bool asks;
+};
+
+enum shared_action {
+    ACTION_NONE,
+    ACTION_SEND,
+    ACTION_CALL,
+    ACTION_INVITE,
+    ACTION_ROUND,
+    ACTION_ENROL,
+    ACTIONS
+};
+
+struct shared {
+    struct mac common;
+    struct timing timing;
+    struct floor floor;
+    struct spare spare;
+    TAILQ_HEAD(, shared_station) queue;
+    unsigned fresh_run;
+    struct shared_burst burst;
+
+    /* Leading. */
+    struct base *base;
+    bool polls; /* some station */
+    uint64_t done_us[ACTIONS];
+    uint64_t busy_since_us; /* with a round, a turn or background traffic; 0: not */
+    bool in_background, invited_background;
+    uint64_t own_until_us; /* our own traffic has its share of the channel */
+    uint64_t gap_until_us; /* left for those that contend */
+    uint64_t released_us;  /* when a released relay was last heard; 0: never */
+    unsigned rounds;
+
+    /* Following. */
+    struct shared_station *parent; /* the leader whose turns our own traffic needs, or NULL */
+    struct shared_turn turn;
+    uint64_t silent_until_us;     /* a leader's round */
+    struct shared_station *judge; /* has yet to acknowledge what we sent in a slot, */
+    uint64_t verdict_us;          /* and no longer will after this */
+    struct group_parts parts;
+};
+
+struct shared_choice {
+    enum shared_action action;
+    struct shared_station *station;
+    bool background;
+    uint64_t due_us;    /* LINK_NEVER with nothing to do */
+    uint64_t length_us; /* the most that it may take */
+    struct floor_bid bid;
+};
+
+struct shared_options {
+    struct shared_station *answer; /* has asked, and is listening; or NULL */
+    struct shared_choice upward;   /* traffic for a leader */
+    struct shared_choice own;      /* all else */
+    /* What to ask of the parent for that. */
+    uint64_t own_need_us;
+    bool own_background;
+};
+
+/* choice.c */
+uint32_t choice_rank(const struct shared *channel); /* 0: we do not lead */
+bool choice_follows(const struct shared *channel, const struct shared_station *station);
+struct mac_demand choice_demand(const struct shared *channel, const struct shared_station *station,
+                                uint64_t now_us);
+void choice_dequeue(struct shared *channel, struct shared_station *station);
+struct shared_options choice_options(struct shared *channel, uint64_t now_us);
+
+/* burst.c. Sends the next packet of the burst that is under way. */
+void burst_continue(struct shared *channel, uint64_t now_us);
