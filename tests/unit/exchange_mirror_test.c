@@ -1,6 +1,8 @@
 #include "tests/sim/layouts.h"
 #include "tests/support/test.h"
 
+#include <string.h>
+
 #define IMPATIENCE MILLISECONDS(90)
 
 /* A slave that answers each read with the value of one register, which a write sets. */
@@ -385,4 +387,23 @@ TEST(a_sweep_that_outlasts_its_period_still_gives_a_sign_of_life_each_period)
     CU_ASSERT(hits(&test) - hits_before == 30 * READS);
     CU_ASSERT(test.net.site->tap->packets_sent - packets_before <= 60 * 2 + 1);
     scene_free(test.net.scene);
+}
+
+TEST(one_broadcast_for_many_sites_voids_the_mirror_until_a_read_has_travelled)
+{
+    const struct dialect *modbus = dialect_of("modbus");
+    struct bytes write = request_of("modbus", "00 06 0001 0009");
+    struct layout net = two_sites("modbus", "route = 1 site\nroute = 2 other\nmirror = 5s");
+    for (size_t i = 0; i < net.scene->relay_count; i++)
+        strcpy(net.scene->relays[i]->link_keys, "air-rate = 1000000");
+    scene_start(net.scene);
+    for (unsigned poll = 0; poll < 2; poll++)
+        CU_ASSERT(polls_number(modbus, net.master, net.slave, 1, 1));
+    CU_ASSERT(passes(net.master, net.slave, write) && gear_gets(net.other_gear, write, PROMPTLY));
+    scene_run(net.scene, MILLISECONDS(200));
+    CU_ASSERT(
+        polls(net.master, net.slave, dialect_request(modbus, 1, 1), dialect_reply(modbus, 1, 9)));
+    gear_send(net.master, dialect_request(modbus, 1, 1));
+    CU_ASSERT(gear_gets(net.master, dialect_reply(modbus, 1, 9), 0));
+    scene_free(net.scene);
 }

@@ -1,6 +1,7 @@
 #include "tests/sim/layouts.h"
 #include "tests/support/test.h"
 
+#include <stdio.h>
 #include <string.h>
 
 /* Seeded bytes from one end, as fast as it may send them, checked at the other. */
@@ -191,4 +192,38 @@ TEST(a_pipe_takes_bytes_only_from_its_route)
     CU_ASSERT(gear_gets_nothing(net.master, SECONDS(1)));
     CU_ASSERT(gear_stats(net.master)->drops[DROP_WRONG_PEER] == 1);
     scene_free(net.scene);
+}
+
+/* A shell that has much to say, as far as the relay takes it, until it is interrupted. */
+static uint64_t output_after_interrupt_us(unsigned air_rate_bps)
+{
+    struct layout net = one_site("async", "", "");
+    struct jack *shell = net.slave->jack;
+    for (size_t i = 0; i < 2; i++)
+        snprintf(net.scene->relays[i]->link_keys, sizeof net.site->link_keys, "air-rate = %u",
+                 air_rate_bps);
+    scene_start(net.scene);
+    uint8_t output[4096];
+    for (unsigned tick = 0; tick < 3000; tick++) {
+        size_t size = shell->input_limit ? shell->input_limit : sizeof output;
+        random_fill(network_random(net.scene->network), output, size);
+        if (!shell->paused)
+            gear_write(net.slave, output, size);
+        scene_run(net.scene, MILLISECONDS(10));
+    }
+    uint64_t interrupted_us = scene_now(net.scene);
+    while (gear_take(net.master, SECONDS(10)).size)
+        continue;
+    CU_ASSERT(gear_stats(net.master)->bytes_out == gear_stats(net.slave)->bytes_in);
+    uint64_t lasted_us = sub_saturating(net.master->received_us, interrupted_us);
+    scene_free(net.scene);
+    return lasted_us;
+}
+
+TEST(a_pipe_holds_only_seconds_of_air_time)
+{
+    for (unsigned rate_bps = 1200; rate_bps <= 38400; rate_bps *= 2) {
+        uint64_t lasted_us = output_after_interrupt_us(rate_bps);
+        CHECK(lasted_us < SECONDS(5), "%u ms at %u bit/s", (unsigned)(lasted_us / 1000), rate_bps);
+    }
 }

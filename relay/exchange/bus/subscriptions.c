@@ -163,7 +163,7 @@ static void describe_reply(struct subscriptions *all, struct subscription *one, 
 static bool is_collected(const struct subscriptions *all, const struct subscriber *subscriber)
 {
     const struct hub_peer *peer = hub_find_peer(all->port->hub, subscriber->centre.peer_id);
-    return peer && subscriber->max_age_us && link_air_allowance_us(peer->link, 1);
+    return peer && subscriber->max_age_us && link_air_time_us(peer->link, 1);
 }
 
 /* A report says how old it is, so it does no harm however long it waits. */
@@ -173,7 +173,7 @@ static struct link_message routine(const struct subscriptions *all,
     if (!is_collected(all, subscriber))
         return (struct link_message){.topic = topic};
     uint64_t usual_us = port_lifetime_us(all->port, subscriber->centre.peer_id, size, 0);
-    return (struct link_message){.kind = LINK_PLAIN,
+    return (struct link_message){.kind = LINK_ROUTINE,
                                  .topic = topic,
                                  .lifetime_us =
                                      max_u64(usual_us, REPORT_PERIODS * subscriber->period_us)};

@@ -64,6 +64,7 @@ static void count_subscription(struct mirror *mirror, uint16_t peer_id, bool is_
     uint64_t period_us = peer->mirrored ? peer->collect_us : mirror->period_us;
     peer->mirrored = is_added ? peer->mirrored + 1 : peer->mirrored - 1;
     peer->collect_us = is_added ? min_u64(period_us, mirror->period_us) : period_us;
+    link_collect_every(peer->link, peer->mirrored ? peer->collect_us : 0);
 }
 
 static void remove_entry(struct mirror *mirror, struct mirror_entry *entry)

@@ -169,7 +169,7 @@ static bool can_join_group(const struct master_request *request, const struct ro
     struct hub *hub = request->port->hub;
     const struct hub_peer *peer = hub_find_peer(hub, target->remote.peer_id);
     return !request->read.facts.answered && hub_peer_is_current(hub, target->remote.peer_id) &&
-           link_air_allowance_us(peer->link, 1);
+           link_air_time_us(peer->link, 1);
 }
 
 /* The targets have one port name. */

@@ -163,7 +163,7 @@ static bool is_reachable(const struct hub_peer *peer)
 static size_t piece_size(const struct hub_peer *peer)
 {
     size_t size = PIECE;
-    while (size > MIN_PIECE && link_air_allowance_us(peer->link, size) > MAX_PIECE_AIR_US)
+    while (size > MIN_PIECE && link_air_time_us(peer->link, size) > MAX_PIECE_AIR_US)
         size /= 2;
     return size;
 }
@@ -173,7 +173,7 @@ static void limit_input(struct port *port, const struct hub_peer *peer)
 {
     struct pipe *pipe = pipe_of(port);
     size_t limit =
-        link_air_allowance_us(peer->link, PIECE) > MAX_PIECE_AIR_US / 16 ? piece_size(peer) : 0;
+        link_air_time_us(peer->link, PIECE) > MAX_PIECE_AIR_US / 16 ? piece_size(peer) : 0;
     if (limit != pipe->input_limit && port->hub->io.limit_input)
         port->hub->io.limit_input(port->device, limit);
     pipe->input_limit = limit;

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "link/base/pool.h"
+#include "link/channel.h"
 #include "relay/exchange/port/basics.h"
 #include "relay/exchange/port/counters.h"
 #include "relay/exchange/port/envelope.h"

@@ -107,8 +107,7 @@ void send_to_group(struct port *port, const struct remote *const *to, size_t cou
     message.flow = port->flow;
     envelope->flags |= FLAG_GROUP;
     prepare(port, to[0], envelope, &message);
-    for (size_t i = 0; i < count; i++)
-        link_send(peers[i], &message, port->hub->now_us);
+    link_broadcast(peers, count, &message, port->hub->now_us);
     pool_give(&port->hub->pool, peers);
 }
 
