@@ -35,6 +35,8 @@ _farwire() {
         _farwire_offer "$(_farwire_sections port "$config")"
     elif [[ $previous == @(--protocol|decode|poll|sim) ]]; then
         _farwire_offer "$(_farwire_protocols "$program")"
+    elif [[ $previous == demo ]]; then
+        _farwire_offer radio
     elif [[ $previous == --modem ]]; then
         _farwire_offer 'tnc rnode meshcore ebyte'
     elif [[ $command == config && $previous != -* && ${COMP_WORDS[*]:1:COMP_CWORD-1} != *\ @(show|set|unset|reset)* ]]; then

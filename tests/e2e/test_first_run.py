@@ -17,19 +17,22 @@ class FirstRun(RigTest):
         self.addCleanup(process.wait, PATIENCE_S)
         self.addCleanup(process.terminate)
         wait_until(lambda: farwire("status", "-c", path, **options).returncode == 0, path.name)
+        return process
+
+    def pair_with(self, centre, site, *options):
+        result = farwire("pair", site, "-c", centre, *options, cwd=self.folder)
+        self.assertEqual(result.returncode, 0, result.stderr)
 
     def pair_and_run(self, site, *options):
-        result = farwire("pair", site, "-c", "centre.conf", "--protocol", "umb", *options,
-                         cwd=self.folder)
-        self.assertEqual(result.returncode, 0, result.stderr)
-        self.run_relay(self.folder / f"{site}.conf")
+        self.pair_with("centre.conf", site, "--protocol", "umb", *options)
+        return self.run_relay(self.folder / f"{site}.conf")
 
     def open_pty(self, name):
         wait_until((self.folder / name).exists, name)
         return self.end(os.open(self.folder / name, os.O_RDWR | os.O_NOCTTY))
 
-    def expect_poll(self, site, master, slave):
-        wait_until(lambda: farwire("ping", "-c", self.folder / "centre.conf", "--count", 1,
+    def expect_poll(self, site, master, slave, centre="centre.conf"):
+        wait_until(lambda: farwire("ping", "-c", self.folder / centre, "--count", 1,
                                    site).returncode == 0, site)
         poll(master, slave, umb_read(), umb_reading())
 
@@ -49,6 +52,48 @@ class FirstRun(RigTest):
         self.pair_and_run("mast", "--radio", "air", "--site-radio", "pty:air", "--framing", "kiss",
                           "--radio-serial", 115200, "--device", "master", "--site-device", "slave")
         self.run_relay(self.folder / "centre.conf")
+        self.expect_poll("mast", master, slave)
+
+    def test_a_repeater_on_tcp_with_a_site_behind_it_on_a_radio(self):
+        master, slave = self.wire("master"), self.wire("slave")
+        self.pair_with("centre.conf", "hill", "--tcp", f"{LOOPBACK}:{free_port()}",
+                       "--protocol", "none")
+        self.pair_and_run("valley", "--via", "hill", "--radio", "air", "--site-radio", "pty:air",
+                          "--framing", "kiss", "--radio-serial", 115200, "--device", "master",
+                          "--site-device", "slave")
+        for name in "centre.conf", "hill.conf":
+            self.run_relay(self.folder / name)
+        self.expect_poll("valley", master, slave)
+
+    def test_a_second_centre(self):
+        slave, masters = self.wire("slave"), {name: self.wire(name) for name in ("east", "west")}
+        for name in masters:
+            self.pair_with(f"{name}.conf", "mast", "--centre-name", name, "--centre-id",
+                           100 * len(list(self.folder.glob("*.conf"))) + 1, "--protocol", "umb",
+                           "--centre", f"{LOOPBACK}:{free_port()}", "--device", name,
+                           "--site-device", "slave")
+            self.run_relay(self.folder / f"{name}.conf")
+        self.run_relay(self.folder / "mast.conf")
+        for name, master in masters.items():
+            self.expect_poll("mast", master, slave, f"{name}.conf")
+
+    def test_a_new_box_from_the_saved_settings_after_a_rekey(self):
+        master, slave = self.wire("master"), self.wire("slave")
+        centre, site = self.folder / "centre.conf", self.folder / "mast.conf"
+        old_box = self.pair_and_run("mast", "--centre", f"{LOOPBACK}:{free_port()}",
+                                    "--device", "master", "--site-device", "slave")
+        self.run_relay(centre)
+        self.expect_poll("mast", master, slave)
+        saved = farwire("config", "-c", centre, "--at", "mast", "show").stdout
+        self.assertEqual(farwire("rekey", "-c", centre, "mast").returncode, 0)
+        old_box.terminate()
+        old_box.wait(PATIENCE_S)
+
+        site.unlink()
+        site.write_text(saved)
+        self.pair_with("centre.conf", "mast", "--replace")
+        self.assertEqual(site.stat().st_mode & 0o777, 0o600)
+        self.run_relay(site)
         self.expect_poll("mast", master, slave)
 
     def test_a_file_has_one_control_socket_under_all_its_names(self):

@@ -146,6 +146,8 @@ class Examples(unittest.TestCase):
 class Configurations(RigTest):
     def complete(self, text):
         """Gives an excerpt the sections that it leaves to the reader."""
+        if not re.search(r"(?m)^\[", text):
+            text = "[port excerpt]\ndevice = none\nprotocol = mdu\nwired-to = master\n" + text
         if "\nid = " not in text:
             text = re.sub(r"(?m)^\[peer .*\]$", rf"\g<0>\nid = 999\nkey = {new_key()}", text)
         if "\nname = " not in text:

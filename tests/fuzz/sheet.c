@@ -1,5 +1,7 @@
-/* Whatever a spreadsheet holds, a row that is accepted has a name, and cells that fit on a line. */
+/* What pair reads. A spreadsheet's row that is accepted has a name, and cells that fit on a line.
+ */
 #include "relay/tools/pairing/sheet.h"
+#include "relay/tools/pairing/listing.h"
 
 #include <stdlib.h>
 
@@ -19,5 +21,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
                 abort();
     }
     sheet_free(&sheet);
+
+    struct file_text sections = listing_to_sections((struct file_text){(char *)bytes, size});
+    file_text_free(&sections);
     return 0;
 }

@@ -2,6 +2,7 @@
 
 #include "relay/config/file.h"
 #include "relay/config/path.h"
+#include "relay/tools/pairing/listing.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -70,6 +71,17 @@ static void draft_free(struct draft *draft)
     free(draft);
 }
 
+static struct file_text first_text(struct file_text on_disk)
+{
+    struct file_text text = on_disk.bytes ? listing_to_sections(on_disk) : (struct file_text){0};
+    if (text.bytes)
+        return text;
+    text = (struct file_text){calloc(on_disk.size + 1, 1), on_disk.size};
+    if (text.bytes && on_disk.bytes)
+        memcpy(text.bytes, on_disk.bytes, text.size);
+    return text;
+}
+
 static bool read_draft(struct draft *draft, unsigned line)
 {
     struct stat status;
@@ -79,11 +91,8 @@ static bool read_draft(struct draft *draft, unsigned line)
                  errno == EACCES ? "; use sudo, or name another file" : "");
         return false;
     }
-    struct file_text copy = {calloc(draft->on_disk.size + 1, 1), draft->on_disk.size};
-    if (copy.bytes && draft->on_disk.bytes)
-        memcpy(copy.bytes, draft->on_disk.bytes, copy.size);
     struct complaints of_syntax = {.path = draft->path};
-    push_version(draft, copy, &of_syntax);
+    push_version(draft, first_text(draft->on_disk), &of_syntax);
     if (of_syntax.errors) {
         complaints_report(&of_syntax, NULL);
         complain(draft->complaints, line, "mend %s first, or move it away", draft->path);

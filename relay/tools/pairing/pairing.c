@@ -140,6 +140,8 @@ static void tell(struct pairing *pairing, const struct pairing_plan *plan, const
     else if (draft_is_edited(plan->centre) || draft_is_edited(plan->hub) ||
              draft_is_edited(plan->site))
         fprintf(out, "Changed %s (id %u).\n%s", plan->name, plan->id, deeds);
+    else if (plan->settings->replaces)
+        fprintf(out, "%s is up to date: copy it to the new box.\n", draft_path(plan->site));
     else
         fprintf(out, "%s is already paired like this.\n", plan->name);
 }

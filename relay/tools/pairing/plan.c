@@ -32,9 +32,10 @@ struct draft *plan_open_file(struct pairing_plan *plan, const char *relay, bool 
 void plan_miss_file(struct pairing_plan *plan, const char *relay, const struct draft *draft)
 {
     REFUSE(plan,
-           "this changes %s's own file, and %s is not here; copy it from there, or write it afresh "
+           "this changes %s's own file, and %s is not here; copy it from there, save the output of "
+           "\"farwire config --at %s show\" under that name, or write it afresh "
            "with \"farwire pair %s --replace\"",
-           relay, draft_path(draft), relay);
+           relay, draft_path(draft), relay, relay);
 }
 
 static void share(struct pairing_plan *plan, const char *key, const char *wished,
