@@ -199,7 +199,7 @@ static void check_endpoint(struct config_reading *reading, const struct peer_con
             reading->complaints, line,
             "this endpoint and [link %s] differ in IP version; \"udp = [::]:PORT\" serves both",
             peer->links[0]->name);
-    else
+    else if (!link_is_radio(peer->links[0]) || peer->links[0]->radio.kind != DEVICE_NONE)
         caution(reading->complaints, line,
                 "\"endpoint\" applies only to a peer with a UDP link; remove it");
 }

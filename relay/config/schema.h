@@ -55,6 +55,7 @@ struct config_key {
     bool repeats, is_secret;
 };
 
+/* NOLINTNEXTLINE(bugprone-sizeof-expression): a field may well be a pointer */
 #define KEY_FIELD(type, member) .offset = offsetof(type, member), .size = sizeof((type *)0)->member
 
 struct schema {

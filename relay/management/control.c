@@ -164,8 +164,10 @@ void control_free(struct control *control)
 {
     if (!control)
         return;
-    while (control->clients)
-        client_free(control->clients);
+    for (struct control_client *client = control->clients, *next; client; client = next) {
+        next = client->next;
+        client_free(client);
+    }
     stop_listening(control);
     loop_timer_free(control->resume);
     free(control);

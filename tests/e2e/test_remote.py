@@ -8,6 +8,7 @@ import termios
 
 from frames import sign_poll
 from rig import FARWIRE, LOOPBACK, PATIENCE_S, RigTest, free_port, wait_until
+from test_rfc2217 import PySerial
 
 
 class RemoteTest(RigTest):
@@ -163,6 +164,19 @@ class Console(RemoteTest):
         console.kill()
         self.site.wait_for_log("is back from")
         self.line.poll(*sign_poll())
+
+    def test_an_rfc_2217_client_crosses_between_its_commands(self):
+        self.start()
+        number = free_port()
+        console = self.console("--device", f"rfc2217-listen:{LOOPBACK}:{number}")
+        self.assertIn(b"The port is at", console.stderr.readline())
+        client = PySerial(number)
+        self.addCleanup(client.close)
+        client.run("port.write(b'\\xffa'); port.baudrate = 300; port.send_break(0.01); "
+                   "port.write(b'b')")
+        self.line.slave.expect(b"\xffab")
+        self.line.slave.send(b"\xff")
+        self.assertEqual(client.run("said = port.read(1).hex()"), "ff")
 
     def test_a_device_that_cannot_open_gives_the_port_back(self):
         self.start()

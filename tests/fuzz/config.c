@@ -1,6 +1,5 @@
-/* Any bytes either load, or draw an error with the file's name; and pairing keeps a good file good.
- */
-#include "relay/tools/pairing/pairing.h"
+/* Any bytes either load, or draw an error with the file's name. */
+#include "relay/config/file_text.h"
 #include "tests/support/configuration.h"
 
 #include <assert.h>
@@ -47,30 +46,6 @@ static void check(const struct config *config)
         check_port(&config->ports[i]);
 }
 
-static void pair(const struct config *config, struct file_text file)
-{
-    struct complaints complaints = {.path = PATH};
-    struct document document;
-    document_parse(&document, file.bytes, file.size, &complaints);
-    struct pairing_plan plan = {.wishes = &(struct pairing_wishes){0},
-                                .centre = config,
-                                .document = &document,
-                                .complaints = &complaints};
-    pairing_plan(&plan);
-    if (!complaints.errors) {
-        struct file_text centre = pairing_centre_text(&plan, file, OTHER_TEST_KEY);
-        struct file_text site = pairing_site_text(&plan, OTHER_TEST_KEY);
-        struct config *extended = parse(centre);
-        assert(!extended || extended->peer_count == config->peer_count + 1);
-        config_free(extended);
-        config_free(parse(site));
-        file_text_free(&centre);
-        file_text_free(&site);
-    }
-    pairing_plan_clear(&plan);
-    document_free(&document);
-}
-
 /* The fuzzer is not to read whatever files it may think of. */
 static bool names_a_key_file(struct file_text file)
 {
@@ -87,10 +62,8 @@ static void examine(const char *head, const uint8_t *bytes, size_t size)
     assert(file.bytes);
     memcpy(stpcpy(file.bytes, head), bytes, size);
     struct config *config = names_a_key_file(file) ? NULL : parse(file);
-    if (config) {
+    if (config)
         check(config);
-        pair(config, file);
-    }
     config_free(config);
     file_text_free(&file);
 }

@@ -187,8 +187,7 @@ TEST(a_peer_cannot_name_files_or_programs_or_widen_rights)
         "set port.bus.device=/dev/tty1",
         "set port.bus.device=/dev/ttyS9/../null",
         "set port.bus.device=/dev/serial/by-id/..",
-        "set link.air.radio=modem|set link.air.framing=kiss|set peer.north.link=wan|set "
-        "peer.south.link=wan",
+        "set link.air.radio=modem|set link.air.framing=kiss|unset link.wan",
         "set peer.south.manage=configure",
         "set peer.north.id=9",
         "set peer.south.via=north",

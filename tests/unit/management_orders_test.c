@@ -289,8 +289,8 @@ TEST(both_ends_may_ask_for_a_new_key_at_once)
 TEST(orders_need_the_right_to_configure_and_a_refusal_leaves_no_second_key)
 {
     struct managed_pair *pair = managed_pair_new(1, UDP);
-    for (uint8_t verb = VERB_SHOW; verb <= VERB_POLL; verb++)
-        expect_end(order(pair, verb, NULL), OUTCOME_FAILED, "\"manage = configure\"");
+    for (enum verb verb = VERB_SHOW; verb <= VERB_POLL; verb++)
+        expect_end(order(pair, (uint8_t)verb, NULL), OUTCOME_FAILED, "\"manage = configure\"");
     CU_ASSERT(!pair->centre.config->peers[0].has_next_key);
     CU_ASSERT_PTR_NOT_NULL(strstr(pair->site.trace, "management_refused"));
     managed_pair_free(pair);
@@ -301,10 +301,10 @@ TEST(a_request_to_a_dead_site_says_so_at_once_and_ends)
     for (const uint32_t *rate = media; rate < media + 2; rate++) {
         struct managed_pair *pair = managed_pair_new_stored(1, *rate);
         pair->site.tap->faults.loss = 1;
-        for (uint8_t verb = VERB_STATUS; verb <= VERB_POLL; verb++) {
-            if (verb != VERB_STATUS && !verb_is_order(verb))
+        for (enum verb verb = VERB_STATUS; verb <= VERB_POLL; verb++) {
+            if (verb != VERB_STATUS && !verb_is_order((uint8_t)verb))
                 continue;
-            struct managed_command *command = order(pair, verb, NULL);
+            struct managed_command *command = order(pair, (uint8_t)verb, NULL);
             managed_command_await(command, SECONDS(3));
             CU_ASSERT(command->records[RECORD_PROGRESS] == 1);
             uint64_t took_us = managed_command_await(command, MINUTES(10));
@@ -317,7 +317,7 @@ TEST(a_request_to_a_dead_site_says_so_at_once_and_ends)
 
 static struct managed_command *borrow(struct managed_pair *pair, uint8_t verb)
 {
-    struct managed_command *command = order(pair, verb, NULL);
+    struct managed_command *command = order(pair, (uint8_t)verb, NULL);
     REQUIRE(managed_command_await(command, SECONDS(10)) == LINK_NEVER &&
             command->records[RECORD_LENT]);
     return command;
