@@ -15,13 +15,14 @@
 enum rotation_stage {
     ROTATION_OFFERED,  /* we asked, and accept both keys */
     ROTATION_PROVEN,   /* the peer has used the next key, but we could not yet store that */
-    ROTATION_ACCEPTED, /* we were asked; the old key is left only in the link, for the traffic */
+    ROTATION_RETIRING, /* the old key is left only in the link, for traffic that is under way */
 };
 
 struct rotation {
     char peer[CONFIG_NAME_SIZE];
     enum rotation_stage stage;
-    uint64_t due_us, ends_us;
+    uint64_t due_us;
+    uint64_t ends_us;  /* proven: the next try to store it; retiring: when the old key goes */
     uint64_t calls_us; /* when to start a handshake, if there has been none under the new key */
     struct rotation *next;
 };
@@ -115,7 +116,7 @@ const char *rotation_accept(struct management_context *context, const struct pee
     memcpy(old_key, peer->key, sizeof old_key);
     bool is_kept = rotation && keep_key(context, peer, key, false, reporter);
     if (is_kept) {
-        rotation->stage = ROTATION_ACCEPTED;
+        rotation->stage = ROTATION_RETIRING;
         rotation->ends_us = now_us + RETIREMENT_US;
         give_to_link(context, peer, key, old_key, now_us);
         rotation->calls_us =
@@ -132,6 +133,14 @@ const char *rotation_accept(struct management_context *context, const struct pee
 bool rotation_is_open(const struct management_context *context, const struct peer_config *peer)
 {
     return find(context, peer->name) != NULL;
+}
+
+void rotation_close(struct management_context *context, const struct peer_config *peer,
+                    uint64_t now_us)
+{
+    struct rotation *rotation = find(context, peer->name);
+    if (rotation && rotation->stage == ROTATION_RETIRING)
+        rotation->due_us = rotation->ends_us = now_us;
 }
 
 void rotations_configure(struct management_context *context, uint64_t now_us)
@@ -162,6 +171,13 @@ static void log_complaint(void *user, bool is_error, const char *line)
                     trouble->now_us, "rekey: the new key is in use, but not stored: %s", line);
 }
 
+/* The end that started the handshake goes on under the old key until it hears the new one. */
+static uint64_t linger_us(const struct management_context *context, const struct peer_config *peer)
+{
+    return 4 * (uint64_t)context_peer_status(context, peer).rtt_us +
+           2 * context_air_us(context, peer, 0) + LOOK_US;
+}
+
 /* These two return whether the rotation is over. */
 static bool review_offered(struct management_context *context, const struct peer_config *peer,
                            struct rotation *rotation, uint64_t now_us)
@@ -172,26 +188,31 @@ static bool review_offered(struct management_context *context, const struct peer
     if (rotation->stage == ROTATION_OFFERED ? !status.has_keys || status.on_fallback_key
                                             : now_us < rotation->ends_us)
         return false;
-    rotation->stage = ROTATION_PROVEN;
-    rotation->due_us = rotation->ends_us = now_us + STORE_RETRY_US;
-    give_to_link(context, peer, peer->next_key, NULL, now_us);
     struct rotation_trouble trouble = {&context->host.events, peer, now_us};
     if (!keep_key(context, peer, peer->next_key, false,
-                  &(struct config_reporter){&trouble, log_complaint}))
+                  &(struct config_reporter){&trouble, log_complaint})) {
+        rotation->stage = ROTATION_PROVEN;
+        rotation->due_us = rotation->ends_us = now_us + STORE_RETRY_US;
+        give_to_link(context, peer, peer->next_key, NULL, now_us);
         return false;
+    }
+    rotation->stage = ROTATION_RETIRING;
+    rotation->due_us = rotation->ends_us = now_us + linger_us(context, peer);
     event_raise(&context->host.events, (struct relay_event){.kind = &key_replaced, .peer = peer},
                 now_us, "rekey: the key was replaced");
-    return true;
+    return false;
 }
 
-static bool review_accepted(const struct management_context *context,
+static bool review_retiring(const struct management_context *context,
                             const struct peer_config *peer, struct rotation *rotation,
                             uint64_t now_us)
 {
     struct link_peer_status status = context_peer_status(context, peer);
-    if (!status.has_keys || !status.on_fallback_key || now_us >= rotation->ends_us)
+    if (!status.has_keys || now_us >= rotation->ends_us)
         return true;
-    if (now_us >= rotation->calls_us) {
+    if (!status.on_fallback_key) {
+        rotation->ends_us = min_u64(rotation->ends_us, now_us + linger_us(context, peer));
+    } else if (now_us >= rotation->calls_us) {
         rotation->calls_us = now_us + CALL_PERIOD_US;
         link_peer_renew(exchange_peer(context->exchange, peer), now_us);
         context_wake_link(context);
@@ -214,8 +235,8 @@ void rotations_run(struct management_context *context, uint64_t now_us)
         const struct peer_config *peer = context_peer(context, rotation->peer);
         if (rotation->due_us <= now_us)
             rotation->due_us = now_us + LOOK_US;
-        if (peer && !(rotation->stage == ROTATION_ACCEPTED
-                          ? review_accepted(context, peer, rotation, now_us)
+        if (peer && !(rotation->stage == ROTATION_RETIRING
+                          ? review_retiring(context, peer, rotation, now_us)
                           : review_offered(context, peer, rotation, now_us))) {
             link = &rotation->next;
             continue;

@@ -22,6 +22,9 @@ const char *rotation_accept(struct management_context *context, const struct pee
                             const struct config_reporter *reporter, uint64_t now_us);
 /* Whether the old key still opens this end, or would after a restart. */
 bool rotation_is_open(const struct management_context *context, const struct peer_config *peer);
+/* The peer has forgotten the old key, so nothing more can come under it. */
+void rotation_close(struct management_context *context, const struct peer_config *peer,
+                    uint64_t now_us);
 
 /* After each exchange_configure: takes up the next keys that the configuration holds. */
 void rotations_configure(struct management_context *context, uint64_t now_us);

@@ -109,6 +109,8 @@ void order_end(struct order *order, struct management_context *context,
         outcome = OUTCOME_DONE; /* only the last word was lost */
         text = "the key is replaced";
     }
+    if (order->verb == VERB_REKEY && outcome == OUTCOME_DONE)
+        rotation_close(context, peer, now_us);
     if (outcome != OUTCOME_DONE && is_released(context, peer))
         refuse_released(order, peer, records);
     record_queue_end(records, outcome, "%s%s", text, aftermath(order, peer, outcome));

@@ -1,6 +1,7 @@
 #include "relay/management/remote/rate_limit.h"
 
 #include "link/base/units.h"
+#include "link/channel.h"
 #include "link/medium/air_time.h"
 
 #include <stdlib.h>
@@ -40,8 +41,6 @@ static uint64_t price_us(const struct link_medium_settings *medium, size_t size,
 /* For a batch and its acknowledgement. */
 static uint64_t session_price_us(const struct link_config *link, size_t size)
 {
-    if (!link)
-        return 0;
     return SESSION_SHARE * (price_us(&link->medium, size, medium_transit_us) +
                             price_us(&link->medium, 0, medium_transit_us));
 }
@@ -49,6 +48,14 @@ static uint64_t session_price_us(const struct link_config *link, size_t size)
 bool rate_limit_applies(const struct exchange *exchange, const struct peer_config *peer)
 {
     return paced_link(exchange, peer) != NULL;
+}
+
+/* A schedule gives records only the air that is spare. */
+static bool is_left_to_schedule(const struct exchange *exchange, const struct peer_config *peer,
+                                const struct link_config *link, uint64_t now_us)
+{
+    return !has_duty_cycle(&link->medium) &&
+           link_air_status(exchange_peer(exchange, first_hop(peer)), now_us).is_scheduled;
 }
 
 uint64_t rate_limit_ready_us(const struct rate_limit *limit, const struct exchange *exchange,
@@ -63,11 +70,14 @@ uint64_t rate_limit_ready_us(const struct rate_limit *limit, const struct exchan
 void rate_limit_spend(struct rate_limit *limit, const struct exchange *exchange,
                       const struct peer_config *peer, size_t size, uint64_t now_us)
 {
+    const struct link_config *link = paced_link(exchange, peer);
+    if (!link || is_left_to_schedule(exchange, peer, link, now_us))
+        return;
     uint64_t retries = link_peer_status(exchange_peer(exchange, first_hop(peer))).counters.retries;
     unsigned factor = limit->paid_until_us && retries > limit->retries ? CROWDED_FACTOR : 1;
     limit->retries = retries;
-    limit->paid_until_us = max_u64(limit->paid_until_us, now_us) +
-                           factor * session_price_us(paced_link(exchange, peer), size);
+    limit->paid_until_us =
+        max_u64(limit->paid_until_us, now_us) + factor * session_price_us(link, size);
 }
 
 bool answer_budget_spend(struct answer_budget *budget, const struct management_context *context,

@@ -1,6 +1,6 @@
 /* Keeps management to a small share of a paced link. The link puts records behind this relay's own
- * frames, but they would still use up its duty cycle, and on a shared radio take the air from
- * everybody else's.
+ * frames, but they would still use up its duty cycle, and on a radio without a schedule
+ * take the air from everybody else's.
  *
  * Each limit is a token bucket, kept as the time until which its spending is paid for. */
 #pragma once
