@@ -1,4 +1,5 @@
-/* The link between relays: encrypted, in-order, at-most-once delivery of messages that expire.
+/* The link between relays: encrypted, at-most-once delivery of messages that expire, each flow
+ * in order.
  *
  * Pure: packets, randomness and the time come in; packets and messages go out through hooks.
  * Times are microseconds on a clock that never goes back, and that runs on through a suspend.
@@ -167,8 +168,15 @@ struct link_medium_status {
     uint64_t drops[LINK_DROP_COUNT];
 };
 
+/* Both ways, over one medium. */
+struct link_path_counters {
+    uint64_t bytes, ip_bytes;
+};
+
 struct link_peer_status link_peer_status(const struct link_peer *peer);
 struct link_medium_status link_medium_status(const struct link_medium *medium, uint64_t now_us);
+struct link_path_counters link_path_counters(const struct link_peer *peer,
+                                             const struct link_medium *medium);
 /* Where the peer was last heard on that medium; NULL if it never was. */
 const struct link_address *link_peer_address(const struct link_peer *peer,
                                              const struct link_medium *medium);

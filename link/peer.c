@@ -10,7 +10,7 @@ static uint64_t next_deadline(struct link_peer *peer, uint64_t now_us)
     uint64_t next_us =
         min_u64(session_deadline(peer->session), delivery_deadline(peer->delivery, now_us));
     for (size_t i = 0; i < peer->paths.count && session_has_keys(peer->session); i++)
-        next_us = min_u64(next_us, path_next_ping_us(&peer->paths.paths[i]));
+        next_us = min_u64(next_us, path_deadline(&peer->paths.paths[i], !peer->up, now_us));
     return next_us;
 }
 
@@ -30,14 +30,14 @@ static void hold_messages(struct link_peer *peer)
 static void run_neighbour(void *owner, uint64_t now_us)
 {
     struct link_peer *peer = owner;
-    if (delivery_run(peer->delivery, now_us))
+    if (delivery_run(peer->delivery, !peer->up, now_us))
         session_doubt(peer->session, now_us);
     if (session_run(peer->session, now_us))
         report_state(peer, false, now_us);
     hold_messages(peer);
     for (size_t i = 0; i < peer->paths.count; i++) {
         struct path *path = &peer->paths.paths[i];
-        if (session_has_keys(peer->session) && path_take_ping(path, now_us))
+        if (session_has_keys(peer->session) && path_run(path, !peer->up, now_us))
             delivery_ping(peer->delivery, path);
         mac_offer(peer->stations[i], now_us);
     }
@@ -123,7 +123,8 @@ void link_peer_update(struct link_peer *peer, const struct link_peer_settings *s
     peer->user = settings->user;
     peer->polled = peer->paths.polled = settings->polled;
     for (size_t i = 0; i < peer->paths.count; i++)
-        path_set_keepalive(&peer->paths.paths[i], settings->keepalive_us[i], now_us);
+        path_set_keepalive(&peer->paths.paths[i], settings->keepalive_us[i],
+                           settings->learns_keepalive, now_us);
     wake(peer);
 }
 
@@ -166,8 +167,7 @@ void link_peer_insist(struct link_peer *peer, bool is_on, uint64_t now_us)
     if (!peer->session)
         return;
     session_insist(peer->session, is_on, now_us);
-    if (is_on)
-        path_set_forget_addresses(&peer->paths);
+    path_set_trial(&peer->paths, is_on);
     wake(peer);
 }
 
@@ -175,7 +175,7 @@ void link_peer_suggest_address(struct link_peer *peer, const struct link_medium 
                                const struct link_address *address, uint64_t now_us)
 {
     struct path *path = medium ? path_over(&peer->paths, &medium->paths) : NULL;
-    if (!path || !path_suggest(path, address, peer->up && session_has_keys(peer->session)))
+    if (!path || !path_suggest(path, address, peer->up && session_has_keys(peer->session), now_us))
         return;
     session_hasten(peer->session, now_us);
     wake(peer);
@@ -186,6 +186,14 @@ const struct link_address *link_peer_address(const struct link_peer *peer,
 {
     const struct path *path = peer && medium ? path_over(&peer->paths, &medium->paths) : NULL;
     return path && path->address.port && path->heard_us != LINK_NEVER ? &path->address : NULL;
+}
+
+struct link_path_counters link_path_counters(const struct link_peer *peer,
+                                             const struct link_medium *medium)
+{
+    const struct path *path = peer && medium ? path_over(&peer->paths, &medium->paths) : NULL;
+    return path ? (struct link_path_counters){path->bytes, path->ip_bytes}
+                : (struct link_path_counters){0};
 }
 
 void *link_peer_user(const struct link_peer *peer)
@@ -204,16 +212,19 @@ struct link_peer_status link_peer_status(const struct link_peer *peer)
     status.rate_bps = hop ? hop->paths.active->medium->air_rate_bps : 0;
     if (peer->via)
         return status;
-    const struct path_stats *stats = &peer->paths.active->stats;
+    const struct path *path = peer->paths.active;
+    const struct path_stats *stats = &path->stats;
     status.wire_version = session_version(peer->session);
     status.has_keys = session_has_keys(peer->session);
     status.on_fallback_key = session_is_on_fallback(peer->session);
     status.rtt_us =
         (uint32_t)min_u64(max_u64(stats->round_trip_us, stats->samples > 0), UINT32_MAX);
     status.jitter_us = (uint32_t)min_u64(stats->spread_us, UINT32_MAX);
-    status.keepalive_us = peer->paths.active->keepalive_us;
+    status.keepalive_us = keepalive_period_us(&path->keepalive);
+    status.path_mtu = path_is_datagram(path) ? path->mtu.confirmed : 0;
+    status.rate_limit_bps = (uint32_t)min_u64(path->policer.limit_bps, UINT32_MAX);
     status.loss_ppm = (stats->loss_in_ppm + stats->loss_out_ppm) / 2;
-    status.medium = medium_of(peer->paths.active);
+    status.medium = medium_of(path);
     status.counters.retries = delivery_status(peer->delivery).retries;
     return status;
 }

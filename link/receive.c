@@ -18,6 +18,17 @@ static bool opens(struct path *path, struct rx_packet *packet, uint64_t now_us)
     return session_open(peer->session, path, packet, peer->node->plaintext, now_us);
 }
 
+/* Keepalives expect no answer, so a site would be slow to notice that we have lost both its keys
+ * and its address. */
+static void call_back(struct path *path, const struct link_address *from, uint64_t now_us)
+{
+    struct link_peer *peer = peer_of(path);
+    if (session_has_keys(peer->session) || !path_take_rumour(path, from, now_us))
+        return;
+    session_hasten(peer->session, now_us);
+    wake(peer);
+}
+
 /* On a shared channel, a packet that does not open is far more likely someone else's than forged.
  */
 static struct path *authenticate(struct link_medium *medium, struct rx_packet *packet,
@@ -28,6 +39,8 @@ static struct path *authenticate(struct link_medium *medium, struct rx_packet *p
         suspect = path_from(medium, packet->header.from);
         if (suspect && opens(suspect, packet, now_us))
             return suspect;
+        if (suspect)
+            call_back(suspect, packet->from, now_us);
     } else {
         struct path *path = path_candidates(&medium->paths, packet->from, packet->header.hint);
         for (; path; path = LIST_NEXT(path, in_bucket)) {
@@ -72,7 +85,7 @@ static void start_again(struct link_peer *peer, uint64_t now_us)
     struct delivery_terms terms = terms_of(peer);
     delivery_restart(peer->delivery, &terms, now_us);
     expiry_restart(&peer->expiry, terms.wire_version, session_born_us(peer->session));
-    path_set_restart(&peer->paths);
+    path_set_restart(&peer->paths, terms.wire_version);
     for (size_t i = 0; i < peer->paths.count; i++)
         mac_restart(peer->stations[i]);
 }
@@ -93,11 +106,14 @@ static void note_arrival(struct path *path, const struct rx_packet *packet,
                          const struct session_news *news, uint64_t now_us)
 {
     struct link_peer *peer = peer_of(path);
+    uint64_t silence_us = sub_saturating(now_us, path->heard_us);
+    bool is_scout = keepalive_receive(&path->keepalive, packet, now_us);
     if (packet->newest)
-        path_stats_arrival(&path->stats, news->missing);
+        path_stats_arrival(&path->stats,
+                           keepalive_missed(&path->keepalive, news->missing, silence_us, now_us));
     else
         path_stats_late_arrival(&path->stats);
-    if (path_heard(path, packet, now_us))
+    if (!is_scout && path_heard(path, packet, now_us))
         report_peer(peer, LINK_PEER_MOVED, medium_of(path), now_us);
     peer->heard_us = now_us;
     peer->counters.packets_in++;
@@ -123,6 +139,7 @@ static void take_packet(struct path *path, const struct rx_packet *packet,
     if (news->new_keys) {
         peer->counters.handshakes++;
         path_works(path);
+        path_set_trial(&peer->paths, false);
         delivery_keyed(peer->delivery, now_us);
         note_answer(peer, now_us);
         report_peer(peer, LINK_PEER_KEYED, medium_of(path), now_us);
@@ -216,8 +233,10 @@ struct path *receive_packet(struct link_medium *medium, const struct link_addres
     bool is_sealed = packet_is_sealed(&packet.header);
     struct path *path = is_sealed ? receive_sealed(medium, &packet, now_us)
                                   : receive_handshake(medium, &packet, now_us);
-    if (path)
+    if (path) {
         peer_of(path)->counters.ip_bytes_in += ip_size;
+        path_count_received(path, &packet);
+    }
     struct mac_heard heard = {
         .packet = &packet,
         .station = path ? peer_of(path)->stations[path_index(path)] : NULL,

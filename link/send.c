@@ -9,7 +9,8 @@ bool send_has_output(const struct path *path, uint64_t now_us)
     if (session_has_handshake(peer->session, path, now_us))
         return path->table->up;
     return session_has_keys(peer->session) && path_is_open(path) &&
-           (session_has_records(peer->session, path) ||
+           (session_has_records(peer->session, path) || keepalive_is_due(&path->keepalive) ||
+            keepalive_has_scout(&path->keepalive, now_us) ||
             delivery_has_output(peer->delivery, path, now_us));
 }
 
@@ -20,6 +21,7 @@ static bool begin(struct path *path, size_t room, struct tx_packet *packet, uint
         return false;
     uint64_t counter = session_next_counter(peer->session);
     bool is_long = session_has_records(peer->session, path) ||
+                   keepalive_has_scout(&path->keepalive, now_us) ||
                    delivery_needs_long_header(peer->delivery, path, counter, now_us);
     enum packet_form form = is_long ? PACKET_LONG : PACKET_SHORT;
     bool half_duplex = medium_is_half_duplex(path->medium);
@@ -67,7 +69,12 @@ bool send_compose_within(struct path *path, struct tx_limits limits, struct tx_p
     if (!begin(path, limits.room, packet, now_us))
         return false;
     packet->limits = limits;
+    if (keepalive_has_scout(&path->keepalive, now_us)) {
+        keepalive_put_scout(&path->keepalive, packet, now_us);
+        return true;
+    }
     session_put_records(peer->session, path, packet, now_us);
+    keepalive_put_records(&path->keepalive, &packet->out);
     size_t before_clock = packet->out.size;
     expiry_put_records(&peer->expiry, &packet->out, now_us);
     if (medium_is_half_duplex(path->medium) && session_version(peer->session) > 1)
@@ -75,14 +82,14 @@ bool send_compose_within(struct path *path, struct tx_limits limits, struct tx_p
                               peer->counters.handshakes, &packet->out, now_us);
     size_t before_delivery = packet->out.size;
     delivery_compose(peer->delivery, path, packet, now_us);
-    /* A reading only rides along. If it leaves no room for a segment, it waits for another packet.
-     */
-    if (packet->out.size == before_delivery && before_delivery > before_clock) {
+    /* Readings only ride along. If they leave no room for a segment, they wait. */
+    if (packet->out.size == before_delivery && before_delivery > before_clock &&
+        !keepalive_is_due(&path->keepalive)) {
         packet->out.size = before_clock;
         delivery_compose(peer->delivery, path, packet, now_us);
         peer_clock_owe(&peer->expiry.clock);
     }
-    if (packet->out.size == packet->header_size)
+    if (packet->out.size == packet->header_size && !keepalive_is_due(&path->keepalive))
         return false;
     pad(path, packet);
     return true;
@@ -93,14 +100,13 @@ void send_transmit(struct path *path, struct tx_packet *packet, uint64_t now_us)
     struct link_peer *peer = peer_of(path);
     session_finish(peer->session, path, packet);
     emit_packet(medium_of(path), packet->to, packet->out.bytes, tx_packet_size(packet), now_us);
-    if (packet_is_sealed(&packet->header)) {
-        path_sent(path, now_us);
+    if (packet_is_sealed(&packet->header))
         delivery_sent(peer->delivery, path, packet, now_us);
-    }
     peer->counters.handshakes_sent += packet->header.form == PACKET_INITIATION && packet->asks;
     peer->counters.packets_out++;
     peer->counters.bytes_out += framing_air_size(path->medium, tx_packet_size(packet));
     size_t ip_size = path_ip_size(path->medium, packet->to, tx_packet_size(packet));
     peer->counters.ip_bytes_out += ip_size;
     medium_of(path)->status.ip_bytes_out += ip_size;
+    path_sent(path, packet, now_us);
 }

@@ -230,15 +230,17 @@ static bool expand(const struct decoder *decoder, size_t slot, struct wire_reade
 }
 
 static bool store(struct decoder *decoder, size_t slot, const struct reference *base,
-                  const struct wire_reader *message)
+                  const struct wire_reader *message, bool keeps)
 {
     if (slot >= 2 * CODEC_LANES || !message->left || !fits_lane(slot / 2, message->left))
         return false;
-    delta_remember(&decoder->slots[slot], base, message->at, message->left);
+    if (keeps)
+        delta_remember(&decoder->slots[slot], base, message->at, message->left);
     return true;
 }
 
-bool decoder_decode(struct decoder *decoder, struct wire_reader *message, uint8_t *scratch)
+static bool decode(struct decoder *decoder, struct wire_reader *message, uint8_t *scratch,
+                   bool keeps)
 {
     size_t code = wire_get_u8(message);
     if (message->failed || code > CODE_BORROWED)
@@ -249,14 +251,25 @@ bool decoder_decode(struct decoder *decoder, struct wire_reader *message, uint8_
         size_t base = wire_get_u8(message);
         size_t lane = wire_get_u8(message);
         return expand(decoder, base, message, scratch) &&
-               (lane == NO_LANE || store(decoder, 2 * lane, NULL, message));
+               (lane == NO_LANE || store(decoder, 2 * lane, NULL, message, keeps));
     }
     size_t form = code % LANE_FORMS;
     size_t slot = 2 * (code / LANE_FORMS) + form % 2;
     if (form == FORM_RAW_KEPT)
-        return store(decoder, slot, NULL, message);
+        return store(decoder, slot, NULL, message, keeps);
     return expand(decoder, slot, message, scratch) &&
-           (form < FORM_DELTA_KEPT || store(decoder, slot ^ 1, decoder->slots[slot], message));
+           (form < FORM_DELTA_KEPT ||
+            store(decoder, slot ^ 1, decoder->slots[slot], message, keeps));
+}
+
+bool decoder_decode(struct decoder *decoder, struct wire_reader *message, uint8_t *scratch)
+{
+    return decode(decoder, message, scratch, true);
+}
+
+bool decoder_preview(struct decoder *decoder, struct wire_reader *message, uint8_t *scratch)
+{
+    return decode(decoder, message, scratch, false);
 }
 
 void decoder_reset(struct decoder *decoder)

@@ -2,7 +2,7 @@
  *
  * Each topic has a lane of two slots. A message is coded against the slot that the peer is known
  * to hold, and stored in the other, which takes over once that message is acknowledged. The
- * sender dictates every store and messages are decoded in order, so the two ends cannot differ
+ * sender dictates every store and stores are made in order, so the two ends cannot differ
  * on a slot that is in use, whatever is lost or expires. Should they differ all the same, it shows:
  * a checked difference carries a hash of the message, and one that does not match is refused. */
 #pragma once
@@ -46,4 +46,6 @@ void encoder_reset(struct encoder *encoder); /* also releases its memory */
 /* Turns `message` from the coded bytes into the original, which is part of them or in `scratch`,
  * of DELTA_MAX_SIZE bytes. False for nonsense and for a reference that is not held. */
 bool decoder_decode(struct decoder *decoder, struct wire_reader *message, uint8_t *scratch);
+/* The same for a message that is ahead of its turn: it stores nothing, so must be decoded again. */
+bool decoder_preview(struct decoder *decoder, struct wire_reader *message, uint8_t *scratch);
 void decoder_reset(struct decoder *decoder); /* also releases its memory */

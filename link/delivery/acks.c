@@ -2,7 +2,7 @@
 
 #include "link/base/units.h"
 
-enum { ACK_EVERY_PACKETS = 4, ACK_EVERY_BYTES = 1000 };
+enum { ACK_EVERY_PACKETS = 4, ACK_EVERY_BYTES = 1000, NEWSWORTHY_PPM = 10000 };
 
 void acks_init(struct acks *acks)
 {
@@ -38,9 +38,32 @@ void acks_owe(struct acks *acks, const struct path *path, const struct ack_deman
         debt->due_us = min_u64(debt->due_us, now_us + delay_us(debt, path, demand));
 }
 
-void acks_written(struct acks *acks, const struct path *path, uint64_t expected)
+void acks_written(struct acks *acks, const struct path *path, const struct record *ack)
 {
     acks->debts[path_index(path)] = (struct ack_debt){.due_us = LINK_NEVER};
-    acks->written = expected;
+    acks->written = ack->ack;
     acks->awaited = false;
+    if (ack->type == RECORD_ACK)
+        acks->reported_ppm = ack->loss_ppm;
+}
+
+/* The neighbour plans its redundancy by the loss that we report, so it hears of a change at once.
+ */
+static bool loss_is_news(const struct acks *acks, const struct path *path)
+{
+    uint64_t higher = max_u64(acks->reported_ppm, path->stats.loss_in_ppm);
+    uint64_t lower = min_u64(acks->reported_ppm, path->stats.loss_in_ppm);
+    return path_is_datagram(path) && higher > lower * 3 / 2 + NEWSWORTHY_PPM;
+}
+
+bool acks_can_be_compact(const struct acks *acks, const struct path *path, uint64_t expected)
+{
+    return !acks->debts[path_index(path)].in_full && !loss_is_news(acks, path) &&
+           expected - acks->written < 1 << RECORD_COMPACT_BITS;
+}
+
+void acks_scheduled(struct acks *acks, const struct path *path)
+{
+    if (acks_due_us(acks, path) == LINK_NEVER)
+        acks_written(acks, path, &(struct record){.type = RECORD_COMPACT, .ack = acks->written});
 }

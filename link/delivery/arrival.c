@@ -4,6 +4,7 @@
 #include "link/base/units.h"
 
 enum { BLIND_TRIES = 2, SHORT_REPLY_SIZE = 300 };
+#define REPLY_PLAN_US SECONDS(5)
 
 struct delivery_arrival {
     struct delivery *delivery;
@@ -27,25 +28,38 @@ static void take_message(void *user, const struct wire_reader *message)
     arrival->has_plain |= !hold_us;
 }
 
+static uint64_t whole_seq(const struct delivery *delivery, const struct record *record)
+{
+    uint64_t expected = delivery->inbox.expected;
+    if (record->type == RECORD_COMPACT)
+        return wire_widen(record->seq, RECORD_COMPACT_BITS,
+                          sub_saturating(expected, compact_lookback(delivery)));
+    return wire_widen(record->seq, RECORD_SEQ_BITS, sub_saturating(expected, 1 << 15));
+}
+
 static void take_segment(struct delivery_arrival *arrival, struct record *record)
 {
     struct delivery *delivery = arrival->delivery;
     struct inbox *inbox = &delivery->inbox;
     struct inbox_sink sink = {arrival, take_message, delivery->scratch->decoded};
-    bool is_compact = record->type == RECORD_COMPACT;
-    record->seq = is_compact ? wire_widen(record->seq, RECORD_COMPACT_BITS, inbox->expected)
-                             : wire_widen(record->seq, RECORD_SEQ_BITS,
-                                          sub_saturating(inbox->expected, 1 << 15));
+    if (record->reply_copies) { /* first, for a slave that answers from within the hook */
+        delivery->reply_plan =
+            (struct redundancy){.copies = record->reply_copies, .spacing_us = record->spacing_us};
+        delivery->reply_plan_us = arrival->now_us + REPLY_PLAN_US;
+    }
+    record->seq = whole_seq(delivery, record);
     bool had_gap = inbox_has_gap(inbox);
     enum inbox_verdict verdict = inbox_accept(inbox, record, &sink);
     delivery->inbox_used_us = arrival->now_us;
     if (record->implicit) {
-        arrival->implicit_early |= inbox_has_gap(inbox);
+        arrival->implicit_early |= inbox_has_gap(inbox) && verdict != INBOX_OVERTOOK;
         arrival->demand.urgent |= inbox_has_gap(inbox);
         return;
     }
+    if (record->copy && verdict == INBOX_REPEATED)
+        return;
     arrival->demand.asks = true;
-    arrival->demand.asks_in_full |= !is_compact;
+    arrival->demand.asks_in_full |= record->type != RECORD_COMPACT;
     arrival->demand.bytes += record->size;
     if (record->type != RECORD_SKIP) {
         arrival->repeated |= verdict == INBOX_REPEATED;

@@ -1,6 +1,5 @@
-#include "link/delivery/state.h"
-
 #include "link/base/units.h"
+#include "link/delivery/select.h"
 
 #include <stdlib.h>
 
@@ -12,13 +11,17 @@ static void take_terms(struct delivery *delivery, const struct delivery_terms *t
     delivery->terms = *terms;
     delivery->flight.encoder.unchecked = delivery->inbox.decoder.unchecked =
         terms->wire_version == 1;
-    delivery->segment_size = LINK_MAX_MTU;
+    delivery->whole_size = delivery->segment_size = LINK_MAX_MTU;
     for (size_t i = 0; i < delivery->paths->count; i++) {
-        const struct link_medium_settings *medium = delivery->paths->paths[i].medium;
-        size_t overhead = packet_header_size(PACKET_LONG, medium_is_half_duplex(medium)) +
-                          RECORD_DATA_OVERHEAD + terms->tag_sizes[i];
-        delivery->segment_size =
-            (size_t)min_u64(delivery->segment_size, medium_capacity(medium) - overhead);
+        const struct path *path = &delivery->paths->paths[i];
+        size_t overhead = packet_header_size(PACKET_LONG, medium_is_half_duplex(path->medium)) +
+                          terms->tag_sizes[i];
+        size_t whole = path->mtu.base - overhead - RECORD_DATA_OVERHEAD;
+        size_t part = path->mtu.base == path->mtu.largest
+                          ? whole
+                          : mtu_segment_size(&path->mtu, overhead, RECORD_SIZED_DATA_OVERHEAD);
+        delivery->whole_size = (size_t)min_u64(delivery->whole_size, whole);
+        delivery->segment_size = (size_t)min_u64(delivery->segment_size, part);
     }
 }
 
@@ -59,6 +62,7 @@ void delivery_restart(struct delivery *delivery, const struct delivery_terms *te
     retry_reset(&delivery->retry);
     inbox_clear(&delivery->inbox);
     acks_init(&delivery->acks);
+    batch_close(&delivery->batch);
     delivery->forget_due = false;
     take_terms(delivery, terms);
 }
@@ -102,10 +106,15 @@ static uint64_t expire(struct delivery *delivery, uint64_t now_us)
     return min_u64(next_us, outbox_expire(&delivery->outbox, now_us));
 }
 
-bool delivery_run(struct delivery *delivery, uint64_t now_us)
+bool delivery_run(struct delivery *delivery, bool is_down, uint64_t now_us)
 {
-    bool is_silent = retry_run(&delivery->retry, now_us);
+    bool is_silent = retry_run(&delivery->retry, is_down, now_us);
     expire(delivery, now_us);
+    flight_run_copies(&delivery->flight, now_us);
+    if (batch_flush_us(&delivery->batch) <= now_us) {
+        batch_close(&delivery->batch);
+        delivery_ping(delivery, delivery->paths->active);
+    }
     if (outbox_is_starving(&delivery->outbox, now_us))
         flight_yield(&delivery->flight, now_us);
     return is_silent;
@@ -119,12 +128,19 @@ uint64_t delivery_deadline(struct delivery *delivery, uint64_t now_us)
         if (ack_us > now_us) /* else it is waiting for the channel */
             next_us = min_u64(next_us, ack_us);
     }
-    return min_u64(next_us, delivery->retry.wait.due_us);
+    next_us = min_u64(next_us, flight_run_copies(&delivery->flight, now_us));
+    next_us = min_u64(next_us, batch_flush_us(&delivery->batch));
+    next_us = min_u64(next_us, select_deadline(delivery, now_us));
+    return min_u64(next_us, retry_deadline(&delivery->retry));
 }
 
 void delivery_sent(struct delivery *delivery, const struct path *path,
                    const struct tx_packet *packet, uint64_t now_us)
 {
+    if (packet->asks && path == delivery->paths->active) {
+        batch_close(&delivery->batch);
+        flight_close_batch(&delivery->flight);
+    }
     retry_sent(&delivery->retry, path, packet, now_us);
 }
 
@@ -139,8 +155,7 @@ bool delivery_is_settled(const struct delivery *delivery)
 
 uint8_t delivery_acknowledge(struct delivery *delivery, const struct path *path)
 {
-    if (acks_due_us(&delivery->acks, path) == LINK_NEVER)
-        acks_written(&delivery->acks, path, delivery->acks.written);
+    acks_scheduled(&delivery->acks, path);
     return (uint8_t)delivery->inbox.expected;
 }
 
@@ -153,9 +168,9 @@ struct delivery_status delivery_status(const struct delivery *delivery)
 {
     return (struct delivery_status){
         .has_queue = !outbox_is_empty(&delivery->outbox),
-        .is_waiting = delivery->retry.wait.due_us != LINK_NEVER,
-        .tries = delivery->retry.wait.tries,
-        .retries = delivery->retry.count,
+        .is_waiting = retry_deadline(&delivery->retry) != LINK_NEVER,
+        .tries = retry_tries(&delivery->retry),
+        .retries = retry_count(&delivery->retry),
         .segment_size = delivery->segment_size,
     };
 }

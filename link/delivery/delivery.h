@@ -1,4 +1,5 @@
-/* Carries messages to and from one neighbour: in order, at most once, and only while they live.
+/* Carries messages to and from one neighbour: each flow in order, at most once, and only while
+ * they live.
  *
  * A message waits in the outbox, is coded and cut into numbered segments when a packet has room for
  * it, and stays in flight until it is acknowledged or expires. The inbox joins what arrives. All of
@@ -59,7 +60,7 @@ void delivery_pause(struct delivery *delivery, bool is_paused);
 /* Has the next packet on this path ask for an answer. */
 void delivery_ping(struct delivery *delivery, const struct path *path);
 /* Does what is due. True if the neighbour has missed so many tries that its keys are in doubt. */
-bool delivery_run(struct delivery *delivery, uint64_t now_us);
+bool delivery_run(struct delivery *delivery, bool is_down, uint64_t now_us);
 /* Also drops what has expired. */
 uint64_t delivery_deadline(struct delivery *delivery, uint64_t now_us);
 

@@ -2,7 +2,14 @@
 
 #include "link/base/units.h"
 
-enum { PACKET_LOAD = 40 }; /* a short segment's cost is mostly its packet's headers */
+#include <assert.h>
+
+enum {
+    PACKET_LOAD = 40,            /* a short segment's cost is mostly its packet's headers */
+    USUAL_HEADERS = 28 + 1 + 16, /* IPv4 and UDP, ours, and the tag */
+};
+
+#define SEVERAL_QUEUES UINT64_MAX
 
 void flight_init(struct flight *flight, struct pool *pool, struct message_sink sink)
 {
@@ -64,8 +71,12 @@ static bool append(struct flight *flight, struct message *message, const uint8_t
     struct segment *segment = pool_take(flight->pool, sizeof *segment + size);
     if (!segment)
         return false;
-    *segment = (struct segment){
-        .message = message, .seq = flight->next_seq++, .span = 1, .first = first, .size = size};
+    *segment = (struct segment){.message = message,
+                                .seq = flight->next_seq++,
+                                .span = 1,
+                                .queue_id = message_queue_id(message),
+                                .first = first,
+                                .size = size};
     memcpy(segment->bytes, bytes, size);
     TAILQ_INSERT_TAIL(&flight->segments, segment, entry);
     return true;
@@ -80,21 +91,61 @@ static void withdraw(struct flight *flight, struct message *message, uint64_t no
     pool_give(flight->pool, message);
 }
 
-void flight_add(struct flight *flight, struct message *message, struct wire_reader whole,
-                size_t segment_size, uint8_t *scratch, uint64_t now_us)
+/* The last segment that must be delivered before this message, or NULL. A gap counts, since the
+ * message that was given up may yet arrive. */
+static const struct segment *predecessor(const struct flight *flight, const struct message *message)
 {
+    const struct segment *segment = newest(flight);
+    while (segment && segment->queue_id != message_queue_id(message) &&
+           segment->queue_id != SEVERAL_QUEUES)
+        segment = TAILQ_PREV(segment, segment_list, entry);
+    return segment;
+}
+
+bool flight_carries_queue_of(const struct flight *flight, const struct message *message)
+{
+    const struct segment *before = predecessor(flight, message);
+    return before && !(before->state == SEGMENT_ARRIVED && before->express);
+}
+
+static bool carries_other_queues(const struct flight *flight, const struct message *message)
+{
+    const struct segment *segment;
+    TAILQ_FOREACH (segment, &flight->segments, entry)
+        if (segment->message && segment->queue_id != message_queue_id(message))
+            return true;
+    return false;
+}
+
+void flight_add(struct flight *flight, struct message *message, struct wire_reader whole,
+                const struct flight_terms *terms, uint8_t *scratch, uint64_t now_us)
+{
+    assert(flight_has_room(flight));
     struct segment *head = TAILQ_FIRST(&flight->segments);
     if (head && !head->message)
         head->state = SEGMENT_DUE;
+    bool overtakes = terms->may_overtake && carries_other_queues(flight, message);
+    const struct segment *before = overtakes ? predecessor(flight, message) : NULL;
+    uint8_t follows = before ? (uint8_t)(flight->next_seq + 1 - before->seq - before->span) : 0;
+
     size_t size = encoder_encode(&flight->encoder, message->topic, whole.at, whole.left, scratch);
-    for (size_t at = 0; at < size; at += segment_size) {
-        if (!append(flight, message, scratch + at, (size_t)min_u64(size - at, segment_size), !at)) {
+    size_t step = size <= terms->whole_size ? size : terms->segment_size;
+    for (size_t at = 0; at < size; at += step) {
+        if (!append(flight, message, scratch + at, (size_t)min_u64(size - at, step), !at)) {
             withdraw(flight, message, now_us);
             return;
         }
+        newest(flight)->overtakes = overtakes && !at;
+        newest(flight)->follows = follows;
+        newest(flight)->batched = terms->batched;
     }
-    newest(flight)->last = true;
-    encoder_sent(&flight->encoder, flight->next_seq - 1);
+    struct segment *last = newest(flight);
+    last->last = true;
+    if (last->first) {
+        last->express = terms->express;
+        last->redundancy = terms->redundancy;
+    }
+    encoder_sent(&flight->encoder, last->seq);
 }
 
 /* Neighbouring gaps are merged, so a gap holds nothing up only if it is the last entry. */
@@ -103,28 +154,80 @@ static bool matters(const struct segment *segment, bool more)
     return segment->message || more || TAILQ_NEXT(segment, entry);
 }
 
+static bool is_due(const struct segment *segment)
+{
+    return segment->state == SEGMENT_DUE ||
+           (segment->state == SEGMENT_SENT && segment->is_copy_due);
+}
+
 struct segment *flight_next_due(const struct flight *flight, bool more)
 {
+    struct segment *first = NULL;
     struct segment *segment;
     TAILQ_FOREACH (segment, &flight->segments, entry) {
         if (segment->seq - flight->acked >= RECORD_WINDOW)
-            return NULL;
-        if (segment->state == SEGMENT_DUE && matters(segment, more))
             break;
+        if (!is_due(segment) || !matters(segment, more))
+            continue;
+        /* One that cannot overtake needs the gap before it skipped. */
+        if (segment->express && (!first || (segment->overtakes && first->message)))
+            return segment;
+        if (!first)
+            first = segment;
     }
-    return segment;
+    return first;
 }
 
 void flight_mark_sent(struct flight *flight, struct segment *segment, uint64_t counter,
                       uint64_t now_us)
 {
+    assert(is_due(segment));
+    segment->latest_counter = counter;
+    segment->packet_size = 0;
+    segment->is_copy_due = false;
+    if (segment->state == SEGMENT_SENT) {
+        segment->copies_sent++;
+        return;
+    }
     if (!segment->tries++)
         segment->first_counter = counter;
-    segment->latest_counter = counter;
+    else
+        segment->redundancy = (struct redundancy){0}; /* retries take over */
     segment->sent_us = now_us;
     segment->state = SEGMENT_SENT;
     if (!segment->message)
         encoder_doubt(&flight->encoder, segment->seq, segment->seq + segment->span);
+}
+
+void flight_note_packet(struct flight *flight, uint64_t counter, size_t size)
+{
+    struct segment *segment;
+    TAILQ_FOREACH (segment, &flight->segments, entry)
+        if (segment->tries && segment->latest_counter == counter)
+            segment->packet_size = (uint16_t)size;
+}
+
+uint64_t flight_run_copies(struct flight *flight, uint64_t now_us)
+{
+    uint64_t next_us = LINK_NEVER;
+    struct segment *segment;
+    TAILQ_FOREACH (segment, &flight->segments, entry) {
+        if (segment->state != SEGMENT_SENT || segment->copies_sent >= segment->redundancy.copies)
+            continue;
+        uint64_t due_us = segment->sent_us +
+                          (segment->copies_sent + UINT64_C(1)) * segment->redundancy.spacing_us;
+        segment->is_copy_due = due_us <= now_us;
+        if (!segment->is_copy_due)
+            next_us = min_u64(next_us, due_us);
+    }
+    return next_us;
+}
+
+void flight_close_batch(struct flight *flight)
+{
+    struct segment *segment;
+    TAILQ_FOREACH (segment, &flight->segments, entry)
+        segment->batched = false;
 }
 
 struct outstanding flight_outstanding(const struct flight *flight, bool more)
@@ -134,11 +237,13 @@ struct outstanding flight_outstanding(const struct flight *flight, bool more)
     TAILQ_FOREACH (segment, &flight->segments, entry) {
         if (segment->state != SEGMENT_SENT || segment->implicit || !matters(segment, more))
             continue;
+        outstanding.load += segment->message ? segment->size + PACKET_LOAD : 0;
+        if (segment->batched)
+            continue;
         if (!outstanding.oldest || segment->sent_us < outstanding.oldest->sent_us)
             outstanding.oldest = segment;
         outstanding.count += segment->message != NULL;
         outstanding.bytes += segment->size;
-        outstanding.load += segment->message ? segment->size + PACKET_LOAD : 0;
     }
     return outstanding;
 }
@@ -148,8 +253,15 @@ static void note_arrival(struct progress *progress, const struct segment *segmen
     progress->any = true;
     if (segment->state == SEGMENT_ARRIVED || !segment->message || !segment->tries)
         return;
+    progress->count++;
+    progress->bytes += segment->size + RECORD_SIZED_DATA_OVERHEAD;
+    if (progress->last_packet != segment->latest_counter + 1)
+        progress->bytes += USUAL_HEADERS;
+    progress->last_packet = segment->latest_counter + 1;
     progress->load += segment->size + PACKET_LOAD;
     progress->seen_counter = max_u64(progress->seen_counter, segment->first_counter);
+    if (segment->tries == 1 && !segment->copies_sent)
+        progress->longest_packet = (size_t)max_u64(progress->longest_packet, segment->packet_size);
     if (segment->tries == 1 && segment->first_counter >= progress->next_counter) {
         progress->next_counter = segment->first_counter + 1;
         progress->sent_us = segment->sent_us;
@@ -202,13 +314,16 @@ static struct segment *give_up(struct flight *flight, struct segment *segment)
     struct segment *next;
     while ((next = TAILQ_NEXT(gap, entry)) && (!next->message || next->message == message)) {
         gap->span += next->span;
+        if (next->queue_id != gap->queue_id)
+            gap->queue_id = SEVERAL_QUEUES;
         next->last = false;
         release(flight, next);
     }
     pool_give(flight->pool, message);
     gap->message = NULL;
     gap->state = SEGMENT_DUE;
-    gap->last = gap->implicit = false;
+    gap->last = gap->implicit = gap->batched = gap->express = gap->overtakes = false;
+    gap->redundancy = (struct redundancy){0};
     gap->size = 0;
     return gap;
 }
@@ -219,21 +334,23 @@ static bool is_probe(const struct segment *segment)
     return message && (message->kind == LINK_PROBE || message->kind == LINK_TRACE);
 }
 
-size_t flight_lose(struct flight *flight, uint64_t before_counter, uint64_t before_us)
+struct flight_loss flight_lose(struct flight *flight, uint64_t before_counter, uint64_t before_us)
 {
-    size_t load = 0;
+    struct flight_loss loss = {0};
     struct segment *segment;
     TAILQ_FOREACH (segment, &flight->segments, entry) {
         if (segment->state != SEGMENT_SENT || segment->latest_counter >= before_counter ||
             segment->sent_us > before_us)
             continue;
-        load += segment->message ? segment->size + PACKET_LOAD : 0;
+        loss.count += segment->message != NULL;
+        loss.load += segment->message ? segment->size + PACKET_LOAD : 0;
+        loss.longest_packet = (size_t)max_u64(loss.longest_packet, segment->packet_size);
         segment->state = SEGMENT_DUE;
-        segment->implicit = false;
+        segment->implicit = segment->batched = false;
         if (is_probe(segment))
             segment->message->expires_us = 0;
     }
-    return load;
+    return loss;
 }
 
 void flight_repeat_implicit(struct flight *flight, size_t cheap_size, unsigned max_tries)
@@ -267,7 +384,7 @@ uint64_t flight_expire(struct flight *flight, uint64_t now_us)
         if (message && message->expires_us > now_us) {
             next_us = min_u64(next_us, message->expires_us);
         } else if (message) {
-            /* An implicit reply has most likely arrived, and a probe's loss is its sender's news.
+            /* An implicit reply has most likely arrived. A probe's loss is for its sender to tell.
              */
             if (!segment->implicit && !is_probe(segment))
                 report(flight, message, LINK_DROP_EXPIRED, now_us);

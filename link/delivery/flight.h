@@ -4,6 +4,7 @@
 
 #include "link/compress/codec.h"
 #include "link/delivery/outbox.h"
+#include "link/delivery/redundancy.h"
 #include "link/packet/record.h"
 
 enum segment_state {
@@ -16,12 +17,23 @@ struct segment {
     TAILQ_ENTRY(segment) entry;
     struct message *message; /* NULL for a gap */
     uint64_t seq, span;
+    uint64_t queue_id; /* its message's; a gap keeps it, unless it covers several queues */
     enum segment_state state;
     unsigned tries;
     uint64_t sent_us;                       /* of the latest try */
     uint64_t first_counter, latest_counter; /* of the packets that carried it */
     bool first, last;
     bool implicit; /* sent again only when the peer shows that it is missing */
+    bool batched;  /* likewise, until a later packet asks */
+    bool express;  /* a short message with none of its queue before it: it waits for no other */
+    bool overtakes;
+    uint8_t follows;      /* as in struct record */
+    uint16_t packet_size; /* of its latest try, if that was longer than MTU_BASE */
+
+    struct redundancy redundancy;
+    uint8_t copies_sent;
+    bool is_copy_due;
+
     size_t size;
     uint8_t bytes[];
 };
@@ -44,9 +56,24 @@ struct outstanding {
 /* What an acknowledgement revealed. */
 struct progress {
     bool any;
-    size_t load;
-    uint64_t seen_counter;          /* the peer has seen this packet, or a later one */
+    size_t count, load, longest_packet;
+    size_t bytes;          /* as a carrier counts them, roughly */
+    uint64_t last_packet;  /* the counter of the one that carried the last of them, plus 1 */
+    uint64_t seen_counter; /* the peer has seen this packet, or a later one */
     uint64_t sent_us, next_counter; /* of the newest segment that arrived at its first try */
+};
+
+/* What has turned out to be missing. */
+struct flight_loss {
+    size_t count, load, longest_packet;
+};
+
+/* How a message is to travel. */
+struct flight_terms {
+    size_t whole_size;   /* the most that goes in one segment; */
+    size_t segment_size; /* anything longer is cut to this size */
+    bool may_overtake, express, batched;
+    struct redundancy redundancy;
 };
 
 void flight_init(struct flight *flight, struct pool *pool, struct message_sink sink);
@@ -59,20 +86,28 @@ bool flight_has_room(const struct flight *flight);
 /* Takes the message, of which `whole` is the header and the content. `scratch` holds that plus
  * CODEC_OVERHEAD. */
 void flight_add(struct flight *flight, struct message *message, struct wire_reader whole,
-                size_t segment_size, uint8_t *scratch, uint64_t now_us);
+                const struct flight_terms *terms, uint8_t *scratch, uint64_t now_us);
+/* Whether the latest message of the same queue, or its gap, has yet to arrive. */
+bool flight_carries_queue_of(const struct flight *flight, const struct message *message);
 
-/* The first segment or gap to send, or NULL. Gaps count only ahead of a message; `more` says that
- * one is waiting in the outbox. */
+/* The next segment or gap to send, or NULL: an express one, else the first. Gaps count only ahead
+ * of a message; `more` says that one is waiting in the outbox. */
 struct segment *flight_next_due(const struct flight *flight, bool more);
 void flight_mark_sent(struct flight *flight, struct segment *segment, uint64_t counter,
                       uint64_t now_us);
+/* The packet with that counter has gone out, and was this long. */
+void flight_note_packet(struct flight *flight, uint64_t counter, size_t size);
+/* Makes due the copies whose time has come, and returns when to look again. */
+uint64_t flight_run_copies(struct flight *flight, uint64_t now_us);
+/* A packet has asked for an answer, which will also cover the batched segments before it. */
+void flight_close_batch(struct flight *flight);
 struct outstanding flight_outstanding(const struct flight *flight, bool more);
 
 /* `ack` is whole; `complete` says that the bitmap names everything that arrived early. */
 struct progress flight_acknowledge(struct flight *flight, uint64_t ack, const uint8_t *bitmap,
                                    size_t bitmap_size, bool complete);
-/* Makes due what went out before this packet and this time. Returns its load. */
-size_t flight_lose(struct flight *flight, uint64_t before_counter, uint64_t before_us);
+/* Makes due what went out before this packet and this time. */
+struct flight_loss flight_lose(struct flight *flight, uint64_t before_counter, uint64_t before_us);
 /* Makes implicit segments due again, if they are this short or have had fewer tries than this. */
 void flight_repeat_implicit(struct flight *flight, size_t cheap_size, unsigned max_tries);
 /* For when the peer will no longer ask for them. True if there were any. */

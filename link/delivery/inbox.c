@@ -12,6 +12,7 @@ enum {
 struct inbox_piece {
     TAILQ_ENTRY(inbox_piece) entry;
     struct record record;
+    bool is_delivered;
     uint8_t bytes[];
 };
 
@@ -44,26 +45,33 @@ static void lose_message(struct inbox *inbox)
 
 void inbox_abandon(struct inbox *inbox)
 {
-    while (inbox_has_gap(inbox))
-        release(inbox, TAILQ_FIRST(&inbox->early));
+    for (struct inbox_piece *piece = TAILQ_FIRST(&inbox->early), *next; piece; piece = next) {
+        next = TAILQ_NEXT(piece, entry);
+        if (!piece->is_delivered)
+            release(inbox, piece);
+    }
     end_joining(inbox);
 }
 
 void inbox_clear(struct inbox *inbox)
 {
-    inbox_abandon(inbox);
+    while (inbox_has_gap(inbox))
+        release(inbox, TAILQ_FIRST(&inbox->early));
+    end_joining(inbox);
     decoder_reset(&inbox->decoder);
     inbox->expected = 0;
 }
 
-static void decode(struct inbox *inbox, const uint8_t *bytes, size_t size,
+static void decode(struct inbox *inbox, const uint8_t *bytes, size_t size, bool is_delivered,
                    const struct inbox_sink *sink)
 {
     struct wire_reader message = {.at = bytes, .left = size};
-    bool decoded = decoder_decode(&inbox->decoder, &message, sink->scratch);
-    if (!decoded)
+    if (!decoder_decode(&inbox->decoder, &message, sink->scratch)) {
         decoder_reset(&inbox->decoder);
-    sink->message(sink->user, decoded ? &message : NULL);
+        sink->message(sink->user, NULL);
+    } else if (!is_delivered) {
+        sink->message(sink->user, &message);
+    }
 }
 
 static bool join(struct inbox *inbox, const struct record *record)
@@ -92,7 +100,8 @@ static uint64_t end_of(const struct record *record)
     return record->seq + (record->type == RECORD_SKIP ? record->span : 1);
 }
 
-static void consume(struct inbox *inbox, const struct record *record, const struct inbox_sink *sink)
+static void consume(struct inbox *inbox, const struct record *record, bool is_delivered,
+                    const struct inbox_sink *sink)
 {
     inbox->expected = end_of(record);
     if (record->type == RECORD_SKIP || record->first)
@@ -100,13 +109,13 @@ static void consume(struct inbox *inbox, const struct record *record, const stru
     if (record->type == RECORD_SKIP)
         return;
     if (record->first && record->last) {
-        decode(inbox, record->bytes, record->size, sink);
+        decode(inbox, record->bytes, record->size, is_delivered, sink);
     } else if ((!record->first && !inbox->joined) || !join(inbox, record)) {
         lose_message(inbox);
         if (record->last)
             sink->message(sink->user, NULL);
     } else if (record->last) {
-        decode(inbox, inbox->joined, inbox->joined_size, sink);
+        decode(inbox, inbox->joined, inbox->joined_size, is_delivered, sink);
         end_joining(inbox);
     }
 }
@@ -116,7 +125,7 @@ static void consume_early(struct inbox *inbox, const struct inbox_sink *sink)
     struct inbox_piece *piece;
     while ((piece = TAILQ_FIRST(&inbox->early)) && piece->record.seq <= inbox->expected) {
         if (end_of(&piece->record) > inbox->expected)
-            consume(inbox, &piece->record, sink);
+            consume(inbox, &piece->record, piece->is_delivered, sink);
         release(inbox, piece);
     }
 }
@@ -127,7 +136,7 @@ static enum inbox_verdict keep_early(struct inbox *inbox, const struct record *r
     while (next && next->record.seq < record->seq)
         next = TAILQ_NEXT(next, entry);
     if (next && next->record.seq == record->seq) {
-        if (record->type != RECORD_SKIP)
+        if (record->type != RECORD_SKIP || next->is_delivered)
             return INBOX_REPEATED;
         struct inbox_piece *replaced = next;
         next = TAILQ_NEXT(next, entry);
@@ -139,6 +148,7 @@ static enum inbox_verdict keep_early(struct inbox *inbox, const struct record *r
     if (!piece)
         return INBOX_EARLY;
     piece->record = *record;
+    piece->is_delivered = false;
     piece->record.bytes = piece->bytes;
     if (record->size)
         memcpy(piece->bytes, record->bytes, record->size);
@@ -150,17 +160,79 @@ static enum inbox_verdict keep_early(struct inbox *inbox, const struct record *r
     return INBOX_EARLY;
 }
 
+static bool is_delivered(const struct inbox *inbox, uint64_t seq)
+{
+    const struct inbox_piece *piece;
+    TAILQ_FOREACH (piece, &inbox->early, entry)
+        if (piece->record.seq == seq)
+            return piece->is_delivered;
+    return seq < inbox->expected;
+}
+
+/* The size of the message that starts with this piece; 0 until all of it is here. */
+static size_t whole_size(const struct inbox_piece *first)
+{
+    size_t size = 0;
+    uint64_t seq = first->record.seq;
+    for (const struct inbox_piece *piece = first; piece; piece = TAILQ_NEXT(piece, entry)) {
+        const struct record *record = &piece->record;
+        if (record->seq != seq++ || record->type == RECORD_SKIP ||
+            record->first != (piece == first))
+            return 0;
+        size += record->size;
+        if (record->last)
+            return size <= MAX_JOINED_SIZE ? size : 0;
+    }
+    return 0;
+}
+
+static bool overtake(struct inbox *inbox, struct inbox_piece *first, const struct inbox_sink *sink)
+{
+    const struct record *record = &first->record;
+    size_t size = record->overtakes && !first->is_delivered ? whole_size(first) : 0;
+    if (!size || (record->follows && !is_delivered(inbox, record->seq - record->follows)))
+        return false;
+    struct wire_writer whole = {.bytes = pool_take(inbox->pool, size), .capacity = size};
+    if (!whole.bytes)
+        return false;
+    struct inbox_piece *last = first;
+    for (;; last = TAILQ_NEXT(last, entry)) {
+        wire_put_bytes(&whole, last->bytes, last->record.size);
+        if (last->record.last)
+            break;
+    }
+    struct wire_reader message = {.at = whole.bytes, .left = size};
+    bool is_read = decoder_preview(&inbox->decoder, &message, sink->scratch);
+    if (is_read) {
+        for (struct inbox_piece *piece = first; !last->is_delivered;
+             piece = TAILQ_NEXT(piece, entry))
+            piece->is_delivered = true;
+        sink->message(sink->user, &message);
+    } else {
+        first->record.overtakes = false; /* it is reported in its turn */
+    }
+    pool_give(inbox->pool, whole.bytes);
+    return is_read;
+}
+
 enum inbox_verdict inbox_accept(struct inbox *inbox, const struct record *record,
                                 const struct inbox_sink *sink)
 {
     if (record->span > MAX_SPAN || end_of(record) <= inbox->expected ||
         record->seq >= inbox->expected + RECORD_WINDOW)
         return INBOX_REPEATED;
-    if (record->seq > inbox->expected)
-        return keep_early(inbox, record);
-    consume(inbox, record, sink);
-    consume_early(inbox, sink);
-    return INBOX_IN_TURN;
+    enum inbox_verdict verdict = INBOX_IN_TURN;
+    if (record->seq > inbox->expected) {
+        verdict = keep_early(inbox, record);
+    } else {
+        consume(inbox, record, false, sink);
+        consume_early(inbox, sink);
+    }
+    struct inbox_piece *piece;
+    TAILQ_FOREACH (piece, &inbox->early, entry)
+        if (overtake(inbox, piece, sink) && verdict == INBOX_EARLY)
+            verdict = INBOX_OVERTOOK;
+    return verdict;
 }
 
 size_t inbox_bitmap(const struct inbox *inbox, uint8_t *bitmap)

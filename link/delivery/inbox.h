@@ -1,4 +1,9 @@
-/* Puts one peer's segments back in order, joins them, and decodes the messages. */
+/* Puts one peer's segments back in order, joins them, and decodes the messages.
+ *
+ * So that one flow's loss does not hold up another, a message may be marked as free to overtake. It
+ * is then delivered as soon as it is whole and its own flow's previous message has been. Its
+ * segments still wait for their turn, when they are decoded once more and only stored: references
+ * change in the sender's order, and a repeat is still known for one. */
 #pragma once
 
 #include "link/base/pool.h"
@@ -24,11 +29,11 @@ struct inbox {
     size_t joined_size, joined_capacity;
 };
 
-enum inbox_verdict { INBOX_IN_TURN, INBOX_EARLY, INBOX_REPEATED };
+enum inbox_verdict { INBOX_IN_TURN, INBOX_EARLY, INBOX_OVERTOOK, INBOX_REPEATED };
 
 void inbox_init(struct inbox *inbox, struct pool *pool);
 void inbox_clear(struct inbox *inbox);
-/* Releases whatever waits for a missing segment. */
+/* Releases whatever waits for a missing segment, unless it has been delivered. */
 void inbox_abandon(struct inbox *inbox);
 
 /* A DATA, COMPACT or SKIP record, whose seq has been widened. */

@@ -9,9 +9,9 @@ enum {
 };
 #define STALE_US MILLISECONDS(250)
 
-struct flow {
-    TAILQ_ENTRY(flow) entry;
-    uint32_t id;
+struct outbox_queue {
+    TAILQ_ENTRY(outbox_queue) entry;
+    uint64_t id;
     struct message_list messages;
     size_t bytes;  /* of the messages alone */
     size_t memory; /* with their bookkeeping, which is what counts for short ones */
@@ -35,27 +35,27 @@ static uint64_t cost_of(const struct message *message)
     return memory_of(message) * (message->kind == LINK_BACKGROUND ? BACKGROUND_WEIGHT : 1U);
 }
 
-static struct flow *find_flow(const struct outbox *outbox, uint32_t id)
+static struct outbox_queue *find_flow(const struct outbox *outbox, uint64_t id)
 {
-    struct flow *flow;
+    struct outbox_queue *flow;
     TAILQ_FOREACH (flow, &outbox->flows, entry)
         if (flow->id == id)
             break;
     return flow;
 }
 
-static struct flow *open_flow(struct outbox *outbox, uint32_t id)
+static struct outbox_queue *open_flow(struct outbox *outbox, uint64_t id)
 {
-    struct flow *flow = find_flow(outbox, id);
+    struct outbox_queue *flow = find_flow(outbox, id);
     if (!flow && (flow = pool_take(outbox->pool, sizeof *flow))) {
-        *flow = (struct flow){.id = id, .served = outbox->served};
+        *flow = (struct outbox_queue){.id = id, .served = outbox->served};
         TAILQ_INIT(&flow->messages);
         TAILQ_INSERT_TAIL(&outbox->flows, flow, entry);
     }
     return flow;
 }
 
-static void close_if_empty(struct outbox *outbox, struct flow *flow)
+static void close_if_empty(struct outbox *outbox, struct outbox_queue *flow)
 {
     if (TAILQ_EMPTY(&flow->messages)) {
         TAILQ_REMOVE(&outbox->flows, flow, entry);
@@ -63,7 +63,8 @@ static void close_if_empty(struct outbox *outbox, struct flow *flow)
     }
 }
 
-static void count_in(struct outbox *outbox, struct flow *flow, const struct message *message)
+static void count_in(struct outbox *outbox, struct outbox_queue *flow,
+                     const struct message *message)
 {
     flow->counts[urgency_of(message)]++;
     flow->bytes += message->size;
@@ -71,7 +72,7 @@ static void count_in(struct outbox *outbox, struct flow *flow, const struct mess
     outbox->bytes += memory_of(message);
 }
 
-static struct message *unlink_message(struct outbox *outbox, struct flow *flow,
+static struct message *unlink_message(struct outbox *outbox, struct outbox_queue *flow,
                                       struct message *message)
 {
     TAILQ_REMOVE(&flow->messages, message, entry);
@@ -91,23 +92,24 @@ static void drop(struct outbox *outbox, struct message *message, enum link_drop 
 
 void outbox_clear(struct outbox *outbox)
 {
-    for (struct flow *flow; (flow = TAILQ_FIRST(&outbox->flows));) {
+    for (struct outbox_queue *flow; (flow = TAILQ_FIRST(&outbox->flows));) {
         while (!TAILQ_EMPTY(&flow->messages))
             pool_give(outbox->pool, unlink_message(outbox, flow, TAILQ_FIRST(&flow->messages)));
         close_if_empty(outbox, flow);
     }
 }
 
-/* However full the others are, a flow with nothing waiting may queue a short message. */
-static bool has_room(const struct outbox *outbox, const struct flow *flow,
-                     const struct message *message)
+static struct outbox_queue *longest_flow(const struct outbox *outbox)
 {
-    size_t limit = flow->memory ? MAX_OUTBOX_BYTES : 2 * MAX_OUTBOX_BYTES;
-    return flow->memory + memory_of(message) <= MAX_FLOW_BYTES &&
-           outbox->bytes + memory_of(message) <= limit;
+    struct outbox_queue *longest = TAILQ_FIRST(&outbox->flows);
+    struct outbox_queue *flow;
+    TAILQ_FOREACH (flow, &outbox->flows, entry)
+        if (flow->memory > longest->memory)
+            longest = flow;
+    return longest;
 }
 
-static struct message *oldest_measurement(const struct flow *flow)
+static struct message *oldest_measurement(const struct outbox_queue *flow)
 {
     struct message *message;
     TAILQ_FOREACH (message, &flow->messages, entry)
@@ -116,13 +118,31 @@ static struct message *oldest_measurement(const struct flow *flow)
     return message;
 }
 
+/* Measurements go first. Beyond that, a queue may only take room from one that is longer. */
+static bool make_room(struct outbox *outbox, struct outbox_queue *flow, size_t memory,
+                      uint64_t now_us)
+{
+    while (flow->memory + memory > MAX_FLOW_BYTES || outbox->bytes + memory > MAX_OUTBOX_BYTES) {
+        struct outbox_queue *longest = longest_flow(outbox);
+        struct outbox_queue *giver = longest->memory > flow->memory + memory ? longest : flow;
+        struct message *victim = oldest_measurement(giver);
+        enum link_drop why = victim ? LINK_DROP_OUTRUN : LINK_DROP_QUEUE_FULL;
+        if (!victim && giver == flow)
+            return false;
+        if (!victim)
+            victim = TAILQ_LAST(&giver->messages, message_list);
+        unlink_message(outbox, giver, victim);
+        if (giver != flow)
+            close_if_empty(outbox, giver);
+        drop(outbox, victim, why, now_us);
+    }
+    return true;
+}
+
 bool outbox_add(struct outbox *outbox, struct message *message, uint64_t now_us)
 {
-    struct flow *flow = open_flow(outbox, message->flow);
-    struct message *victim;
-    while (flow && !has_room(outbox, flow, message) && (victim = oldest_measurement(flow)))
-        drop(outbox, unlink_message(outbox, flow, victim), LINK_DROP_OUTRUN, now_us);
-    if (flow && has_room(outbox, flow, message)) {
+    struct outbox_queue *flow = open_flow(outbox, message_queue_id(message));
+    if (flow && make_room(outbox, flow, memory_of(message), now_us)) {
         TAILQ_INSERT_TAIL(&flow->messages, message, entry);
         count_in(outbox, flow, message);
         return true;
@@ -135,7 +155,7 @@ bool outbox_add(struct outbox *outbox, struct message *message, uint64_t now_us)
 
 void outbox_put_back(struct outbox *outbox, struct message *message, uint64_t now_us)
 {
-    struct flow *flow = open_flow(outbox, message->flow);
+    struct outbox_queue *flow = open_flow(outbox, message_queue_id(message));
     if (!flow) {
         drop(outbox, message, LINK_DROP_QUEUE_FULL, now_us);
         return;
@@ -144,22 +164,22 @@ void outbox_put_back(struct outbox *outbox, struct message *message, uint64_t no
     count_in(outbox, flow, message);
 }
 
-static uint64_t finish_of(const struct flow *flow)
+static uint64_t finish_of(const struct outbox_queue *flow)
 {
     return flow->served + cost_of(TAILQ_FIRST(&flow->messages));
 }
 
-static enum outbox_urgency urgency_of_flow(const struct flow *flow)
+static enum outbox_urgency urgency_of_flow(const struct outbox_queue *flow)
 {
     return flow->counts[OUTBOX_URGENT]    ? OUTBOX_URGENT
            : flow->counts[OUTBOX_ROUTINE] ? OUTBOX_ROUTINE
                                           : OUTBOX_BACKGROUND;
 }
 
-static struct flow *fairest_flow(const struct outbox *outbox, bool holds_background)
+static struct outbox_queue *fairest_flow(const struct outbox *outbox, bool holds_background)
 {
-    struct flow *fairest = NULL;
-    struct flow *flow;
+    struct outbox_queue *fairest = NULL;
+    struct outbox_queue *flow;
     TAILQ_FOREACH (flow, &outbox->flows, entry)
         if (!(holds_background && urgency_of_flow(flow) == OUTBOX_BACKGROUND) &&
             (!fairest || finish_of(flow) < finish_of(fairest)))
@@ -167,25 +187,47 @@ static struct flow *fairest_flow(const struct outbox *outbox, bool holds_backgro
     return fairest;
 }
 
-static bool is_outrun(const struct flow *flow, size_t capacity, uint64_t now_us)
+static bool is_outrun(const struct outbox_queue *flow, size_t capacity, uint64_t now_us)
 {
     const struct message *head = TAILQ_FIRST(&flow->messages);
     return head->kind == LINK_MEASUREMENT && TAILQ_NEXT(head, entry) && flow->bytes > capacity &&
            now_us > head->queued_us + STALE_US;
 }
 
+static void charge(struct outbox *outbox, struct outbox_queue *flow, const struct message *message)
+{
+    flow->served += cost_of(message);
+    outbox->served = max_u64(outbox->served, flow->served);
+}
+
+struct message *outbox_find(const struct outbox *outbox,
+                            bool (*test)(const void *user, const struct message *message),
+                            const void *user)
+{
+    const struct outbox_queue *flow;
+    TAILQ_FOREACH (flow, &outbox->flows, entry)
+        if (test(user, TAILQ_FIRST(&flow->messages)))
+            return TAILQ_FIRST(&flow->messages);
+    return NULL;
+}
+
+void outbox_take_early(struct outbox *outbox, struct message *message)
+{
+    struct outbox_queue *flow = find_flow(outbox, message_queue_id(message));
+    charge(outbox, flow, unlink_message(outbox, flow, message));
+    close_if_empty(outbox, flow);
+}
+
 struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,
                             bool holds_background, uint64_t now_us)
 {
-    for (struct flow *flow; (flow = fairest_flow(outbox, holds_background));) {
+    for (struct outbox_queue *flow; (flow = fairest_flow(outbox, holds_background));) {
         bool outrun = is_outrun(flow, capacity, now_us);
         struct message *message = unlink_message(outbox, flow, TAILQ_FIRST(&flow->messages));
         uint64_t needed_us = min_u64(lead_us, (message->expires_us - message->queued_us) / 2);
         bool wanted = !outrun && now_us + needed_us < message->expires_us;
-        if (wanted) {
-            flow->served += cost_of(message);
-            outbox->served = max_u64(outbox->served, flow->served);
-        }
+        if (wanted)
+            charge(outbox, flow, message);
         close_if_empty(outbox, flow);
         if (wanted)
             return message;
@@ -197,7 +239,7 @@ struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lea
 uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us)
 {
     uint64_t next_us = LINK_NEVER;
-    for (struct flow *flow = TAILQ_FIRST(&outbox->flows), *next; flow; flow = next) {
+    for (struct outbox_queue *flow = TAILQ_FIRST(&outbox->flows), *next; flow; flow = next) {
         struct message *head;
         while ((head = TAILQ_FIRST(&flow->messages)) && head->expires_us <= now_us)
             drop(outbox, unlink_message(outbox, flow, head), LINK_DROP_EXPIRED, now_us);
@@ -212,7 +254,7 @@ uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us)
 struct outbox_demand outbox_demand(const struct outbox *outbox, size_t overhead)
 {
     struct outbox_demand demand = {0};
-    const struct flow *flow;
+    const struct outbox_queue *flow;
     TAILQ_FOREACH (flow, &outbox->flows, entry) {
         size_t count = flow->counts[OUTBOX_URGENT] + flow->counts[OUTBOX_ROUTINE] +
                        flow->counts[OUTBOX_BACKGROUND];
@@ -224,13 +266,17 @@ struct outbox_demand outbox_demand(const struct outbox *outbox, size_t overhead)
 
 size_t outbox_backlog(const struct outbox *outbox, uint32_t flow)
 {
-    const struct flow *found = find_flow(outbox, flow);
-    return found ? found->bytes : 0;
+    size_t bytes = 0;
+    const struct outbox_queue *queue;
+    TAILQ_FOREACH (queue, &outbox->flows, entry)
+        if ((uint32_t)queue->id == flow)
+            bytes += queue->bytes;
+    return bytes;
 }
 
 bool outbox_is_starving(const struct outbox *outbox, uint64_t now_us)
 {
-    const struct flow *flow;
+    const struct outbox_queue *flow;
     TAILQ_FOREACH (flow, &outbox->flows, entry) {
         const struct message *message = TAILQ_FIRST(&flow->messages);
         while (message && message->kind == LINK_MEASUREMENT)

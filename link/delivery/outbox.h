@@ -1,5 +1,6 @@
-/* Messages that wait for their turn on the link to one peer: a bounded queue for each flow, served
- * fairly by bytes. */
+/* Messages that wait for their turn on the link to one peer: a bounded queue for each flow and
+ * destination, served fairly by bytes. When all of them together are full, the longest gives way.
+ */
 #pragma once
 
 #include "link/base/pool.h"
@@ -39,6 +40,12 @@ struct outbox_demand {
     size_t count;
 };
 
+/* Messages keep their order only within one of these. */
+static inline uint64_t message_queue_id(const struct message *message)
+{
+    return (uint64_t)message->to << 32 | message->flow;
+}
+
 /* Told of each message that is given up, just before it is released. */
 struct message_sink {
     void *user;
@@ -48,7 +55,7 @@ struct message_sink {
 struct outbox {
     struct pool *pool;
     struct message_sink sink;
-    TAILQ_HEAD(, flow) flows;
+    TAILQ_HEAD(, outbox_queue) flows;
     size_t bytes;
     uint64_t served; /* virtual time: the bytes that each busy flow has been given */
 };
@@ -60,6 +67,12 @@ void outbox_clear(struct outbox *outbox);
 bool outbox_add(struct outbox *outbox, struct message *message, uint64_t now_us);
 /* Returns a message that was taken to the front of its flow. */
 void outbox_put_back(struct outbox *outbox, struct message *message, uint64_t now_us);
+/* Any message that is first in its queue and passes the test, or NULL. */
+struct message *outbox_find(const struct outbox *outbox,
+                            bool (*test)(const void *user, const struct message *message),
+                            const void *user);
+/* Takes such a message out of its turn, which its queue pays for. */
+void outbox_take_early(struct outbox *outbox, struct message *message);
 /* The next message, or NULL. Measurements give way where a flow's backlog is beyond `capacity`,
  * the bytes that the link can take at once. What has less than `lead_us` to live is dropped. */
 struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,

@@ -9,9 +9,12 @@ enum {
     TRIES_WORTH_HASTE = 5,
     SCHEDULE_ACK_RANGE = 64, /* of 256: beyond it, an acknowledgement is an old one */
     CHEAP_BYTES = 300,       /* more than this is sent again only when it is known to be lost */
+    FIRST_SAMPLES = 3,
+    PACKETS_PER_SAMPLE = 32,
 };
 #define USUAL_PATIENCE_US MILLISECONDS(500)
-#define DEAD_RETRY_US MILLISECONDS(500)
+#define SLOW_RETRY_US MILLISECONDS(500)
+#define LONGEST_REST_US SECONDS(4)
 #define MAX_SAMPLED_HOLD_US SECONDS(30)
 
 void retry_init(struct retry *retry, struct path_set *paths, struct flight *flight,
@@ -30,7 +33,8 @@ uint32_t retry_hold_us(const struct path *path, const struct segment *segment)
 {
     bool is_request = segment->message && segment->last && segment->message->hold_us;
     if (is_request)
-        return (uint32_t)max_u64(segment->message->hold_us, LINK_ACK_HOLD_US);
+        return (uint32_t)max_u64(segment->message->hold_us, LINK_ACK_HOLD_US) +
+               redundancy_span_us(&segment->redundancy);
     return medium_is_half_duplex(path->medium) ? 0 : LINK_ACK_HOLD_US;
 }
 
@@ -43,6 +47,35 @@ static unsigned tries_until_dead(const struct retry *retry)
                      ? CENTRE_TRIES_UNTIL_DEAD
                      : TRIES_UNTIL_DEAD;
     return tries;
+}
+
+bool retry_is_silent(const struct retry *retry)
+{
+    return retry->wait.tries >= tries_until_dead(retry);
+}
+
+static bool is_given_up(const struct retry *retry)
+{
+    return retry->is_down && medium_is_addressed(retry->paths->active->medium) &&
+           retry_is_silent(retry);
+}
+
+bool retry_is_resting(const struct retry *retry)
+{
+    const struct path *path = retry->paths->active;
+    bool is_heard = path->heard_us != LINK_NEVER && path->heard_us >= retry->wait.asked_us;
+    return is_given_up(retry) && retry->wait.due_us != LINK_NEVER && !is_heard;
+}
+
+bool retry_wants_sample(const struct retry *retry, const struct path *path)
+{
+    return path->stats.samples < FIRST_SAMPLES || retry->wait.tries ||
+           retry->since_sample[path_index(path)] >= PACKETS_PER_SAMPLE;
+}
+
+bool retry_counter_is_near(const struct retry *retry, uint64_t counter)
+{
+    return packet_counter_is_near(counter - retry->seen_counter);
 }
 
 /* Retries may be running into an answer that is longer than usual, so every third waits it out. */
@@ -63,6 +96,8 @@ static struct outstanding outstanding_of(const struct retry *retry)
  * have built one, so where packets are being lost, it does not back off. */
 static bool must_hold_back(const struct retry *retry, const struct path *path)
 {
+    if (path_is_overloaded(path))
+        return true;
     if (!path_stats_is_congested(&path->stats))
         return false;
     struct outstanding outstanding = outstanding_of(retry);
@@ -86,20 +121,27 @@ static uint64_t interval_us(const struct retry *retry, const struct path *path,
     uint64_t timeout_us = medium_is_half_duplex(path->medium)
                               ? retry_listen_us(retry, path, size, packet->hold_us)
                               : path_timeout_us(path, size, path->answer_size);
-    if (tries >= tries_until_dead(retry)) {
+    /* Until the handshake has found it down, this may be a long fade, with polls to answer after.
+     */
+    if (retry_is_silent(retry) && path_is_datagram(path) && !retry->is_down)
+        return timeout_us;
+    if (retry_is_silent(retry)) {
         uint64_t limit_us = medium_is_half_duplex(path->medium)
                                 ? MINUTES(1)
-                                : max_u64(DEAD_RETRY_US, 4 * timeout_us);
+                                : max_u64(LONGEST_REST_US, 4 * timeout_us);
         return doubled(timeout_us, tries + 1 - tries_until_dead(retry), limit_us);
     }
     if (medium_is_half_duplex(path->medium))
         return timeout_us;
+    /* Silence there means a stall, which the medium will mend, or else a broken connection. */
+    if (medium_is_reliable(path->medium))
+        return max_u64(timeout_us + packet->hold_us, SLOW_RETRY_US);
     unsigned wanted = tries_to_fit(retry, path);
     if (tries == 0)
         return timeout_us +
                sub_saturating(packet->hold_us, wanted > TRIES_WORTH_HASTE ? LINK_ACK_HOLD_US : 0);
     if (must_hold_back(retry, path))
-        return doubled(timeout_us, tries, max_u64(DEAD_RETRY_US, 2 * timeout_us));
+        return doubled(timeout_us, tries, max_u64(SLOW_RETRY_US, 2 * timeout_us));
     if (tries > 1) /* this exchange is evidence enough */
         wanted = TRIES_UNTIL_DEAD;
     if (wanted == 1)
@@ -119,6 +161,7 @@ static void await_answer(struct retry *retry, const struct path *path,
         retry->wait.first_counter = packet->header.counter;
         retry->wait.path_since_us = now_us;
     }
+    retry->wait.asked_us = now_us;
     uint64_t due_us = now_us + interval_us(retry, path, packet);
     if (!medium_is_half_duplex(path->medium))
         retry->wait.due_us = min_u64(retry->wait.due_us, due_us);
@@ -199,28 +242,30 @@ static uint64_t take_echo(struct retry *retry, struct path *path, const struct r
 }
 
 /* A compact acknowledgement does not say how long it was held, so it can only lower the estimate.
- */
+ * It does so only where that is plainly too high, or mere jitter would drag it down. */
 static void take_bound(const struct retry *retry, struct path *path,
                        const struct progress *progress, uint64_t now_us)
 {
     uint64_t taken_us = now_us - progress->sent_us;
     if (progress->next_counter && !medium_is_paced(path->medium) && retry->paths->count == 1 &&
-        taken_us < path->stats.delay_us)
+        taken_us + 2 * path->stats.spread_us < path->stats.delay_us)
         path_stats_sample(&path->stats, taken_us, 0, false);
 }
 
-static size_t find_losses(struct retry *retry, struct path *path, uint64_t echoed, uint64_t now_us)
+static struct flight_loss find_losses(struct retry *retry, struct path *path, uint64_t echoed,
+                                      uint64_t now_us)
 {
     const struct path_stats *stats = &path->stats;
     uint64_t reordering_us = stats->delay_us + max_u64(2 * stats->spread_us, stats->delay_us / 8);
     /* Packets on a slower path are overtaken without being lost. */
     if (path != retry->paths->active)
-        return 0;
-    size_t lost = flight_lose(
+        return (struct flight_loss){0};
+    struct flight_loss loss = flight_lose(
         retry->flight, echoed,
         medium_is_half_duplex(path->medium) ? now_us : sub_saturating(now_us, reordering_us));
-    retry->count += lost > 0;
-    return lost;
+    retry->count += loss.load > 0;
+    mtu_lost(&path->mtu, loss.longest_packet, now_us);
+    return loss;
 }
 
 bool retry_acknowledged(struct retry *retry, struct path *path, const struct record *record,
@@ -236,14 +281,17 @@ bool retry_acknowledged(struct retry *retry, struct path *path, const struct rec
         retry->flight, ack, is_full ? record->bytes : NULL, is_full ? record->size : 0, is_full);
     retry->seen_counter = max_u64(retry->seen_counter, progress.seen_counter);
     uint64_t echoed = is_full ? take_echo(retry, path, record, before.count > 1, now_us) : 0;
-    size_t lost = 0;
+    struct flight_loss loss = {0};
+    mtu_arrived(&path->mtu, progress.longest_packet);
     if (is_full) {
         path->stats.loss_out_ppm = record->loss_ppm;
-        lost = find_losses(retry, path, echoed, now_us);
+        loss = find_losses(retry, path, echoed, now_us);
     } else {
         take_bound(retry, path, &progress, now_us);
     }
-    path_stats_progress(&path->stats, before.load, progress.load, lost);
+    path_stats_progress(&path->stats, before.load, progress.load, loss.load);
+    policer_learn(&path->policer, (struct policer_news){progress.count, loss.count, progress.bytes},
+                  path->stats.delay_us, now_us);
     bool echoes_us =
         path == retry->paths->active && retry->wait.waiting && echoed > retry->wait.first_counter;
     if (!progress.any && !echoes_us)
@@ -263,13 +311,15 @@ void retry_settle(struct retry *retry, const uint8_t *expected, uint64_t now_us)
         retry_reset(retry);
     }
     if (outstanding_of(retry).oldest)
-        retry->count += flight_lose(retry->flight, UINT64_MAX, now_us) > 0;
+        retry->count += flight_lose(retry->flight, UINT64_MAX, now_us).load > 0;
 }
 
 static bool is_cheap_to_repeat(const struct retry *retry, struct outstanding outstanding)
 {
     if (medium_is_half_duplex(retry->paths->active->medium))
         return outstanding.count <= 1;
+    if (medium_is_reliable(retry->paths->active->medium))
+        return false;
     if (must_hold_back(retry, retry->paths->active))
         return outstanding.bytes <= CHEAP_BYTES / 8;
     return outstanding.bytes <= CHEAP_BYTES ||
@@ -293,17 +343,21 @@ static bool try_again(struct retry *retry, uint64_t now_us)
     retry->count += outstanding.oldest != NULL;
     if (should_fail_over(retry, now_us))
         path_fail(retry->paths, now_us);
-    bool is_dead = retry->wait.tries >= tries_until_dead(retry);
+    struct path *path = retry->paths->active;
+    bool is_dead = retry_is_silent(retry);
+    /* From here on, the handshake is what watches for the peer's return. */
+    if (is_given_up(retry))
+        return true;
     if (is_cheap_to_repeat(retry, outstanding))
         flight_lose(retry->flight, UINT64_MAX, now_us);
-    /* From here on, the handshake is what watches for the peer's return. */
     if (outstanding.oldest || !is_dead)
-        retry_set_ping(retry, retry->paths->active, true);
+        retry_set_ping(retry, path, true);
     return is_dead;
 }
 
-bool retry_run(struct retry *retry, uint64_t now_us)
+bool retry_run(struct retry *retry, bool is_down, uint64_t now_us)
 {
+    retry->is_down = is_down;
     struct path *before = retry->paths->active;
     bool is_dead = retry->wait.due_us <= now_us && try_again(retry, now_us);
     if (path_choose(retry->paths) && retry->wait.waiting) {

@@ -11,7 +11,7 @@ struct retry_wait {
     bool waiting;
     unsigned tries, path_tries; /* that have gone unanswered */
     uint64_t first_counter;
-    uint64_t path_since_us, due_us;
+    uint64_t path_since_us, asked_us, due_us;
 };
 
 struct retry {
@@ -20,6 +20,7 @@ struct retry {
     const struct outbox *outbox;
 
     struct retry_wait wait;
+    bool is_down; /* the neighbour, as of the latest run */
     bool ping_due[LINK_MAX_PATHS];
     unsigned since_sample[LINK_MAX_PATHS]; /* packets */
     uint64_t next_counter;
@@ -57,7 +58,33 @@ void retry_reset(struct retry *retry);
 /* A handshake has shown that the neighbour is there, so what it missed goes again at once. */
 void retry_keyed(struct retry *retry, uint64_t now_us);
 /* Acts on wait.due_us, and on a change of path. True if the neighbour now counts as silent. */
-bool retry_run(struct retry *retry, uint64_t now_us);
+bool retry_run(struct retry *retry, bool is_down, uint64_t now_us);
+
+static inline uint64_t retry_deadline(const struct retry *retry)
+{
+    return retry->wait.due_us;
+}
+
+/* Tries that have gone unanswered, in a row. */
+static inline unsigned retry_tries(const struct retry *retry)
+{
+    return retry->wait.tries;
+}
+
+static inline uint64_t retry_count(const struct retry *retry)
+{
+    return retry->count;
+}
+
+bool retry_is_silent(const struct retry *retry);
+/* On IP, nothing is repeated to a neighbour that is down, and after each packet comes a rest in
+ * which new data waits too. That keeps an outage cheaper than the traffic that it stops. */
+bool retry_is_resting(const struct retry *retry);
+/* Whether the next packet that asks should draw a full acknowledgement, which gives a round trip.
+ */
+bool retry_wants_sample(const struct retry *retry, const struct path *path);
+/* Whether the neighbour has seen a packet recent enough for this one to have a short header. */
+bool retry_counter_is_near(const struct retry *retry, uint64_t counter);
 
 /* How long the neighbour may hold back its acknowledgement of this segment. */
 uint32_t retry_hold_us(const struct path *path, const struct segment *segment);

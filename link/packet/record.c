@@ -2,6 +2,8 @@
 
 #include "link/base/units.h"
 
+#include <assert.h>
+
 enum {
     CODE_PAD = 0x00,
     CODE_PING,
@@ -11,7 +13,10 @@ enum {
     CODE_ACK,
     CODE_ACK_WITH_GAPS,
     CODE_SKIP,
-    CODE_DATA = 0x70, /* the codes before it are extensions, each with a length */
+    CODE_COPY = 0x60, /* + SPACINGS * reply copies + spacing; a prefix of DATA or COMPACT */
+    SPACINGS = 4,
+    CODE_OVERTAKES = CODE_COPY + SPACINGS * (RECORD_MAX_COPIES + 1), /* another prefix */
+    CODE_DATA = 0x70, /* all other codes before it are extensions, each with a length */
     DATA_FIRST = 0x01,
     DATA_LAST = 0x02,
     DATA_IMPLICIT = 0x04,
@@ -21,7 +26,34 @@ enum {
     COMPACT_MASK = (1 << RECORD_COMPACT_BITS) - 1,
 };
 
-enum { HELD_UNIT_US = 128, LOSS_UNIT_PPM = 4000 };
+enum { HELD_UNIT_US = 128, LOSS_UNIT_PPM = 4000, SHORTEST_SPACING_US = 15000 };
+
+static unsigned spacing_code(uint64_t limit_us)
+{
+    unsigned code = 0;
+    while (code + 1 < SPACINGS && (uint64_t)SHORTEST_SPACING_US << (code + 1) <= limit_us)
+        code++;
+    return code;
+}
+
+uint32_t record_spacing_us(uint64_t limit_us)
+{
+    return (uint32_t)SHORTEST_SPACING_US << spacing_code(limit_us);
+}
+
+static void put_prefixes(struct wire_writer *out, const struct record *record)
+{
+    assert(record->reply_copies <= RECORD_MAX_COPIES);
+    if (record->copy)
+        wire_put(out,
+                 CODE_COPY + SPACINGS * (unsigned)record->reply_copies +
+                     spacing_code(record->spacing_us),
+                 1);
+    if (record->overtakes) {
+        wire_put(out, CODE_OVERTAKES, 1);
+        wire_put(out, record->follows, 1);
+    }
+}
 
 static void put_ack(struct wire_writer *out, const struct record *record)
 {
@@ -29,7 +61,7 @@ static void put_ack(struct wire_writer *out, const struct record *record)
     wire_put(out, record->ack, 2);
     wire_put(out, record->echo, 2);
     wire_put_varint(out, record->held_us / HELD_UNIT_US);
-    wire_put(out, record->loss_ppm / LOSS_UNIT_PPM, 1);
+    wire_put(out, (record->loss_ppm + LOSS_UNIT_PPM / 2) / LOSS_UNIT_PPM, 1);
     if (record->size)
         wire_put_varint(out, record->size);
 }
@@ -90,6 +122,7 @@ static void put_fields(struct wire_writer *out, const struct record *record)
 bool record_put(struct wire_writer *out, const struct record *record)
 {
     struct wire_writer attempt = *out;
+    put_prefixes(&attempt, record);
     put_fields(&attempt, record);
     wire_put_bytes(&attempt, record->bytes, record->size);
     if (!attempt.failed)
@@ -135,12 +168,31 @@ static void get_compact(struct wire_reader *in, struct record *record, uint8_t c
     get_body(in, record, false);
 }
 
+/* Returns the code that follows them. */
+static uint8_t get_prefixes(struct wire_reader *in, struct record *record)
+{
+    uint8_t code = wire_get_u8(in);
+    if (code >= CODE_COPY && code < CODE_OVERTAKES) {
+        record->copy = true;
+        record->reply_copies = (uint8_t)((code - CODE_COPY) / SPACINGS);
+        record->spacing_us = (uint32_t)SHORTEST_SPACING_US << code % SPACINGS;
+        code = wire_get_u8(in);
+    }
+    if (code == CODE_OVERTAKES) {
+        record->overtakes = true;
+        record->follows = wire_get_u8(in);
+        code = wire_get_u8(in);
+    }
+    in->failed |= (record->copy || record->overtakes) && code < CODE_DATA;
+    return code;
+}
+
 bool record_get(struct wire_reader *in, struct record *record)
 {
     if (in->failed || !in->left)
         return false;
     *record = (struct record){0};
-    uint8_t code = wire_get_u8(in);
+    uint8_t code = get_prefixes(in, record);
     if (code >= CODE_COMPACT) {
         get_compact(in, record, code);
     } else if (code >= CODE_DATA) {

@@ -7,12 +7,17 @@
 enum {
     RECORD_WINDOW = 256,      /* segments that may be sent beyond the last acknowledged */
     RECORD_DATA_OVERHEAD = 3, /* for the last record in a packet, which needs no length */
+    RECORD_SIZED_DATA_OVERHEAD = 5,
     RECORD_COMPACT_BITS = 3,
     RECORD_SEQ_BITS = 16,
+    RECORD_MAX_COPIES = 2,
+    RECORD_PREFIX_SIZE = 3, /* the most that `copy` and `overtakes` add */
 };
 
 /* Of RECORD_EXTENSION. */
 enum record_extension {
+    RECORD_CODE_KEEPALIVE = 0x08,
+    RECORD_CODE_SCOUT,
     RECORD_CODE_CLOCK = 0x10,
     RECORD_CODE_SIGNAL,
     RECORD_CODE_MEDIUM,
@@ -51,10 +56,20 @@ struct record {
     bool implicit; /* wants no acknowledgement */
     bool final;    /* writing DATA: nothing follows in this packet */
 
-    const uint8_t
-        *bytes; /* EXTENSION, DATA, COMPACT; for ACK, bit n stands for segment ack + 1 + n */
+    /* DATA and COMPACT, from wire version 2 on. */
+    bool copy;            /* one of several that are sent unasked, so a repeat is no sign of loss */
+    uint8_t reply_copies; /* with `copy`: how many more times to send the reply, */
+    uint32_t spacing_us;  /* and how far apart */
+    bool overtakes;  /* the message that starts here may be delivered ahead of missing segments, */
+    uint8_t follows; /* but not ahead of the one this many back, unless that is 0 */
+
+    /* EXTENSION, DATA, COMPACT; for ACK, bit n stands for segment ack + 1 + n. */
+    const uint8_t *bytes;
     size_t size;
 };
+
+/* The longest `spacing_us` that can be written and is no longer than this; else the shortest. */
+uint32_t record_spacing_us(uint64_t limit_us);
 
 /* Writes the whole record or nothing. */
 bool record_put(struct wire_writer *out, const struct record *record);

@@ -1,6 +1,7 @@
 #include "link/route/path.h"
 
 #include "link/base/units.h"
+#include "link/medium/framing.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -8,6 +9,7 @@
 enum {
     USUAL_ANSWER_SIZE = 32,
     ANSWER_SIZE_MEMORY = 64,
+    OVERLOAD_PPM = 420000,
     EAGER_PROBES = 15,
     ADDRESS_BUCKETS = 16384,
     IPV4_HEADER = 20,
@@ -18,6 +20,7 @@ enum {
 #define UNKNOWN_DELAY_US MILLISECONDS(200)
 #define UNKNOWN_MODEM_DELAY_US MILLISECONDS(50)
 #define MODEM_SLACK_US MILLISECONDS(15)
+#define RUMOUR_PAUSE_US SECONDS(10)
 #define PROBE_INTERVAL_US SECONDS(2)
 
 bool path_table_init(struct path_table *table, const struct link_medium_settings *medium,
@@ -42,7 +45,7 @@ void path_table_set_up(struct path_table *table, bool up, uint64_t now_us)
     struct path *path;
     TAILQ_FOREACH (path, &table->paths, in_table) {
         path_choose(path->set);
-        path->probe_us = now_us;
+        path->probe_us = path->opened_us = now_us;
     }
 }
 
@@ -79,6 +82,8 @@ static void attach(struct path *path, struct path_set *set, struct path_table *t
         .answer_size = USUAL_ANSWER_SIZE,
         .heard_us = LINK_NEVER,
     };
+    size_t capacity = medium_capacity(medium);
+    path->mtu = mtu_search_between(path_is_datagram(path) ? MTU_BASE : capacity, capacity);
     TAILQ_INSERT_TAIL(&table->paths, path, in_table);
     table->count++;
     if (!medium_is_addressed(medium))
@@ -106,11 +111,12 @@ void path_set_clear(struct path_set *set)
     free(set->paths);
 }
 
-void path_set_restart(struct path_set *set)
+void path_set_restart(struct path_set *set, unsigned wire_version)
 {
-    for (size_t i = 0; i < set->count; i++) {
-        set->paths[i].heard_us = LINK_NEVER;
-        set->paths[i].sent_us = set->paths[i].probe_us = 0;
+    for (struct path *path = set->paths; path < set->paths + set->count; path++) {
+        path->heard_us = LINK_NEVER;
+        path->sent_us = path->probe_us = 0;
+        keepalive_restart(&path->keepalive, wire_version > 1 && medium_is_addressed(path->medium));
     }
 }
 
@@ -132,24 +138,39 @@ bool path_set_address(struct path *path, const struct link_address *address)
 {
     bool moved = !address_equal(&path->address, address);
     path->address = *address;
+    path->address.scout = path->is_rumour = false;
     if (moved)
         index_path(path);
     return moved;
 }
 
-void path_set_forget_addresses(struct path_set *set)
+void path_set_trial(struct path_set *set, bool is_on)
 {
-    for (size_t i = 0; i < set->count; i++)
+    set->on_trial = is_on;
+    for (size_t i = 0; is_on && i < set->count; i++)
         path_set_address(&set->paths[i], &set->paths[i].suggested);
 }
 
-bool path_suggest(struct path *path, const struct link_address *address, bool is_up)
+bool path_suggest(struct path *path, const struct link_address *address, bool is_up,
+                  uint64_t now_us)
 {
     if (!medium_is_addressed(path->medium) || address_equal(&path->suggested, address))
         return false;
     path->suggested = *address;
+    path->opened_us = now_us;
     if (!is_up || path->failed || path->heard_us == LINK_NEVER)
         path_set_address(path, address);
+    return true;
+}
+
+bool path_take_rumour(struct path *path, const struct link_address *address, uint64_t now_us)
+{
+    if (!address || path->address.port || path->set->on_trial || now_us < path->probe_us)
+        return false;
+    path_set_address(path, address);
+    path->is_rumour = true;
+    path->opened_us = now_us;
+    path->probe_us = now_us + RUMOUR_PAUSE_US;
     return true;
 }
 
@@ -169,14 +190,35 @@ bool path_heard(struct path *path, const struct rx_packet *packet, uint64_t now_
     return packet->from && (path_set_address(path, packet->from) || is_first);
 }
 
-void path_sent(struct path *path, uint64_t now_us)
+void path_sent(struct path *path, const struct tx_packet *packet, uint64_t now_us)
 {
-    path->sent_us = max_u64(now_us, 1);
+    size_t size = tx_packet_size(packet);
+    path->bytes += framing_air_size(path->medium, size);
+    path->ip_bytes += path_ip_size(path->medium, packet->to, size);
+    if (path->is_rumour && packet->asks)
+        path_set_address(path, &(struct link_address){0});
+    if (packet_is_sealed(&packet->header) && keepalive_sent(&path->keepalive, packet))
+        path->sent_us = max_u64(now_us, 1);
+}
+
+void path_sent_data(struct path *path, size_t size, uint64_t now_us)
+{
+    if (!path_is_datagram(path))
+        return;
+    mtu_sent(&path->mtu, size, now_us + 2 * path_timeout_us(path, size, 0));
+    policer_sent(&path->policer, path_ip_size(path->medium, &path->address, size), now_us);
+}
+
+void path_count_received(struct path *path, const struct rx_packet *packet)
+{
+    path->bytes += framing_air_size(path->medium, packet->size);
+    path->ip_bytes += path_ip_size(path->medium, packet->from, packet->size);
 }
 
 void path_works(struct path *path)
 {
     path->failed = false;
+    keepalive_answered(&path->keepalive);
 }
 
 size_t path_ip_size(const struct link_medium_settings *medium, const struct link_address *address,
@@ -193,6 +235,14 @@ size_t path_ip_size(const struct link_medium_settings *medium, const struct link
 bool path_is_open(const struct path *path)
 {
     return path->table->up && (!medium_is_addressed(path->medium) || path->address.port);
+}
+
+/* A policer shows by experiment only under a stream. Polls that just exceed one would be answered
+ * with copies and retries, which drive the loss far beyond what fades and noise cause. */
+bool path_is_overloaded(const struct path *path)
+{
+    return path->policer.limit_bps ||
+           max_u64(path->stats.loss_in_ppm, path->stats.loss_out_ppm) > OVERLOAD_PPM;
 }
 
 bool path_is_follower(const struct path *path)
@@ -270,29 +320,37 @@ static bool is_probed(const struct path *path)
     return path->failed && path < path->set->active;
 }
 
-uint64_t path_next_ping_us(const struct path *path)
+static struct keepalive_traffic traffic_of(const struct path *path, bool is_down)
 {
-    if (!path_is_open(path))
-        return LINK_NEVER;
-    if (is_probed(path))
-        return path->probe_us;
-    if (!path->keepalive_us)
-        return LINK_NEVER;
-    uint64_t idle_since_us = min_u64(path->sent_us, path->heard_us);
-    return max_u64(path->probe_us, path->sent_us ? idle_since_us + path->keepalive_us : 0);
+    bool is_shared = medium_is_half_duplex(path->medium);
+    return (struct keepalive_traffic){path->sent_us, path->heard_us, is_shared, is_down};
 }
 
-bool path_take_ping(struct path *path, uint64_t now_us)
+bool path_run(struct path *path, bool is_down, uint64_t now_us)
 {
-    if (path_next_ping_us(path) > now_us)
+    struct keepalive_traffic traffic = traffic_of(path, is_down);
+    if (!path_is_open(path))
+        return false;
+    if (!is_probed(path))
+        return keepalive_run(&path->keepalive, &traffic, now_us);
+    if (path->probe_us > now_us)
         return false;
     path->probes++;
-    path->probe_us = now_us + (is_probed(path) ? probe_interval_us(path) : path->keepalive_us);
+    path->probe_us = now_us + probe_interval_us(path);
     return true;
 }
 
-void path_set_keepalive(struct path *path, uint64_t keepalive_us, uint64_t now_us)
+uint64_t path_deadline(const struct path *path, bool is_down, uint64_t now_us)
 {
-    path->keepalive_us = keepalive_us;
+    struct keepalive_traffic traffic = traffic_of(path, is_down);
+    if (!path_is_open(path))
+        return LINK_NEVER;
+    return is_probed(path) ? path->probe_us
+                           : keepalive_deadline(&path->keepalive, &traffic, now_us);
+}
+
+void path_set_keepalive(struct path *path, uint64_t period_us, bool learns, uint64_t now_us)
+{
+    keepalive_configure(&path->keepalive, period_us, learns && path_is_datagram(path), now_us);
     path->probe_us = min_u64(path->probe_us, now_us);
 }

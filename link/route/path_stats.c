@@ -3,7 +3,10 @@
 #include "link/base/units.h"
 
 enum {
-    LOSS_MEMORY = 32,   /* packets */
+    /* In packets. It takes a few hundred to tell 3% from 6%, which call for different cures. */
+    FIRST_LOSS_MEMORY = 32,
+    LOSS_MEMORY = 256,
+    CLEAN_RUN = 128,    /* after so many without a loss, the path is clean again */
     MAX_LOSS_RUN = 4,   /* more in a row is an outage, which says little about loss */
     TOLERATED_PPM = 10, /* exchanges that may fail for want of tries */
     NEGLIGIBLE_PPM = 10000,
@@ -18,7 +21,8 @@ enum {
 
 struct path_stats path_stats_guess(uint64_t delay_us)
 {
-    return (struct path_stats){.delay_us = delay_us, .window = FIRST_WINDOW};
+    return (struct path_stats){
+        .delay_us = delay_us, .loss_memory = FIRST_LOSS_MEMORY, .window = FIRST_WINDOW};
 }
 
 void path_stats_suspect(struct path_stats *stats, uint64_t delay_us)
@@ -54,17 +58,26 @@ void path_stats_sample(struct path_stats *stats, uint64_t round_trip_us, uint64_
         stats->lowest_us = blend(stats->lowest_us, delay_us, 32);
 }
 
+static void count_packet(struct path_stats *stats, bool is_lost)
+{
+    stats->clean_run = is_lost ? 0 : (uint16_t)min_u64(stats->clean_run + 1U, CLEAN_RUN);
+    stats->loss_in_ppm =
+        stats->clean_run == CLEAN_RUN
+            ? 0
+            : (uint32_t)blend(stats->loss_in_ppm, is_lost ? MILLION : 0, stats->loss_memory);
+    stats->loss_memory = (uint16_t)min_u64(stats->loss_memory + 1U, LOSS_MEMORY);
+}
+
 void path_stats_arrival(struct path_stats *stats, uint64_t missing)
 {
-    uint64_t loss_ppm = stats->loss_in_ppm;
     for (missing = min_u64(missing, MAX_LOSS_RUN); missing; missing--)
-        loss_ppm = blend(loss_ppm, MILLION, LOSS_MEMORY);
-    stats->loss_in_ppm = (uint32_t)blend(loss_ppm, 0, LOSS_MEMORY);
+        count_packet(stats, true);
+    count_packet(stats, false);
 }
 
 void path_stats_late_arrival(struct path_stats *stats)
 {
-    stats->loss_in_ppm = (uint32_t)sub_saturating(stats->loss_in_ppm, MILLION / LOSS_MEMORY);
+    stats->loss_in_ppm = (uint32_t)sub_saturating(stats->loss_in_ppm, MILLION / stats->loss_memory);
 }
 
 static bool is_queued(const struct path_stats *stats, uint64_t delay_us)

@@ -9,9 +9,10 @@ struct path_stats {
     unsigned samples;
     /* The round trip, less the far end's holding time and less any known air time. */
     uint64_t delay_us, spread_us, lowest_us, latest_us;
-    uint64_t round_trip_us; /* with air time, for people */
-    uint32_t loss_in_ppm, loss_out_ppm;
-    size_t window; /* bytes that may be unacknowledged */
+    uint64_t round_trip_us;             /* with air time, for people */
+    uint32_t loss_in_ppm, loss_out_ppm; /* as counted here; as the peer has reported */
+    uint16_t loss_memory, clean_run;    /* packets */
+    size_t window;                      /* bytes that may be unacknowledged */
 };
 
 struct path_stats path_stats_guess(uint64_t delay_us);

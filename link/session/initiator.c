@@ -11,14 +11,14 @@ enum {
     TRIES_PER_PATH = 2,
     TRIES_UNTIL_SILENT = 4,
     QUICK_TRIES = 6,
-    PATIENT_TRIES = 24,
+    PASSIVE_FACTOR = 4,        /* how much longer the end without keepalives may wait */
     TRIES_PER_INITIATION = 64, /* then the counter in it is stale */
     MAX_CONFIRMATIONS = 8,
     DEAD_AIR_SHARE = 20, /* dead peers take a twentieth of the air time at most */
     FULL_CHANNEL = 256,  /* handshakes, for every site that a channel can have */
 };
 #define SHORTEST_WAIT_US MILLISECONDS(100)
-#define PATIENT_WAIT_US SECONDS(2)
+#define LONGEST_IP_WAIT_US SECONDS(60)
 #define LONGEST_WAIT_US SECONDS(20)
 #define SILENCE_US SECONDS(2)
 #define STAGGER_PER_PEER_US 200
@@ -60,13 +60,38 @@ static uint64_t shortest_wait_us(const struct path *path)
     return max_u64(path_stats_timeout_us(&path->stats), SHORTEST_WAIT_US) + initiator_cost_us(path);
 }
 
+/* Each wait is half as long again as the last, and so about half as long as the outage so far. On a
+ * metered link an outage then costs less than the traffic that it stops. It is for the end that
+ * keeps a NAT open to call, since the other's packets no longer get in. */
+static uint64_t unpaced_wait_us(const struct path *path, unsigned tries)
+{
+    uint64_t limit_us =
+        LONGEST_IP_WAIT_US * (keepalive_period_us(&path->keepalive) ? 1 : PASSIVE_FACTOR);
+    uint64_t wait_us = shortest_wait_us(path);
+    for (; tries > QUICK_TRIES && wait_us < limit_us; tries--)
+        wait_us = min_u64(wait_us * 3 / 2, limit_us);
+    return wait_us;
+}
+
+/* After the latest try. Where there are keys, traffic finds out by itself that the peer is back. */
+static uint64_t hasty_wait_us(const struct initiator *initiator)
+{
+    const struct initiator_attempt *attempt = &initiator->attempt;
+    const struct path_set *paths = initiator->paths;
+    uint64_t shortest_us = 2 * shortest_wait_us(paths->active);
+    for (const struct path *path = paths->paths; path < paths->paths + paths->count; path++)
+        if (medium_is_paced(path->medium) || path->opened_us > attempt->sent_us)
+            return shortest_us;
+    uint64_t usual_us = unpaced_wait_us(paths->active, attempt->tries);
+    return max_u64(shortest_us, attempt->renews ? usual_us / 4 : usual_us);
+}
+
 void initiator_hasten(struct initiator *initiator, uint64_t now_us)
 {
     struct initiator_attempt *attempt = &initiator->attempt;
     if (attempt->stage == INITIATOR_IDLE || attempt->output.path || attempt->staggered)
         return;
-    uint64_t soonest_us =
-        attempt->tries ? attempt->sent_us + 2 * shortest_wait_us(initiator->paths->active) : 0;
+    uint64_t soonest_us = attempt->tries ? attempt->sent_us + hasty_wait_us(initiator) : 0;
     attempt->due_us = min_u64(attempt->due_us, max_u64(now_us, soonest_us));
 }
 
@@ -79,11 +104,9 @@ void initiator_recall(struct initiator *initiator, uint64_t now_us)
 
 static uint64_t wait_us(const struct path *path, unsigned tries)
 {
+    if (!medium_is_paced(path->medium))
+        return unpaced_wait_us(path, tries);
     uint64_t first_us = shortest_wait_us(path);
-    if (!medium_is_paced(path->medium)) {
-        uint64_t limit_us = tries < PATIENT_TRIES ? PATIENT_WAIT_US : LONGEST_WAIT_US;
-        return doubled(first_us, sub_saturating(tries, QUICK_TRIES), max_u64(first_us, limit_us));
-    }
     uint64_t duty_ppm = path->medium->duty_ppm ? path->medium->duty_ppm : MILLION;
     uint64_t fair_us =
         initiator_cost_us(path) / 2 * path->table->count * DEAD_AIR_SHARE * MILLION / duty_ppm;

@@ -77,6 +77,16 @@ static void take_readings(struct weather_station *station)
     station->reply = dialect_rebuild("umb", FROM_SLAVE, reply);
 }
 
+/* Late replies to earlier polls are passed over. */
+static bool is_answered(struct weather_station *station, uint64_t deadline_us)
+{
+    struct layout *layout = &station->layout;
+    while (scene_now(layout->scene) < deadline_us)
+        if (gear_gets(layout->master, station->reply, deadline_us - scene_now(layout->scene)))
+            return true;
+    return false;
+}
+
 static unsigned count_answered(struct weather_station *station, unsigned count, uint64_t timeout_us,
                                uint64_t period_us)
 {
@@ -85,10 +95,8 @@ static unsigned count_answered(struct weather_station *station, unsigned count, 
     while (count--) {
         uint64_t next_us = scene_now(layout->scene) + period_us;
         take_readings(station);
-        while (gear_take(layout->master, 0).size)
-            continue;
         gear_send(layout->master, station->request);
-        answered += gear_gets(layout->master, station->reply, timeout_us);
+        answered += is_answered(station, scene_now(layout->scene) + timeout_us);
         scene_run(layout->scene, sub_saturating(next_us, scene_now(layout->scene)));
     }
     return answered;

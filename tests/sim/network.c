@@ -261,13 +261,20 @@ static uint64_t pass(struct tap *tap, int way, size_t size, uint64_t at_us)
     return at_us;
 }
 
+/* A datagram in the event queue starts with its source port, and with whether it is from, and
+ * whether it is to, a spare socket. Such a socket shows as another host. */
+enum { ENVELOPE_SIZE = 4, HOST_BYTE = 15, SPARE_HOST = 2 };
+
 static void arrive(void *user, const uint8_t *bytes, size_t size)
 {
     struct tap *tap = user;
     struct link_address from = network_address((uint16_t)(bytes[0] | bytes[1] << 8));
+    if (bytes[2])
+        from.host[HOST_BYTE] = SPARE_HOST;
+    from.scout = bytes[3];
     uint64_t memory_us = tap->faults.nat_memory_us;
-    if (!memory_us || tap->network->now_us - tap->nat_refreshed_us <= memory_us)
-        tap_deliver(tap, &from, bytes + 2, size - 2);
+    if (!memory_us || tap->network->now_us - tap->nat_refreshed_us[from.scout] <= memory_us)
+        tap_deliver(tap, &from, bytes + ENVELOPE_SIZE, size - ENVELOPE_SIZE);
 }
 
 static void send_datagram(struct tap *tap, const struct link_address *to, const uint8_t *bytes,
@@ -275,18 +282,20 @@ static void send_datagram(struct tap *tap, const struct link_address *to, const 
 {
     struct network *network = tap->network;
     struct tap *target = find_socket(network, to->port);
-    tap->nat_refreshed_us = network->now_us;
+    tap->nat_refreshed_us[to->scout] = network->now_us;
     if (!target)
         return;
-    uint8_t datagram[2 + LINK_MAX_MTU];
+    uint8_t datagram[ENVELOPE_SIZE + LINK_MAX_MTU];
     datagram[0] = (uint8_t)tap->address.port;
     datagram[1] = (uint8_t)(tap->address.port >> 8);
-    memcpy(datagram + 2, bytes, size);
+    datagram[2] = to->scout;
+    datagram[3] = to->host[HOST_BYTE] == SPARE_HOST;
+    memcpy(datagram + ENVELOPE_SIZE, bytes, size);
     int copies = 1 + random_chance(&network->random, tap->faults.twice + target->faults.twice);
     while (copies--) {
         uint64_t at_us = pass(target, IN, size, pass(tap, OUT, size, network->now_us));
         if (at_us != LINK_NEVER)
-            network_at(network, at_us, arrive, target, datagram, 2 + size);
+            network_at(network, at_us, arrive, target, datagram, ENVELOPE_SIZE + size);
     }
 }
 

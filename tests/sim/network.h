@@ -63,7 +63,8 @@ struct tap {
     size_t longest_sent;
     struct fault_state ways[2]; /* out and in */
     bool fading;
-    uint64_t fade_turns_us, nat_refreshed_us;
+    uint64_t fade_turns_us;
+    uint64_t nat_refreshed_us[2]; /* the entries of its socket, and of its spare one */
     /* Sees each packet sent, before any fault; returning false swallows it. */
     bool (*spy)(void *user, const struct tap *tap, const uint8_t *bytes, size_t size);
     void *spy_user;

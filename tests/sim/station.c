@@ -57,6 +57,7 @@ static bool send_labelled(struct contact *contact, enum link_kind kind, struct l
         .topic = label.flow,
         .lifetime_us = station->lifetime_us + link_air_allowance_us(contact->peer, size),
         .hold_us = hold_us(contact->other),
+        .patience_us = kind == LINK_REQUEST ? station->patience_us : 0,
     };
     actor_wake(station->actor);
     return link_send(contact->peer, &message, network_now(station->network));

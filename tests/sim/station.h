@@ -24,6 +24,7 @@ struct station {
     uint16_t id;
     bool repeater;
     uint64_t think_us, lifetime_us;
+    uint32_t patience_us; /* of its master; 0: unknown */
     struct tap *taps[STATION_MAX_TAPS];
     struct link_medium_settings media[STATION_MAX_TAPS];
     struct contact *contacts;

@@ -119,7 +119,7 @@ TEST(only_the_lost_fragment_is_sent_again)
     contact_send(star.down[0], LINK_PLAIN, 0, LINK_MAX_MESSAGE);
     network_run_for(star.network, SECONDS(3));
     CU_ASSERT_EQUAL(star.sites[0]->received, 1);
-    CU_ASSERT(tap->bytes_sent - before < LINK_MAX_MESSAGE * 102 / 100 + 1232);
+    CU_ASSERT(tap->bytes_sent - before < LINK_MAX_MESSAGE * 104 / 100 + 1232);
     CU_ASSERT(tap->longest_sent <= 1232);
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
