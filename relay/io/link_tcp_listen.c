@@ -21,11 +21,11 @@ enum { MAX_STRANGERS = 64, BUCKETS = 4096, SWEEP_US = 30000000, COMPLAINT_PAUSE_
 
 enum standing { STRANGER, ANSWERED, PEER, STANDING_COUNT };
 
-struct link_guest {
+struct link_accepted {
     struct link_stream connection;
     enum standing standing;
-    uint64_t claimed_us;     /* when it came, or was last vouched for */
-    struct link_guest *next; /* in its bucket */
+    uint64_t claimed_us;        /* when it came, or was last vouched for */
+    struct link_accepted *next; /* in its bucket */
 };
 
 struct link_listener {
@@ -34,7 +34,7 @@ struct link_listener {
     uint64_t quiet_until_us;
     size_t counts[STANDING_COUNT];
     size_t peer_count; /* as of the last census, connected or not */
-    struct link_guest *buckets[BUCKETS];
+    struct link_accepted *buckets[BUCKETS];
 };
 
 /* An IPv6 host commonly has a whole /64 to choose from, and mapped IPv4 starts with zeros. */
@@ -46,43 +46,44 @@ static uint32_t hash_host(const struct link_address *address)
     return hash;
 }
 
-static struct link_guest **place_of(struct link_listener *listener,
-                                    const struct link_address *address)
+static struct link_accepted **place_of(struct link_listener *listener,
+                                       const struct link_address *address)
 {
-    struct link_guest **place = &listener->buckets[(hash_host(address) + address->port) % BUCKETS];
+    struct link_accepted **place =
+        &listener->buckets[(hash_host(address) + address->port) % BUCKETS];
     while (*place && !address_equal(&(*place)->connection.address, address))
         place = &(*place)->next;
     return place;
 }
 
-static void set_standing(struct link_listener *listener, struct link_guest *guest,
+static void set_standing(struct link_listener *listener, struct link_accepted *entry,
                          enum standing standing)
 {
-    listener->counts[guest->standing]--;
-    listener->counts[guest->standing = standing]++;
+    listener->counts[entry->standing]--;
+    listener->counts[entry->standing = standing]++;
 }
 
-static void expel(struct link_guest *guest)
+static void expel(struct link_accepted *entry)
 {
-    struct link_listener *listener = guest->connection.device->state;
-    struct link_guest **place = place_of(listener, &guest->connection.address);
-    assert(*place == guest && listener->counts[guest->standing]);
-    *place = guest->next;
-    listener->counts[guest->standing]--;
-    link_stream_stop(&guest->connection);
-    free(guest);
+    struct link_listener *listener = entry->connection.device->state;
+    struct link_accepted **place = place_of(listener, &entry->connection.address);
+    assert(*place == entry && listener->counts[entry->standing]);
+    *place = entry->next;
+    listener->counts[entry->standing]--;
+    link_stream_stop(&entry->connection);
+    free(entry);
 }
 
-static void on_ended(void *guest, const char *why)
+static void on_ended(void *entry, const char *why)
 {
     (void)why;
-    expel(guest);
+    expel(entry);
 }
 
-static struct link_guest *next_guest(const struct link_listener *listener, size_t *bucket,
-                                     const struct link_guest *guest)
+static struct link_accepted *next_connection(const struct link_listener *listener, size_t *bucket,
+                                             const struct link_accepted *entry)
 {
-    struct link_guest *next = guest ? guest->next : NULL;
+    struct link_accepted *next = entry ? entry->next : NULL;
     while (!next && *bucket < BUCKETS)
         next = listener->buckets[(*bucket)++];
     return next;
@@ -92,9 +93,9 @@ static struct link_guest *next_guest(const struct link_listener *listener, size_
 static void take_census(struct device *device, struct link_listener *listener)
 {
     size_t bucket = 0;
-    for (struct link_guest *guest = NULL; (guest = next_guest(listener, &bucket, guest));)
-        if (guest->standing == PEER)
-            set_standing(listener, guest, ANSWERED);
+    for (struct link_accepted *entry = NULL; (entry = next_connection(listener, &bucket, entry));)
+        if (entry->standing == PEER)
+            set_standing(listener, entry, ANSWERED);
     listener->peer_count = 0;
     device->handler.census(device->handler.user);
 }
@@ -102,11 +103,11 @@ static void take_census(struct device *device, struct link_listener *listener)
 static void listener_vouch(struct device *device, const struct link_address *address)
 {
     struct link_listener *listener = device->state;
-    struct link_guest *guest = address ? *place_of(listener, address) : NULL;
+    struct link_accepted *entry = address ? *place_of(listener, address) : NULL;
     listener->peer_count++;
-    if (guest) {
-        set_standing(listener, guest, PEER);
-        guest->claimed_us = loop_now_us();
+    if (entry) {
+        set_standing(listener, entry, PEER);
+        entry->claimed_us = loop_now_us();
     }
 }
 
@@ -114,17 +115,17 @@ static void listener_vouch(struct device *device, const struct link_address *add
 static void expel_weakest(struct link_listener *listener, enum standing standing)
 {
     unsigned crowd[BUCKETS] = {0};
-    struct link_guest *weakest = NULL;
+    struct link_accepted *weakest = NULL;
     size_t bucket = 0, most = 0;
-    for (struct link_guest *guest = NULL; (guest = next_guest(listener, &bucket, guest));)
-        crowd[hash_host(&guest->connection.address) % BUCKETS] += guest->standing == standing;
+    for (struct link_accepted *entry = NULL; (entry = next_connection(listener, &bucket, entry));)
+        crowd[hash_host(&entry->connection.address) % BUCKETS] += entry->standing == standing;
     bucket = 0;
-    for (struct link_guest *guest = NULL; (guest = next_guest(listener, &bucket, guest));) {
-        size_t count = crowd[hash_host(&guest->connection.address) % BUCKETS];
-        if (guest->standing == standing &&
+    for (struct link_accepted *entry = NULL; (entry = next_connection(listener, &bucket, entry));) {
+        size_t count = crowd[hash_host(&entry->connection.address) % BUCKETS];
+        if (entry->standing == standing &&
             (!weakest || count > most ||
-             (count == most && guest->claimed_us < weakest->claimed_us))) {
-            weakest = guest;
+             (count == most && entry->claimed_us < weakest->claimed_us))) {
+            weakest = entry;
             most = count;
         }
     }
@@ -171,20 +172,31 @@ static void on_accepted(void *user, int fd, const struct link_address *from, int
     make_room(device, listener);
     if (*place_of(listener, from)) /* the same port of that host, to another address of ours */
         expel(*place_of(listener, from));
-    struct link_guest *guest = calloc(1, sizeof *guest);
-    if (!guest) {
+    struct link_accepted *entry = calloc(1, sizeof *entry);
+    if (!entry) {
         close(fd);
         return;
     }
-    guest->connection.device = device;
-    guest->connection.address = *from;
-    guest->connection.user = guest;
-    guest->connection.ended = on_ended;
-    guest->claimed_us = loop_now_us();
-    *place_of(listener, from) = guest;
+    entry->connection.device = device;
+    entry->connection.address = *from;
+    entry->connection.user = entry;
+    entry->connection.ended = on_ended;
+    entry->claimed_us = loop_now_us();
+    *place_of(listener, from) = entry;
     listener->counts[STRANGER]++;
-    if (!link_stream_start(&guest->connection, fd))
-        expel(guest);
+    if (!link_stream_start(&entry->connection, fd))
+        expel(entry);
+}
+
+static void expel_unclaimed_since(struct link_listener *listener, uint64_t since_us)
+{
+    size_t bucket = 0;
+    for (struct link_accepted *entry = next_connection(listener, &bucket, NULL), *next; entry;
+         entry = next) {
+        next = next_connection(listener, &bucket, entry);
+        if (entry->claimed_us < since_us)
+            expel(entry);
+    }
 }
 
 static void on_sweep(void *user)
@@ -193,13 +205,7 @@ static void on_sweep(void *user)
     struct link_listener *listener = device->state;
     uint64_t now_us = loop_now_us();
     take_census(device, listener);
-    size_t bucket = 0;
-    for (struct link_guest *guest = next_guest(listener, &bucket, NULL), *next; guest;
-         guest = next) {
-        next = next_guest(listener, &bucket, guest);
-        if (guest->claimed_us + SWEEP_US <= now_us)
-            expel(guest);
-    }
+    expel_unclaimed_since(listener, sub_saturating(now_us, SWEEP_US));
     loop_timer_set(listener->sweep, now_us + SWEEP_US);
 }
 
@@ -234,9 +240,7 @@ static void listener_open(struct device *device)
 static void listener_close(struct device *device)
 {
     struct link_listener *listener = device->state;
-    for (size_t bucket = 0; bucket < BUCKETS; bucket++)
-        while (listener->buckets[bucket])
-            expel(listener->buckets[bucket]);
+    expel_unclaimed_since(listener, UINT64_MAX);
     loop_timer_free(listener->sweep);
     tcp_server_stop(&listener->server);
 }
@@ -245,12 +249,12 @@ static void listener_send(struct device *device, const struct link_address *to,
                           const uint8_t *bytes, size_t size)
 {
     struct link_listener *listener = device->state;
-    struct link_guest *guest = *place_of(listener, to);
-    if (!guest)
+    struct link_accepted *entry = *place_of(listener, to);
+    if (!entry)
         return;
-    if (guest->standing == STRANGER)
-        set_standing(listener, guest, ANSWERED);
-    link_stream_send(&guest->connection, bytes, size);
+    if (entry->standing == STRANGER)
+        set_standing(listener, entry, ANSWERED);
+    link_stream_send(&entry->connection, bytes, size);
 }
 
 const struct driver link_tcp_listen_driver = {

@@ -15,6 +15,7 @@
 #include <string.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
+#include <sys/syscall.h>
 #include <termios.h>
 #include <unistd.h>
 
@@ -128,7 +129,8 @@ static const char *claim(struct serial *serial, const char *path)
                             : "not a serial port or a pseudo-terminal; check the path";
     if (flock(serial->fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
         return held;
-    if (ioctl(serial->fd, TIOCGEXCL, &exclusive) == 0 && exclusive)
+    /* This request does not fit the int that musl's ioctl takes. */
+    if (syscall(SYS_ioctl, serial->fd, TIOCGEXCL, &exclusive) == 0 && exclusive)
         return held;
     return NULL;
 }

@@ -87,12 +87,13 @@ static void on_readable(evutil_socket_t fd, short what, void *user)
         udp->settings.receive(udp->settings.user, &from, udp->data, (size_t)size);
 }
 
-static void attach(struct msghdr *message, int level, int type, const void *data, size_t size)
+static void attach(struct msghdr *message, int level, int type, const void *data, uint8_t size)
 {
     struct cmsghdr *header = message->msg_control;
-    *header = (struct cmsghdr){.cmsg_len = CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
+    *header = (struct cmsghdr){
+        .cmsg_len = (socklen_t)CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
     memcpy(CMSG_DATA(header), data, size);
-    message->msg_controllen = CMSG_SPACE(size);
+    message->msg_controllen = (socklen_t)CMSG_SPACE(size);
 }
 
 static void attach_source(struct msghdr *message, int family, const uint8_t local[16])
