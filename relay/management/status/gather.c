@@ -1,6 +1,7 @@
 #include "relay/management/status/gather.h"
 
 #include "link/base/units.h"
+#include "link/radio.h"
 #include "relay/exchange/stats.h"
 #include "relay/io/address.h"
 #include "relay/telemetry/diagnosis.h"
@@ -217,6 +218,19 @@ static void add_peer_counters(struct row *row, const struct peer_config *peer,
     add_link_drops(row, link->drops, false);
 }
 
+static void add_signal(struct row *row, struct link_signal signal, const char *rssi_key,
+                       const char *snr_key)
+{
+    if (signal.has_rssi)
+        row_add_number(row, rssi_key, signal.rssi_dbm, 0);
+    else
+        row_add_unknown(row, rssi_key);
+    if (signal.has_snr)
+        row_add_number(row, snr_key, (int64_t)signal.snr_quarter_db * 25, 2);
+    else
+        row_add_unknown(row, snr_key);
+}
+
 static void add_versions(const struct gathering *it, const struct link_peer_status *status)
 {
     row_add_text(it->row, "version",
@@ -243,9 +257,10 @@ static void gather_peer(const struct gathering *it, const struct peer_config *pe
     const struct link_peer *running = exchange_peer(it->exchange, peer);
     struct link_peer_status status = link_peer_status(running);
     const struct link_config *link = peer_link_in_use(it->exchange, peer);
-    const struct link_address *address = link && !link_is_radio(link) && !it->cursor->figures_only
-                                             ? link_peer_address(running, status.medium)
-                                             : NULL;
+    const struct link_address *address =
+        link && !link_is_radio(link) && !link->tcp.host && !it->cursor->figures_only
+            ? link_peer_address(running, status.medium)
+            : NULL;
     struct row *row = it->row;
     char endpoint[ADDRESS_TEXT_SIZE];
     row_add_text(row, "name", peer->name);
@@ -262,6 +277,9 @@ static void gather_peer(const struct gathering *it, const struct peer_config *pe
     add_unless_zero(row, "keepalive_s", status.keepalive_us / 1000, 3);
     add_unless_zero(row, "rate_limit_bps", status.rate_limit_bps, 0);
     row_add_number(row, "loss_percent", status.loss_ppm / 100, 2);
+    struct link_peer_signal signal = link_peer_signal(running);
+    add_signal(row, signal.here, "rssi_dbm", "snr_db");
+    add_signal(row, signal.there, "far_rssi_dbm", "far_snr_db");
     add_links(row, peer);
     add_versions(it, &status);
     add_peer_counters(row, peer, &status.counters, exchange_peer_stats(it->exchange, peer));

@@ -10,7 +10,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { MAX_LINES = 10, KEY_SIZE = 32 };
+enum { MAX_LINES = 11, KEY_SIZE = 32 };
 
 // NOLINTBEGIN(bugprone-suspicious-missing-comma)
 static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
@@ -20,11 +20,13 @@ static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
                   "  packets: {packets_in} in ({bytes_in:b}), {packets_out} out ({bytes_out:b})",
                   "[  air time: {air_used_s:s0} used in the last hour, {air_left_s:s0} left]",
                   "[  drops: {drops}]"},
-    [ROW_PORT] = {"port {name:n}: {state:u}, {protocol}, wired to {wired_to} on {device}"
-                  "[, debug {debug}]",
-                  "  frames: {frames_in} in, {frames_out} out[, noise {noise_bytes:b}]",
-                  "[  mirror: {mirror_hits} <hit|hits>, {mirror_misses:0} <miss|misses>]",
-                  "[  mirror: {mirror_polls} <poll|polls>]", "[  drops: {drops}]"},
+    [ROW_PORT] =
+        {"port {name:n}: {state:u}, {protocol}, wired to {wired_to} on {device}"
+         "[, debug {debug}]",
+         "  frames: {frames_in} in, {frames_out} out[, noise {noise_bytes:b}]"
+         "[, {parity_errors} parity <error|errors>][, {framing_errors} framing <error|errors>]",
+         "[  mirror: {mirror_hits} <hit|hits>, {mirror_misses:0} <miss|misses>]",
+         "[  mirror: {mirror_polls} <poll|polls>]", "[  drops: {drops}]"},
     [ROW_SLAVE] = {"slave {address:a} on {port}[ ({peer})]: {polls} <poll|polls>, "
                    "{answers} <answer|answers>, {timeouts} <timeout|timeouts>[, {late} late]"
                    "[, reply time {reply_ms:m}]"},
@@ -32,6 +34,9 @@ static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
                     "{request}"},
     [ROW_PEER] = {"peer {name:n}: {state:u}, id {id}[, via {via}][, on {link}][ at {endpoint}]",
                   "[  software: farwire {version}]",
+                  "[  signal here: {rssi_dbm} dBm][, {snr_db:0} dB over noise]",
+                  "[  signal there: {far_rssi_dbm} dBm][, {far_snr_db:0} dB over noise]",
+
                   "  last heard: {last_heard_s:t}[, wire version {wire_version}]",
                   "[  round trip: {rtt_ms:m}, loss {loss_percent:p0}, {retries:0} <retry|retries>]",
                   "[  slaves: {polls} <poll|polls>, {answers:0} <answer|answers>, {timeouts:0} "

@@ -1,6 +1,7 @@
 #include "relay/telemetry/history/sampler.h"
 
 #include "link/base/units.h"
+#include "link/radio.h"
 #include "relay/telemetry/walk.h"
 
 #include <stdlib.h>
@@ -109,11 +110,39 @@ static void sample_slave(const struct exchange *exchange, const struct port_conf
     sample->levels.delay_us = sample->levels.delay_n * stats->reply_us;
 }
 
-static void add_traffic(struct history_sample *sample, const struct link_peer_status *status)
+static void add_signal(struct link_signal signal, int64_t *rssi, int64_t *rssi_n, int64_t *snr,
+                       int64_t *snr_n)
 {
-    const struct link_peer_counters *counters = &status->counters;
-    sample->counters.bytes = (int64_t)(counters->bytes_in + counters->bytes_out);
-    sample->counters.ip_bytes = (int64_t)(counters->ip_bytes_in + counters->ip_bytes_out);
+    *rssi_n = signal.has_rssi;
+    *rssi = *rssi_n * signal.rssi_dbm * 10;
+    *snr_n = signal.has_snr;
+    *snr = *snr_n * signal.snr_quarter_db * 10 / 4;
+}
+
+static void add_levels(struct history_levels *levels, const struct link_peer *peer, uint32_t rtt_us)
+{
+    struct link_peer_signal signal = link_peer_signal(peer);
+    levels->delay_us = rtt_us;
+    levels->delay_n = rtt_us > 0;
+    add_signal(signal.here, &levels->rssi, &levels->rssi_n, &levels->snr, &levels->snr_n);
+    add_signal(signal.there, &levels->far_rssi, &levels->far_rssi_n, &levels->far_snr,
+               &levels->far_snr_n);
+}
+
+/* `first` is the sample of its first link, which exists already. */
+static void add_traffic(const struct exchange *exchange, const struct peer_config *peer,
+                        struct history_snapshot *snapshot, struct history_sample *first)
+{
+    const struct link_peer *running = exchange_peer(exchange, peer);
+    for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++) {
+        struct link_path_counters path =
+            link_path_counters(running, exchange_medium(exchange, peer->links[i]));
+        struct history_sample *sample = i ? add(snapshot, peer, peer->links[i]) : first;
+        if (!sample)
+            return;
+        sample->counters.bytes = (int64_t)path.bytes;
+        sample->counters.ip_bytes = (int64_t)path.ip_bytes;
+    }
 }
 
 /* What belongs to no one link is kept with the first, which spares most sites a second row. */
@@ -138,9 +167,9 @@ static void sample_peer(struct sampler *sampler, const struct exchange *exchange
         .observed_ms = (int64_t)(availability->observed_us / 1000),
         .up_ms = (int64_t)(availability->up_us / 1000),
     };
-    sample->levels.delay_n = status.up && status.rtt_us;
-    sample->levels.delay_us = sample->levels.delay_n * status.rtt_us;
-    add_traffic(sample, &status);
+    if (status.up)
+        add_levels(&sample->levels, exchange_peer(exchange, peer), status.rtt_us);
+    add_traffic(exchange, peer, snapshot, sample);
 }
 
 bool sampler_continue(struct sampler *sampler, const struct exchange *exchange,
