@@ -18,7 +18,7 @@ static const struct metric metrics[] = {
     {ROW_LINK, "link_sent_bytes_total", "bytes_out", "Bytes sent."},
     {ROW_LINK, "link_air_used_seconds", "air_used_s", "Air time used in the last hour."},
     {ROW_LINK, "link_air_left_seconds", "air_left_s", "Air time that the duty cycle still allows."},
-    {ROW_LINK, "link_load_ratio", "load_percent", "Share of the last minute that was busy."},
+    {ROW_LINK, "link_load_ratio", "load_percent", "Share of the last 15 s that was busy."},
     {ROW_LINK, "link_offered_ratio", "offered_percent", "The same, with what found no air time."},
     {ROW_LINK, "link_fault", "faults", FAULT_HELP},
     {ROW_LINK, "link_drops_total", "drops", "Packets and messages lost, by cause."},

@@ -84,7 +84,7 @@ function channelCard(link, sites) {
   const left = isKnown(link.air_left_s) ? `${duration(link.air_left_s)} of air time left this hour` : "";
   return element("div", "panel padded channel",
     element("p", "", element("strong", "", link.name), " ", element("span", "quiet", left)),
-    meterRow(element("span", "", "Load, last minute"), link.load_percent),
+    meterRow(element("span", "", "Load now"), link.load_percent),
     link.offered_percent > link.load_percent ? meterRow(element("span", "", "Offered"), link.offered_percent) : "",
     ...users.map((peer) => meterRow(siteLink(peer.name), peer.air_percent)));
 }
