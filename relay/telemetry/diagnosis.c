@@ -195,7 +195,7 @@ const struct diagnosis *diagnose_slave(struct diagnosis *it, const struct port_c
     uint64_t polls = min_u64(stats->answers + stats->timeouts, POLLS_REMEMBERED);
     bool is_late = stats->recent_late & 1 || __builtin_popcount(stats->recent_late) > 1;
     bool is_stale = port->mirror_us && __builtin_popcount(stats->recent_stale) >= FEW_POLLS;
-    if (stats->last_answer_us == LINK_NEVER && (stats->timeouts || stats->polls >= FEW_POLLS))
+    if (stats->last_answer_us == LINK_NEVER && (stats->refused || stats->polls >= FEW_POLLS))
         say_silence(it, "the slave never answers", stats);
     else if (stats->silent_polls >= FEW_POLLS || find_open(it, CONDITION_SLAVE_DOWN))
         say_silence(it, "the slave has stopped answering", stats);

@@ -1,11 +1,12 @@
 """`status`, `debug`, `reload` and the control socket behind them."""
 
 import json
+import os
 import socket
 import stat
 
 from frames import mdu, sign_poll, umb_read, umb_reading
-from rig import LOOPBACK, PATIENCE_S, RigTest, new_key, wait_until
+from rig import FARWIRE, LOOPBACK, PATIENCE_S, RigTest, new_key, wait_until
 
 
 def causes(relay, kind):
@@ -145,6 +146,53 @@ class Status(RigTest):
             centre.set(f"peer site-{number}", id=number, key=new_key(), link="wan")
         centre.start()
         self.assertEqual([peer["id"] for peer in centre.status()["peers"]], list(range(2, 2002)))
+
+
+class Overview(RigTest):
+    def on_a_terminal(self, relay, *words):
+        ours, theirs = os.openpty()
+        process = self.spawn(FARWIRE, "status", "-c", relay.conf, *words, stdout=theirs,
+                             env={**os.environ, "NO_COLOR": "1"})
+        os.close(theirs)
+        text = self.end(ours).take().decode()
+        self.assertEqual(process.wait(PATIENCE_S), 0)
+        return text.splitlines()
+
+    def test_leads_with_what_is_wrong_and_gives_healthy_sites_a_line(self):
+        centre = self.relay("centre")
+        for number in range(9):
+            self.pair(centre, self.relay(f"site-{number}"))
+        self.start()
+        check = centre.command("status", "--check")
+        self.assertEqual((check.returncode, check.stdout.splitlines()[-1]),
+                         (0, "nothing needs attention"))
+        centre.set("peer absent", id=99, key=new_key(), link="wan")
+        centre.reload()
+        lines = self.on_a_terminal(centre)
+        self.assertIn("9 of 10 peers up", lines[1])
+        self.assertIn("! peer absent: it has never called", lines[4])
+        self.assertEqual([sum("site-3" in line for line in lines), len(lines) < 24], [1, True])
+        self.assertEqual(len(self.on_a_terminal(centre, "--all")),
+                         len(centre.command("status").stdout.splitlines()))
+        self.assertEqual(len(self.on_a_terminal(centre, "--summary")), 5)
+
+        for words, status in ("", 1), ("--peer absent", 1), ("--peer SITE-3", 0), ("--peer x", 2):
+            self.assertEqual(centre.command("status", "--check", *words.split()).returncode, status)
+        for words, name in ("--summary", "absent"), ("--peer site-3", "site-3"):
+            report = json.loads(centre.command("status", "--json", *words.split()).stdout)
+            self.assertEqual([peer["name"] for peer in report["peers"]], [name])
+
+    def test_both_ends_know_the_others_versions(self):
+        path = self.path("mdu")
+        self.start()
+        for relay, peer in (path.centre, "site"), (path.site, "centre"):
+            version = wait_until(lambda: relay.item("peers", peer)["version"], "the version")
+            self.assertEqual(version, relay.status()["version"])
+            item = relay.item("peers", peer)
+            self.assertEqual((item["wire_version"], item["warnings"], item["rssi_dbm"]), (2, [], None))
+        path.centre.stop()
+        path.centre.start()
+        wait_until(lambda: path.centre.item("peers", "site")["version"], "the version again")
 
 
 class Orders(RigTest):

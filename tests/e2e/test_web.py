@@ -3,17 +3,20 @@
 import http.client
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
 import tempfile
 import unittest
 from pathlib import Path
+from urllib.parse import quote
 
 from browser import CHROMIUM, Browser
 from frames import mdu, sign_poll
 from rig import LOOPBACK, PATIENCE_S, RigTest, free_port, new_key, wait_until
 
+ROOT = Path(__file__).resolve().parents[2]
 HOSTILE = '<img src=x onerror="window.hacked=1">\\&amp'
 
 
@@ -68,6 +71,9 @@ class Server(WebTest):
         self.assertEqual((check.returncode, check.stderr), (0, ""))
         self.assertIn('farwire_slave_answers_total{port="bus",address="7"} 1\n', text)
         self.assertIn('farwire_peer_up{peer="site"} 1\n', text)
+        self.assertIn('farwire_peer_on_backup_link{peer="site"} 0\n', text)
+        self.assertIn('farwire_peer_fault{peer="sign-0",kind="peer_down"} 1\n', text)
+        self.assertRegex(text, r'farwire_peer_info{peer="site",version="\d+\.\d+\.\d+"} 1')
         self.assertEqual(text.count("\nfarwire_peer_up{"), 301)
 
     def test_is_read_only_and_serves_nothing_else(self):
@@ -82,6 +88,54 @@ class Server(WebTest):
         head, _, body = old_client.makefile("rb").read().partition(b"\r\n\r\n")
         self.assertNotIn(b"Content-Length: 0", head)
         self.assertEqual(json.loads(body)["node"], "centre")
+
+    def test_answers_only_to_its_own_names(self):
+        self.centre.set("node", http_hosts="relay.example.org")
+        self.start()
+        ours = "localhost", "LOCALHOST.:80", "127.0.0.1:1", "[::1]:80", "Relay.Example.org:443"
+        foreign = ("example.org", "localhost.example.org", "127.0.0.1.example.org", "local",
+                   "relay.example.org.example.net", "[example.org]", ".", "x" * 300)
+        for host in ours + foreign:
+            for path in "/", "/metrics", "/events.json":
+                code, text = self.fetch(path, headers={"Host": host})
+                self.assertEqual(code == 403, host in foreign, host)
+                self.assertEqual(code == 403, "http-hosts" in text)
+
+    def test_serves_the_history_to_many_at_once_and_survives_those_who_leave(self):
+        self.start()
+        self.line.poll(*sign_poll())
+        self.centre.reload()
+        wait_until(lambda: '"polls":1' in self.fetch("/history.json?peer=site")[1], "the figures")
+        crowd = [self.dial() for _ in range(20)]
+        for client in crowd:
+            client.sendall(b"GET /events.json?range=month&peer=site HTTP/1.0\r\n\r\n")
+        for client in crowd[::2]:
+            client.close()
+        for client in crowd[1::2]:
+            self.assertIn(b'"kind":"peer_up"', client.makefile("rb").read())
+        self.assertEqual(self.fetch("/events.json?peer=%27%20OR%201--"), (200, "[]"))
+        for query in "range=year", "peer", "peer=" + "x" * 40:
+            self.assertEqual(self.fetch(f"/history.json?{query}")[0], 400)
+        self.centre.set("node", history="none")
+        self.centre.reload()
+        self.assertEqual(self.fetch("/history.json"), (503, "this relay keeps no history"))
+
+    @unittest.skipUnless(shutil.which("promtool"), "promtool is not installed")
+    def test_the_alert_rules_fire_and_they_and_the_dashboard_use_real_metrics(self):
+        self.start()
+        exported = set(re.findall(r"# TYPE (\w+)", self.fetch("/metrics")[1]))
+        shipped = "".join(path.read_text() for path in (ROOT / "conf/monitoring").iterdir())
+        self.assertEqual(set(re.findall(r"farwire_\w+", shipped)) - exported, set())
+
+        panels = json.loads((ROOT / "conf/monitoring/dashboard.json").read_text())["panels"]
+        rules = [{"record": "panel", "labels": {"id": str(panel["id"]) + target["refId"]},
+                  "expr": re.sub(r"\$__\w+", "5m", target["expr"])}
+                 for panel in panels for target in panel["targets"]]
+        queries = self.folder / "queries.yml"
+        queries.write_text(json.dumps({"groups": [{"name": "dashboard", "rules": rules}]}))
+        for verb, path in ("check", queries), ("test", ROOT / "tests/monitoring/alerts_test.yml"):
+            result = subprocess.run(["promtool", verb, "rules", path], capture_output=True, text=True)
+            self.assertEqual(result.returncode, 0, result.stdout + result.stderr)
 
     def test_limits_requests_and_connections(self):
         self.add_absent_sites(1000)
@@ -141,6 +195,11 @@ class Page(WebTest):
             if fetched["documentURL"] == url and not fetched["request"]["url"].startswith("data:"):
                 self.assertTrue(fetched["request"]["url"].startswith(url), fetched)
 
+    def go(self, view, awaited):
+        self.browser.evaluate(f"location.hash = {json.dumps(view)}")
+        self.browser.wait_for(awaited)
+        self.assertEqual(self.browser.reported("Runtime.exceptionThrown"), [])
+
     def tearDown(self):
         if folder := os.environ.get("SCREENSHOTS"):
             self.browser.screenshot(Path(folder) / f"{self.id().rpartition('.')[2]}.png")
@@ -182,6 +241,34 @@ class Page(WebTest):
         self.browser.call("Input.insertText", text="N-99")
         self.assertEqual(self.browser.texts("#sites .name"),
                          ["sign-99"] + [f"sign-{number}" for number in range(990, 1000)])
+
+        for view, awaited in [("#/network", "#map a"), ("#/events", "#events .name"),
+                              ("#/site/" + quote('<img><b>"\\&lt', safe=""), "#site h2")]:
+            self.go(view, awaited)
+            self.assertLessEqual(self.browser.evaluate("document.documentElement.scrollWidth"), 360)
+            self.assertEqual(self.browser.evaluate("document.images.length"), 1)
+        self.assertEqual(self.browser.texts("#site h2"), ['<img><b>"\\&lt'])
+
+    def test_a_site_has_a_page_and_a_place_behind_its_repeater(self):
+        far = self.relay("far")
+        self.pair(self.line.site, far)
+        self.line.site.set("node", repeater="yes")
+        for relay, peer in (self.centre, far), (far, self.centre):
+            relay.set(f"peer {peer.name}", id=peer.id, via="site")
+        self.start()
+        self.line.poll(*sign_poll(address=7))
+        self.centre.reload()  # which writes the figures
+        self.visit()
+        self.go("#/network", "#map .repeater")
+        self.assertEqual(self.browser.texts("#map text"), ["centre", "wan (udp)", "site", "far"])
+        self.go("#/site/site", "#events .message")
+        self.assertIn("peer is up", self.browser.texts("#events .message")[-1])
+        self.assertEqual(self.browser.texts("#slaves .name") + self.browser.texts("#links .name"),
+                         ["0x07 = 7", "wan"])
+        self.assertEqual(self.browser.texts("#totals strong")[:3], ["100%", "0", "100%"])
+        for button, steps in (1, 42), (2, 31), (0, 96):
+            self.browser.evaluate(f"document.querySelectorAll('.ranges button')[{button}].click()")
+            self.browser.wait_for(f".chart svg[viewBox='0 0 {steps} 100'] .answered[d^=M]")
 
     def test_says_when_it_has_lost_contact_and_recovers(self):
         self.start()

@@ -3,8 +3,8 @@
 import { CHARTS, drawCharts, historyLoader } from "./charts.js";
 import { duration, element, isKnown, percent, section, shape, siteAddress, siteLink } from "./parts.js";
 
-const BOX = { width: 124, height: 26, gap: 8 };
-const DOT = { width: 14, height: 14, gap: 4 }; // for a crowd of healthy sites
+const BOX = { width: 124, height: 26, gap: 14 };
+const DOT = { width: 14, height: 14, gap: 6 }; // for a crowd of healthy sites
 const INDENT = 30, ROW_GAP = 14, CROWD = 48, LABEL_LENGTH = 16, USERS_SHOWN = 8;
 
 // The tree: this relay, its links, the repeaters on each, and the sites behind each of those.
@@ -34,14 +34,16 @@ function box(x, y, size, { name, level, site }, role) {
     size === BOX ? shape("text", { x: x + BOX.width / 2, y: y + 17 }, label) : "");
 }
 
-// Rows of sites, each row on a wire from the trunk. Returns where they end.
+// Rows of sites, each hanging from a wire from the trunk. Returns where they end.
 function drawLeaves(picture, sites, size, trunk, top) {
   const left = trunk + INDENT / 2, pitch = size.width + size.gap;
   const perRow = Math.max(Math.floor((picture.width - left + size.gap) / pitch), 1);
   for (let first = 0; first < sites.length; first += perRow, top += size.height + size.gap) {
     const row = sites.slice(first, first + perRow);
-    picture.lastJoint = top + size.height / 2;
-    picture.wires.push(`M${trunk} ${picture.lastJoint}H${left + (row.length - 1) * pitch}`);
+    const middles = row.map((_, i) => left + i * pitch + size.width / 2);
+    picture.lastJoint = top - size.gap / 2;
+    picture.wires.push(`M${trunk} ${picture.lastJoint}H${middles.at(-1)}`,
+      ...middles.map((x) => `M${x} ${picture.lastJoint}V${top}`));
     picture.boxes.push(...row.map((site, i) =>
       box(left + i * pitch, top, size, { name: site.peer.name, level: site.level, site }, "leaf")));
   }
