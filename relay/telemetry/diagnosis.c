@@ -1,10 +1,12 @@
 #include "relay/telemetry/diagnosis.h"
 
 #include "link/base/units.h"
+#include "link/channel.h"
 #include "relay/telemetry/faults.h"
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <string.h>
 
 enum {
     FEW_POLLS = 3,
@@ -14,6 +16,8 @@ enum {
     FEW_NOISE_BYTES = 8, /* a line driver that switches on makes a byte or two */
     HIGH_LOSS_PPM = 250000,
     LITTLE_AIR_SHARE = 50,
+    BUSY_PPM = 700000,
+    USERS_NAMED = 3,
 };
 
 __attribute__((format(printf, 3, 4))) static void
@@ -79,6 +83,51 @@ const struct diagnosis *diagnose_relay(struct diagnosis *it)
     return with_raised_faults(it);
 }
 
+struct channel_user {
+    const char *name;
+    uint32_t air_ppm;
+};
+
+/* Sorted, with the largest share first. */
+static void find_heaviest_users(const struct diagnosis *it, const struct link_config *link,
+                                struct channel_user users[USERS_NAMED])
+{
+    const struct config *config = exchange_config(it->exchange);
+    for (const struct peer_config *peer = config->peers; peer < config->peers + config->peer_count;
+         peer++) {
+        if (peer_link_in_use(it->exchange, peer) != link)
+            continue;
+        struct channel_user user = {
+            peer->name, link_air_status(exchange_peer(it->exchange, peer), it->now_us).air_ppm};
+        for (size_t i = 0; i < USERS_NAMED; i++)
+            if (user.air_ppm > users[i].air_ppm) {
+                struct channel_user displaced = users[i];
+                users[i] = user;
+                user = displaced;
+            }
+    }
+}
+
+static void diagnose_channel(struct diagnosis *it, const struct link_config *link)
+{
+    struct link_channel_status channel =
+        link_channel_status(exchange_medium(it->exchange, link), it->now_us);
+    if (!channel.is_full &&
+        !(channel.offered_ppm > channel.load_ppm && channel.load_ppm >= BUSY_PPM &&
+          find_open(it, CONDITION_CHANNEL_FULL)))
+        return;
+    struct channel_user users[USERS_NAMED] = {0};
+    char list[USERS_NAMED * (CONFIG_NAME_SIZE + 32)] = "";
+    find_heaviest_users(it, link, users);
+    for (size_t i = 0; i < USERS_NAMED && users[i].name; i++)
+        snprintf(list + strlen(list), sizeof list - strlen(list), "%s%s %.0f%%",
+                 i ? ", " : "; most is used by ", users[i].name, users[i].air_ppm / 1e4);
+    say(it, CONDITION_CHANNEL_FULL,
+        "the channel is full: %.0f%% of its air time is wanted%s: poll less often, or use "
+        "\"mirror\"",
+        channel.offered_ppm / 1e4, list);
+}
+
 const struct diagnosis *diagnose_link(struct diagnosis *it, const struct link_config *link)
 {
     struct link_medium_status status =
@@ -95,6 +144,7 @@ const struct diagnosis *diagnose_link(struct diagnosis *it, const struct link_co
     if (status.air_used_us && status.air_left_us <= status.air_used_us / share)
         say(it, CONDITION_AIR_USED_UP,
             "this hour's air time is used up: poll less often, or use \"mirror\"");
+    diagnose_channel(it, link);
     return with_raised_faults(it);
 }
 
@@ -192,6 +242,8 @@ const struct diagnosis *diagnose_slave(struct diagnosis *it, const struct port_c
                                    .peer = exchange_peer_with_id(it->exchange, stats->peer_id),
                                    .has_address = true,
                                    .address = stats->address});
+    if (stats->forgotten)
+        return with_raised_faults(it);
     uint64_t polls = min_u64(stats->answers + stats->timeouts, POLLS_REMEMBERED);
     bool is_late = stats->recent_late & 1 || __builtin_popcount(stats->recent_late) > 1;
     bool is_stale = port->mirror_us && __builtin_popcount(stats->recent_stale) >= FEW_POLLS;

@@ -1,9 +1,11 @@
 #include "relay/management/status/gather.h"
 
 #include "link/base/units.h"
+#include "link/channel.h"
 #include "link/radio.h"
 #include "relay/exchange/stats.h"
 #include "relay/io/address.h"
+#include "relay/io/line_errors.h"
 #include "relay/telemetry/diagnosis.h"
 #include "relay/telemetry/telemetry.h"
 #include "relay/version.h"
@@ -39,6 +41,14 @@ static void add_seconds(struct row *row, const char *key, uint64_t duration_us)
 {
     if (duration_us != LINK_NEVER)
         row_add_number(row, key, (int64_t)(duration_us / 1000), 3);
+    else
+        row_add_unknown(row, key);
+}
+
+static void add_percent(struct row *row, const char *key, uint32_t ppm, bool is_known)
+{
+    if (is_known)
+        row_add_number(row, key, ppm / 100, 2);
     else
         row_add_unknown(row, key);
 }
@@ -117,6 +127,10 @@ static void gather_link(const struct gathering *it, const struct link_config *li
     row_add_count(row, "ip_bytes", status.ip_bytes_in + status.ip_bytes_out);
     add_seconds(row, "air_used_s", link->medium.air_rate_bps ? status.air_used_us : LINK_NEVER);
     add_seconds(row, "air_left_s", link->medium.air_rate_bps ? status.air_left_us : LINK_NEVER);
+    struct link_channel_status channel =
+        link_channel_status(exchange_medium(it->exchange, link), it->now_us);
+    add_percent(row, "load_percent", channel.load_ppm, link->medium.air_rate_bps);
+    add_percent(row, "offered_percent", channel.offered_ppm, link->medium.air_rate_bps);
     add_link_drops(row, status.drops, true);
     if (it->diagnosis)
         add_findings(row, diagnose_link(it->diagnosis, link));
@@ -138,6 +152,11 @@ static void gather_port(const struct gathering *it, const struct port_config *po
     row_add_count(row, "bytes_in", stats->bytes_in);
     row_add_count(row, "bytes_out", stats->bytes_out);
     row_add_count(row, "noise_bytes", stats->noise_bytes);
+    const struct management_host *host = &it->context->host;
+    const struct line_errors *errors =
+        host->line_errors ? host->line_errors(host->user, port) : NULL;
+    row_add_count(row, "parity_errors", errors ? errors->parity : 0);
+    row_add_count(row, "framing_errors", errors ? errors->framing : 0);
     row_add_count(row, "mirror_hits", stats->mirror_hits);
     row_add_count(row, "mirror_misses", stats->mirror_misses);
     row_add_count(row, "mirror_polls", stats->mirror_polls);
@@ -276,10 +295,13 @@ static void gather_peer(const struct gathering *it, const struct peer_config *pe
     add_unless_zero(row, "path_mtu", status.path_mtu, 0);
     add_unless_zero(row, "keepalive_s", status.keepalive_us / 1000, 3);
     add_unless_zero(row, "rate_limit_bps", status.rate_limit_bps, 0);
-    row_add_number(row, "loss_percent", status.loss_ppm / 100, 2);
+    add_percent(row, "loss_percent", status.loss_ppm, true);
     struct link_peer_signal signal = link_peer_signal(running);
     add_signal(row, signal.here, "rssi_dbm", "snr_db");
     add_signal(row, signal.there, "far_rssi_dbm", "far_snr_db");
+    struct link_air_status air = link_air_status(running, it->now_us);
+    add_unless_zero(row, "air_s", air.air_us / 1000, 3);
+    add_percent(row, "air_percent", air.air_ppm, air.air_us);
     add_links(row, peer);
     add_versions(it, &status);
     add_peer_counters(row, peer, &status.counters, exchange_peer_stats(it->exchange, peer));

@@ -10,7 +10,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { MAX_LINES = 11, KEY_SIZE = 32 };
+enum { MAX_LINES = 12, KEY_SIZE = 32 };
 
 // NOLINTBEGIN(bugprone-suspicious-missing-comma)
 static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
@@ -19,6 +19,7 @@ static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
     [ROW_LINK] = {"link {name:n}: {state:u}, {kind} on {device}",
                   "  packets: {packets_in} in ({bytes_in:b}), {packets_out} out ({bytes_out:b})",
                   "[  air time: {air_used_s:s0} used in the last hour, {air_left_s:s0} left]",
+                  "[  channel: {load_percent:p0} busy, {offered_percent:p0} offered]",
                   "[  drops: {drops}]"},
     [ROW_PORT] =
         {"port {name:n}: {state:u}, {protocol}, wired to {wired_to} on {device}"
@@ -41,6 +42,7 @@ static const char *const templates[ROW_KIND_COUNT][MAX_LINES] = {
                   "[  round trip: {rtt_ms:m}, loss {loss_percent:p0}, {retries:0} <retry|retries>]",
                   "[  slaves: {polls} <poll|polls>, {answers:0} <answer|answers>, {timeouts:0} "
                   "<timeout|timeouts>]",
+                  "[  air time: {air_s:s}, now {air_percent:p0} of the channel]",
                   "[  data: {bytes_in:b0} in, {bytes_out:b} out]", "[  drops: {drops}]"},
 };
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "relay/management/status/gather.h"
-#include "relay/management/status/history.h"
 
 struct loop;
 struct web;

@@ -49,15 +49,16 @@
     "FROM measured JOIN events USING (id) WHERE is_edge OR NOT flaps ORDER BY id"
 
 #define IN_SPAN "periods.end_s > " FROM " AND periods.start_s < " UNTIL
-/* For a few series, each period is probed; for all, each period is read through. */
-#define OF_FEW \
+/* The order of the joins follows that of the answer, which spares sorting millions of rows. */
+#define BY_SERIES \
     " FROM series CROSS JOIN periods CROSS JOIN figures" \
     " ON figures.period = periods.id AND figures.series = series.id WHERE " IN_SPAN
-#define OF_ALL \
+#define BY_PERIOD \
     " FROM periods CROSS JOIN figures ON figures.period = periods.id" \
     " CROSS JOIN series ON series.id = figures.series WHERE " IN_SPAN
-#define OF_ONE_PEER OF_FEW " AND peer = " PEER " AND port = ''"
-#define OF_ALL_PEERS OF_ALL " AND peer != '' AND port = ''"
+#define OF_ONE_PEER BY_SERIES " AND peer = " PEER " AND port = ''"
+#define OF_EACH_PEER BY_SERIES " AND peer != '' AND port = ''"
+#define OF_ALL_PEERS BY_PERIOD " AND peer != '' AND port = ''"
 
 /* Shares are rounded down, so that 100 means all. */
 #define PERCENT(part, whole) "min(sum(" part ") * 100000 / sum(" whole "), 100000) / 1e3"
@@ -84,7 +85,7 @@
     source " GROUP BY 1 ORDER BY 1"
 #define SLAVES \
     "SELECT port, address, " POLLS ", " MEAN("delay_us", "delay_n", "1e3") " AS reply_ms" \
-    OF_FEW " AND peer = " PEER " AND port != '' GROUP BY port, address"
+    BY_SERIES " AND peer = " PEER " AND port != '' GROUP BY port, address"
 // clang-format on
 
 static sqlite3_stmt *ask(struct database *database, const char *sql,
@@ -172,9 +173,9 @@ json_t *history_report(struct database *database, const struct history_query *qu
 {
     database_execute(database, "BEGIN");
     json_t *links = all_rows(
-        database, query->peer ? REPORT_LINKS(OF_ONE_PEER) : REPORT_LINKS(OF_ALL_PEERS), query);
+        database, query->peer ? REPORT_LINKS(OF_ONE_PEER) : REPORT_LINKS(OF_EACH_PEER), query);
     json_t *peers =
-        all_rows(database, query->peer ? REPORT(OF_ONE_PEER) : REPORT(OF_ALL_PEERS), query);
+        all_rows(database, query->peer ? REPORT(OF_ONE_PEER) : REPORT(OF_EACH_PEER), query);
     database_execute(database, "COMMIT");
     attach_links(peers, links);
     json_decref(links);
@@ -185,7 +186,7 @@ json_t *history_chart(struct database *database, const struct history_query *que
 {
     return all_rows(database,
                     query->peer   ? CHART(OF_ONE_PEER)
-                    : query->link ? CHART(OF_FEW " AND peer = '' AND link = " LINK)
+                    : query->link ? CHART(BY_SERIES " AND peer = '' AND link = " LINK)
                                   : CHART(OF_ALL_PEERS),
                     query);
 }

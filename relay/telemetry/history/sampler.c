@@ -1,6 +1,7 @@
 #include "relay/telemetry/history/sampler.h"
 
 #include "link/base/units.h"
+#include "link/channel.h"
 #include "link/radio.h"
 #include "relay/telemetry/walk.h"
 
@@ -91,6 +92,9 @@ static void sample_link(const struct exchange *exchange, const struct link_confi
         return;
     sample->counters.observed_ms = (int64_t)(now_us / 1000);
     sample->counters.bytes = (int64_t)(status.bytes_in + status.bytes_out);
+    sample->counters.ip_bytes = (int64_t)(status.ip_bytes_in + status.ip_bytes_out);
+    sample->counters.air_ms =
+        (int64_t)(link_channel_status(exchange_medium(exchange, link), now_us).busy_us / 1000);
 }
 
 static void sample_slave(const struct exchange *exchange, const struct port_config *port,
@@ -129,11 +133,14 @@ static void add_levels(struct history_levels *levels, const struct link_peer *pe
                &levels->far_snr_n);
 }
 
-/* `first` is the sample of its first link, which exists already. */
+/* `first` is the sample of its first link, which exists already. Air time is counted for the peer
+ * as a whole, and goes to its first paced link. */
 static void add_traffic(const struct exchange *exchange, const struct peer_config *peer,
-                        struct history_snapshot *snapshot, struct history_sample *first)
+                        struct history_snapshot *snapshot, struct history_sample *first,
+                        uint64_t now_us)
 {
     const struct link_peer *running = exchange_peer(exchange, peer);
+    uint64_t air_us = link_air_status(running, now_us).air_us;
     for (size_t i = 0; i < LINK_MAX_PATHS && peer->links[i]; i++) {
         struct link_path_counters path =
             link_path_counters(running, exchange_medium(exchange, peer->links[i]));
@@ -142,6 +149,10 @@ static void add_traffic(const struct exchange *exchange, const struct peer_confi
             return;
         sample->counters.bytes = (int64_t)path.bytes;
         sample->counters.ip_bytes = (int64_t)path.ip_bytes;
+        if (peer->links[i]->medium.air_rate_bps) {
+            sample->counters.air_ms = (int64_t)(air_us / 1000);
+            air_us = 0;
+        }
     }
 }
 
@@ -169,7 +180,7 @@ static void sample_peer(struct sampler *sampler, const struct exchange *exchange
     };
     if (status.up)
         add_levels(&sample->levels, exchange_peer(exchange, peer), status.rtt_us);
-    add_traffic(exchange, peer, snapshot, sample);
+    add_traffic(exchange, peer, snapshot, sample, now_us);
 }
 
 bool sampler_continue(struct sampler *sampler, const struct exchange *exchange,
