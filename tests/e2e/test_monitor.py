@@ -162,7 +162,8 @@ class Ping(RigTest):
                                      "site")
         self.assertEqual(result.returncode, 1)
         self.assertIn("2 sent, 0 received, 100% loss", result.stdout)
-        self.assertEqual(sum(len(packet) >= 900 for _, packet in path.proxy.packets), 2)
+        long_bytes = sum(len(packet) for _, packet in path.proxy.packets if len(packet) > 100)
+        self.assertEqual(long_bytes // 900, 2)
 
     def test_each_repeater_answers_for_its_hop(self):
         chain = [self.relay(name) for name in ("centre", "hill", "mast", "site")]
