@@ -62,8 +62,8 @@ bool acks_can_be_compact(const struct acks *acks, const struct path *path, uint6
            expected - acks->written < 1 << RECORD_COMPACT_BITS;
 }
 
-void acks_scheduled(struct acks *acks, const struct path *path)
+void acks_scheduled(struct acks *acks, const struct path *path, bool says_all)
 {
-    if (acks_due_us(acks, path) == LINK_NEVER)
+    if (says_all || acks_due_us(acks, path) == LINK_NEVER)
         acks_written(acks, path, &(struct record){.type = RECORD_COMPACT, .ack = acks->written});
 }

@@ -36,8 +36,9 @@ void acks_owe(struct acks *acks, const struct path *path, const struct ack_deman
 void acks_written(struct acks *acks, const struct path *path, const struct record *ack);
 /* Whether a compact acknowledgement of this segment number says all that is owed. */
 bool acks_can_be_compact(const struct acks *acks, const struct path *path, uint64_t expected);
-/* A schedule has acknowledged in our place, which settles what has not been asked for outright. */
-void acks_scheduled(struct acks *acks, const struct path *path);
+/* A schedule has acknowledged in our place. `says_all`: nothing more is needed, even if an
+ * answer has been asked for. */
+void acks_scheduled(struct acks *acks, const struct path *path, bool says_all);
 
 static inline bool acks_has_told(const struct acks *acks, uint64_t expected)
 {

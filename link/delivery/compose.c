@@ -111,19 +111,19 @@ static bool seq_can_be_compact(const struct delivery *delivery, const struct seg
 
 /* A compact record ends its packet, so it is for a segment that has no other behind it. */
 static bool segment_can_be_compact(const struct delivery *delivery, const struct path *path,
-                                   const struct segment *segment, bool in_slot)
+                                   const struct segment *segment, const struct tx_packet *packet)
 {
-    bool asks_in_full = !in_slot && retry_wants_sample(&delivery->retry, path) && !segment->tries &&
-                        !segment->batched && !rides_with_ack(delivery, segment);
+    bool asks_in_full = !packet->limits.in_slot && retry_wants_sample(&delivery->retry, path) &&
+                        !segment->tries && !segment->batched && !rides_with_ack(delivery, segment);
     return segment->message && segment->first && segment->last && !asks_in_full &&
-           seq_can_be_compact(delivery, segment) && outbox_is_empty(&delivery->outbox);
+           seq_can_be_compact(delivery, segment) && !select_has_queue(delivery, packet);
 }
 
 static bool put_compact(struct delivery *delivery, struct path *path, struct segment *segment,
                         struct tx_packet *packet, uint64_t now_us)
 {
     if (!ack_can_be_compact(delivery, path) ||
-        (segment && !segment_can_be_compact(delivery, path, segment, packet->limits.in_slot)))
+        (segment && !segment_can_be_compact(delivery, path, segment, packet)))
         return false;
     struct record compact = {0};
     bool is_implicit = segment && rides_with_ack(delivery, segment);
@@ -182,7 +182,7 @@ static bool put_segment(struct delivery *delivery, struct path *path, struct seg
     size_t room = wire_room(&packet->out);
     struct record record = record_of(segment, (size_t)sub_saturating(room, room_for(segment)));
     size_t prefixes = record.copy || record.overtakes ? RECORD_PREFIX_SIZE : 0;
-    bool alone = !TAILQ_NEXT(segment, entry) && outbox_is_empty(&delivery->outbox);
+    bool alone = !TAILQ_NEXT(segment, entry) && !select_has_queue(delivery, packet);
     record.final = alone || room < prefixes + segment->size + RECORD_SIZED_DATA_OVERHEAD;
     if (!record_put(&packet->out, &record))
         return false;
@@ -238,7 +238,7 @@ static void put_full(struct delivery *delivery, struct path *path, struct segmen
     while (segment && !(has_express && is_part(segment)) &&
            put_segment(delivery, path, segment, packet, now_us)) {
         has_express |= segment->express;
-        segment = select_segment(delivery, path, packet->limits.holds_background, now_us);
+        segment = select_next(delivery, path, packet, now_us);
         if (segment && !acks)
             segment->implicit = false;
     }
@@ -262,8 +262,7 @@ static void limit_size(const struct path *path, const struct segment *segment,
 void delivery_compose(struct delivery *delivery, struct path *path, struct tx_packet *packet,
                       uint64_t now_us)
 {
-    struct segment *segment =
-        select_segment(delivery, path, packet->limits.holds_background, now_us);
+    struct segment *segment = select_first(delivery, path, packet, now_us);
     if (!segment && !has_control(delivery, path, now_us))
         return;
     if (segment)

@@ -155,7 +155,8 @@ bool delivery_is_settled(const struct delivery *delivery)
 
 uint8_t delivery_acknowledge(struct delivery *delivery, const struct path *path)
 {
-    acks_scheduled(&delivery->acks, path);
+    acks_scheduled(&delivery->acks, path,
+                   !inbox_has_gap(&delivery->inbox) && !delivery->forget_due);
     return (uint8_t)delivery->inbox.expected;
 }
 

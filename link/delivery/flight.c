@@ -253,7 +253,8 @@ static void note_arrival(struct progress *progress, const struct segment *segmen
     progress->any = true;
     if (segment->state == SEGMENT_ARRIVED || !segment->message || !segment->tries)
         return;
-    progress->count++;
+    progress->earliest_us =
+        progress->count++ ? min_u64(progress->earliest_us, segment->sent_us) : segment->sent_us;
     progress->bytes += segment->size + RECORD_SIZED_DATA_OVERHEAD;
     if (progress->last_packet != segment->latest_counter + 1)
         progress->bytes += USUAL_HEADERS;
@@ -336,12 +337,13 @@ static bool is_probe(const struct segment *segment)
 
 struct flight_loss flight_lose(struct flight *flight, uint64_t before_counter, uint64_t before_us)
 {
-    struct flight_loss loss = {0};
+    struct flight_loss loss = {.earliest_us = LINK_NEVER};
     struct segment *segment;
     TAILQ_FOREACH (segment, &flight->segments, entry) {
         if (segment->state != SEGMENT_SENT || segment->latest_counter >= before_counter ||
             segment->sent_us > before_us)
             continue;
+        loss.earliest_us = min_u64(loss.earliest_us, segment->sent_us);
         loss.count += segment->message != NULL;
         loss.load += segment->message ? segment->size + PACKET_LOAD : 0;
         loss.longest_packet = (size_t)max_u64(loss.longest_packet, segment->packet_size);

@@ -57,6 +57,7 @@ struct outstanding {
 struct progress {
     bool any;
     size_t count, load, longest_packet;
+    uint64_t earliest_us;  /* when the first of what arrived was sent */
     size_t bytes;          /* as a carrier counts them, roughly */
     uint64_t last_packet;  /* the counter of the one that carried the last of them, plus 1 */
     uint64_t seen_counter; /* the peer has seen this packet, or a later one */
@@ -65,6 +66,7 @@ struct progress {
 
 /* What has turned out to be missing. */
 struct flight_loss {
+    uint64_t earliest_us; /* when the first of it was sent */
     size_t count, load, longest_packet;
 };
 

@@ -268,6 +268,20 @@ static struct flight_loss find_losses(struct retry *retry, struct path *path, ui
     return loss;
 }
 
+/* That a probe for the path's size is lost says nothing of its rate. */
+static void tell_policer(struct path *path, const struct progress *progress,
+                         const struct flight_loss *loss, uint64_t now_us)
+{
+    struct policer_news arrivals = {.arrived = progress->count,
+                                    .arrived_bytes = progress->bytes,
+                                    .sent_us = progress->earliest_us};
+    struct policer_news losses = {.lost = loss->count, .sent_us = loss->earliest_us};
+    if (loss->count && loss->longest_packet <= path->mtu.confirmed)
+        policer_learn(&path->policer, losses, path->stats.delay_us, now_us);
+    if (progress->count)
+        policer_learn(&path->policer, arrivals, path->stats.delay_us, now_us);
+}
+
 bool retry_acknowledged(struct retry *retry, struct path *path, const struct record *record,
                         uint64_t now_us)
 {
@@ -290,8 +304,7 @@ bool retry_acknowledged(struct retry *retry, struct path *path, const struct rec
         take_bound(retry, path, &progress, now_us);
     }
     path_stats_progress(&path->stats, before.load, progress.load, loss.load);
-    policer_learn(&path->policer, (struct policer_news){progress.count, loss.count, progress.bytes},
-                  path->stats.delay_us, now_us);
+    tell_policer(path, &progress, &loss, now_us);
     bool echoes_us =
         path == retry->paths->active && retry->wait.waiting && echoed > retry->wait.first_counter;
     if (!progress.any && !echoes_us)

@@ -146,8 +146,8 @@ static size_t bytes_at_once(const struct path *path)
 }
 
 /* Messages are coded as late as possible: newer references, and fresher measurements. */
-struct segment *select_segment(struct delivery *delivery, struct path *path, bool holds_background,
-                               uint64_t now_us)
+static struct segment *select_segment(struct delivery *delivery, struct path *path,
+                                      bool holds_background, uint64_t now_us)
 {
     enum select_gate gate = gate_of(delivery, path, now_us);
     if (gate == GATE_SHUT || (holds_background && has_only_background(delivery, path, now_us)))
@@ -166,6 +166,37 @@ struct segment *select_segment(struct delivery *delivery, struct path *path, boo
         segment = flight_next_due(&delivery->flight, false);
     }
     return segment && passes(segment, gate) ? segment : NULL;
+}
+
+bool select_has_queue(const struct delivery *delivery, const struct tx_packet *packet)
+{
+    if (!packet->limits.holds_background)
+        return !outbox_is_empty(&delivery->outbox);
+    struct outbox_demand demand = outbox_demand(&delivery->outbox, USUAL_HEADER_SIZE);
+    return most_urgent(&demand) != OUTBOX_BACKGROUND;
+}
+
+struct segment *select_first(struct delivery *delivery, struct path *path,
+                             const struct tx_packet *packet, uint64_t now_us)
+{
+    return select_segment(delivery, path, packet->limits.holds_background, now_us);
+}
+
+static bool is_background_beyond(const void *room, const struct message *message)
+{
+    return message->kind == LINK_BACKGROUND &&
+           USUAL_HEADER_SIZE + message->size + RECORD_DATA_OVERHEAD > *(const size_t *)room;
+}
+
+/* Once it has a number, a message that is left over goes ahead of the next reply. On a shared
+ * channel that is too long a wait to risk for background traffic. */
+struct segment *select_next(struct delivery *delivery, struct path *path,
+                            const struct tx_packet *packet, uint64_t now_us)
+{
+    size_t room = wire_room(&packet->out);
+    bool is_too_long = medium_is_half_duplex(path->medium) &&
+                       outbox_find(&delivery->outbox, is_background_beyond, &room);
+    return select_segment(delivery, path, packet->limits.holds_background || is_too_long, now_us);
 }
 
 uint64_t select_deadline(const struct delivery *delivery, uint64_t now_us)

@@ -10,8 +10,13 @@
 bool select_has_data(const struct delivery *delivery, const struct path *path, uint64_t now_us);
 struct outbox_demand select_demand(const struct delivery *delivery, const struct path *path,
                                    uint64_t now_us);
-/* NULL if there is none, or if it must wait. */
-struct segment *select_segment(struct delivery *delivery, struct path *path, bool holds_background,
-                               uint64_t now_us);
+/* Whether a message is queued that the packet might take. */
+bool select_has_queue(const struct delivery *delivery, const struct tx_packet *packet);
+/* For a packet that has no segment yet; for one that has. NULL if there is none, or it must wait.
+ */
+struct segment *select_first(struct delivery *delivery, struct path *path,
+                             const struct tx_packet *packet, uint64_t now_us);
+struct segment *select_next(struct delivery *delivery, struct path *path,
+                            const struct tx_packet *packet, uint64_t now_us);
 /* When data that is waiting only for time to pass may go; LINK_NEVER if none is. */
 uint64_t select_deadline(const struct delivery *delivery, uint64_t now_us);

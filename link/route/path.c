@@ -9,7 +9,6 @@
 enum {
     USUAL_ANSWER_SIZE = 32,
     ANSWER_SIZE_MEMORY = 64,
-    OVERLOAD_PPM = 420000,
     EAGER_PROBES = 15,
     ADDRESS_BUCKETS = 16384,
     IPV4_HEADER = 20,
@@ -237,12 +236,9 @@ bool path_is_open(const struct path *path)
     return path->table->up && (!medium_is_addressed(path->medium) || path->address.port);
 }
 
-/* A policer shows by experiment only under a stream. Polls that just exceed one would be answered
- * with copies and retries, which drive the loss far beyond what fades and noise cause. */
 bool path_is_overloaded(const struct path *path)
 {
-    return path->policer.limit_bps ||
-           max_u64(path->stats.loss_in_ppm, path->stats.loss_out_ppm) > OVERLOAD_PPM;
+    return path->policer.limit_bps || path_stats_is_swamped(&path->stats);
 }
 
 bool path_is_follower(const struct path *path)

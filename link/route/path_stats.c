@@ -6,7 +6,9 @@ enum {
     /* In packets. It takes a few hundred to tell 3% from 6%, which call for different cures. */
     FIRST_LOSS_MEMORY = 32,
     LOSS_MEMORY = 256,
-    CLEAN_RUN = 128,    /* after so many without a loss, the path is clean again */
+    CLEAN_RUN = 128, /* after so many without a loss, the path is clean again */
+    SWAMPED_PPM = 420000,
+    SWAMPED_PACKETS = 1000,
     MAX_LOSS_RUN = 4,   /* more in a row is an outage, which says little about loss */
     TOLERATED_PPM = 10, /* exchanges that may fail for want of tries */
     NEGLIGIBLE_PPM = 10000,
@@ -66,6 +68,16 @@ static void count_packet(struct path_stats *stats, bool is_lost)
             ? 0
             : (uint32_t)blend(stats->loss_in_ppm, is_lost ? MILLION : 0, stats->loss_memory);
     stats->loss_memory = (uint16_t)min_u64(stats->loss_memory + 1U, LOSS_MEMORY);
+    bool is_sure = stats->loss_memory == LOSS_MEMORY;
+    if (is_sure && max_u64(stats->loss_in_ppm, stats->loss_out_ppm) > SWAMPED_PPM)
+        stats->swamped = SWAMPED_PACKETS;
+    else if (stats->swamped)
+        stats->swamped--;
+}
+
+bool path_stats_is_swamped(const struct path_stats *stats)
+{
+    return stats->swamped;
 }
 
 void path_stats_arrival(struct path_stats *stats, uint64_t missing)

@@ -9,10 +9,10 @@ struct path_stats {
     unsigned samples;
     /* The round trip, less the far end's holding time and less any known air time. */
     uint64_t delay_us, spread_us, lowest_us, latest_us;
-    uint64_t round_trip_us;             /* with air time, for people */
-    uint32_t loss_in_ppm, loss_out_ppm; /* as counted here; as the peer has reported */
-    uint16_t loss_memory, clean_run;    /* packets */
-    size_t window;                      /* bytes that may be unacknowledged */
+    uint64_t round_trip_us;                   /* with air time, for people */
+    uint32_t loss_in_ppm, loss_out_ppm;       /* as counted here; as the peer has reported */
+    uint16_t loss_memory, clean_run, swamped; /* packets */
+    size_t window;                            /* bytes that may be unacknowledged */
 };
 
 struct path_stats path_stats_guess(uint64_t delay_us);
@@ -35,5 +35,8 @@ void path_stats_stall(struct path_stats *stats);
 uint64_t path_stats_timeout_us(const struct path_stats *stats);
 /* Whether packets have been queueing on the way. */
 bool path_stats_is_congested(const struct path_stats *stats);
+/* Whether loss has lately been far beyond what noise and fades cause. That is how it ends when
+ * copies and retries push polls over a policer's rate, so they stay off for a good while after. */
+bool path_stats_is_swamped(const struct path_stats *stats);
 /* The tries that an exchange needs to be all but certain; 1 on a clean link. */
 unsigned path_stats_tries_needed(const struct path_stats *stats);

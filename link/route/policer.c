@@ -13,7 +13,7 @@ enum {
     LOWEST_BPS = 1200,
     CUT_PERCENT = 90,
     RISE_PERCENT = 5,   /* more with each rise in a row */
-    PEAK_PERCENT = 90,  /* that is left after each measurement */
+    PEAK_PERCENT = 75,  /* that is left after each measurement */
     USUAL_PERCENT = 98, /* likewise, so that the experiment is repeated now and then */
     MAX_USUAL_PPM = 350000,
     MAX_RISES = 12, /* by then the limit is twenty times what it was, and is lifted */
@@ -53,14 +53,14 @@ static void judge(struct policer *policer, uint32_t loss_ppm, uint64_t passed_bp
     bool was_suspected = policer->is_suspected;
     policer->cause_ppm = 0;
     policer->is_suspected = excess_ppm >= HEAVY_PPM;
-    policer->peak_bps = max_u64(passed_bps * MILLION / (MILLION - policer->usual_ppm),
-                                policer->peak_bps * PEAK_PERCENT / 100);
+    passed_bps = passed_bps * MILLION / (MILLION - policer->usual_ppm);
+    policer->peak_bps = max_u64(passed_bps, policer->peak_bps * PEAK_PERCENT / 100);
     if (cause_ppm && CURE_FACTOR * excess_ppm > cause_ppm - policer->usual_ppm) {
         lift(policer, min_u64(cause_ppm, loss_ppm));
     } else if (policer->is_suspected && (was_suspected || policer->limit_bps)) {
         policer->limit_bps = max_u64(policer->peak_bps * CUT_PERCENT / 100, LOWEST_BPS);
         policer->cause_ppm = loss_ppm;
-        policer->reached_us = now_us;
+        policer->reached_us = policer->cut_us = now_us;
         policer->rises = 0;
     } else if (policer->limit_bps && policer->reached_us >= policer->since_us) {
         policer->limit_bps += policer->limit_bps * ++policer->rises * RISE_PERCENT / 100;
@@ -75,8 +75,7 @@ void policer_learn(struct policer *policer, struct policer_news news, uint64_t r
                    uint64_t now_us)
 {
     uint64_t elapsed_us = now_us - policer->since_us;
-    /* For a round trip, the news is of what was sent before the cut. */
-    if (policer->cause_ppm && (!policer->packets || elapsed_us < 2 * round_trip_us))
+    if (!policer->packets || news.sent_us < policer->cut_us)
         return;
     struct policer_news *sum = &policer->news;
     sum->arrived += news.arrived;

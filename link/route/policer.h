@@ -15,6 +15,7 @@
 struct policer_news {
     size_t arrived, lost;
     size_t arrived_bytes; /* with their share of the packets' headers */
+    uint64_t sent_us;     /* of the earliest of them */
 };
 
 /* All zero is a path without a limit. */
@@ -23,6 +24,7 @@ struct policer {
     uint64_t ready_us;
     uint32_t usual_ppm; /* loss that is not of our making */
     uint32_t cause_ppm; /* loss that the latest cut is to cure; 0 once it has */
+    uint64_t cut_us;
     bool is_suspected;
     unsigned rises;      /* of the limit, since it was last cut */
     uint64_t peak_bps;   /* a fading peak of the rate that has got through */
