@@ -140,3 +140,27 @@ TEST(a_site_repeats_nothing_but_reads_whatever_a_centre_asks)
     CU_ASSERT(gear_gets_nothing(net.slave, SECONDS(10)));
     scene_free(net.scene);
 }
+
+TEST(a_whole_modbus_tcp_reply_cannot_bear_another_sites_transaction_id)
+{
+    struct bytes to_site = bytes_from_hex("0007 0000 0006 01 03 0001 0001");
+    struct bytes to_other = bytes_from_hex("0008 0000 0006 02 03 0001 0001");
+    struct bytes forged = bytes_from_hex("0007 0000 0005 02 03 02 6666");
+    struct layout net =
+        two_sites("modbus-tcp", "route = 1 site\nroute = 2 other\nreply-timeout = 10min");
+    relay_stop(net.site);
+    relay_port(net.other, "bus", "protocol = modbus-tcp\nwired-to = slave\nreply-timeout = 10min");
+    relay_start(net.other);
+    gear_send(net.master, bytes_joined(to_site, to_other));
+    bool has_hit = false;
+    for (unsigned serial = 0; serial <= UINT16_MAX && !has_hit; serial++) {
+        struct envelope envelope = {.type = MESSAGE_ANSWER, .serial = (uint16_t)serial};
+        forge(net.other, net.centre, "modbus-tcp", envelope, forged);
+        while (link_is_backed_up(relay_link_to(net.other, net.centre), FORGED_FLOW))
+            scene_run(net.scene, MILLISECONDS(1));
+        has_hit = exchange_slave_stats(net.master->jack->port, 1)->reply_us > 0;
+    }
+    CU_ASSERT(gear_gets_nothing(net.master, SECONDS(1)));
+    CU_ASSERT(exchange_slave_stats(net.master->jack->port, 1)->reply_us > 0);
+    scene_free(net.scene);
+}

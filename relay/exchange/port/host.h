@@ -63,18 +63,6 @@ struct traffic {
     uint32_t address;
 };
 
-/* On its way out: raise events instead. */
-enum notice_level { NOTICE_ALWAYS, NOTICE_PROBLEM };
-
-struct notice {
-    enum notice_level level;
-    const char *source;
-    const struct port_config *port;
-    const struct peer_config *peer;
-    unsigned debug;
-    const char *text;
-};
-
 /* Link messages that start with this byte or a higher one are the observer's. */
 enum { EXCHANGE_FIRST_MANAGEMENT_TYPE = 0x80, EXCHANGE_MANAGEMENT_FLOW = 0x40000000 };
 
