@@ -15,6 +15,7 @@
 #define SENT_SLACK_US MILLISECONDS(100)
 #define LONGEST_HOLD_US SECONDS(1) /* beyond what the settings explain */
 #define PROMPT_PAUSE_US SECONDS(5)
+#define PROMPT_MEMORY_US MINUTES(5)
 
 enum {
     QUEUE_LENGTH = 4,
@@ -211,9 +212,10 @@ static void end_burst(struct modem *modem, uint64_t now_us)
     bool is_prompt = symptoms_end_burst(&modem->symptoms, modem->settings) == MODEM_AT_PROMPT;
     if (!is_prompt || !modem->settings->init.size)
         return;
-    if (!modem->setup.is_ready) {
-        modem->symptoms.run--;
-    } else if (!modem->prompted_us || now_us - modem->prompted_us >= PROMPT_PAUSE_US) {
+    uint64_t since_us = modem->prompted_us ? now_us - modem->prompted_us : NEVER;
+    if (!modem->setup.is_ready || since_us >= PROMPT_MEMORY_US)
+        modem->symptoms.run--; /* it is no fault until the text has failed to help */
+    if (modem->setup.is_ready && since_us >= PROMPT_PAUSE_US) {
         modem->prompted_us = now_us;
         modem->setup.status.restarts++;
         setup_restart(&modem->setup, true, now_us);

@@ -48,7 +48,7 @@ enum modem_fault symptoms_end_burst(struct modem_symptoms *symptoms,
 enum modem_fault symptoms_fault(const struct modem_symptoms *symptoms)
 {
     enum modem_fault shape = symptoms->shape;
-    unsigned needed =
-        shape == MODEM_SPEAKS_NOISE || shape == MODEM_APPENDS_LEVEL ? RUN_OF_NOISE : RUN_OF_A_SHAPE;
+    bool is_vague = shape == MODEM_SPEAKS_NOISE || shape == MODEM_APPENDS_LEVEL;
+    unsigned needed = shape == MODEM_AT_PROMPT ? 1 : is_vague ? RUN_OF_NOISE : RUN_OF_A_SHAPE;
     return symptoms->run >= needed ? shape : MODEM_FINE;
 }

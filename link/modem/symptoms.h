@@ -1,6 +1,7 @@
 /* Tells from the shape of a modem's output that it is not what the settings say. The input is cut
  * into bursts at its silences. A burst of KISS starts and ends with C0h, and one of COBS with 00h;
- * a TNC outside KISS mode ends each with its prompt. Only a run of bursts of one shape counts. */
+ * a TNC outside KISS mode ends each with its prompt. Short of that, only a run of bursts of one
+ * shape counts. */
 #pragma once
 
 #include "link/medium/settings.h"

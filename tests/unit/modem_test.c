@@ -45,6 +45,8 @@ TEST(a_tnc_gets_its_text_then_its_parameters_and_both_again_at_its_prompt)
         mock->told_size = 0;
         SAY(mock, "TNC 2 Version 1.1.8\r\ncmd:");
     }
+    mock_modem_run(mock, SECONDS(1));
+    CU_ASSERT_EQUAL(fault(mock), MODEM_AT_PROMPT); /* twice within minutes */
     mock_modem_close(mock);
 }
 
@@ -54,8 +56,8 @@ TEST(a_prompt_is_a_fault_but_the_same_letters_in_a_packet_are_not)
     for (int i = 0; i < 5; i++, mock_modem_run(mock, SECONDS(1)))
         SAY(mock, "\xC0\0type help at cmd:\xC0");
     CU_ASSERT(!fault(mock) && !mock->told_size);
-    for (int i = 0; i < 2; i++, mock_modem_run(mock, SECONDS(1)))
-        SAY(mock, "?EH\r\ncmd: ");
+    SAY(mock, "?EH\r\ncmd: ");
+    mock_modem_run(mock, SECONDS(1));
     CU_ASSERT_EQUAL(fault(mock), MODEM_AT_PROMPT);
     SAY(mock, KISS_PACKET);
     mock_modem_run(mock, SECONDS(1));
