@@ -20,7 +20,7 @@ struct link_config;
 struct peer_config;
 struct port_config;
 
-enum { EVENT_TEXT_SIZE = 1024, EVENT_NAME_SIZE = 32 };
+enum { EVENT_TEXT_SIZE = 1024 };
 
 enum event_role {
     EVENT_DETAIL,   /* what became of one frame or packet: logged from `debug = 1`, and no more */

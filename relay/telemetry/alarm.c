@@ -79,7 +79,7 @@ static void on_done(void *user, void *argument)
     discard(job);
 }
 
-static void start(struct alarms *alarms, struct alarm_slot *slot, const struct entry *entry)
+static void start(struct alarms *alarms, struct alarm_slot *slot, const struct event_entry *entry)
 {
     static const struct task_steps steps = {work, on_done, discard};
     struct alarm_job *job = calloc(1, sizeof *job);
@@ -94,7 +94,7 @@ static void start(struct alarms *alarms, struct alarm_slot *slot, const struct e
 }
 
 /* NULL while all are taken, or one runs for the same peer. */
-static struct alarm_slot *slot_for(struct alarms *alarms, const struct entry *entry)
+static struct alarm_slot *slot_for(struct alarms *alarms, const struct event_entry *entry)
 {
     struct alarm_slot *vacant = NULL;
     for (struct alarm_slot *slot = alarms->slots; slot < alarms->slots + MAX_RUNNING; slot++)
@@ -105,9 +105,9 @@ static struct alarm_slot *slot_for(struct alarms *alarms, const struct entry *en
     return vacant;
 }
 
-static void dequeue(struct alarms *alarms, struct entry *entry)
+static void dequeue(struct alarms *alarms, struct event_entry *entry)
 {
-    STAILQ_REMOVE(&alarms->queue, entry, entry, queued);
+    STAILQ_REMOVE(&alarms->queue, entry, event_entry, queued);
     alarms->queued--;
 }
 
@@ -115,7 +115,7 @@ static void dequeue(struct alarms *alarms, struct entry *entry)
 static bool start_next(struct alarms *alarms)
 {
     struct alarm_slot *slot = NULL;
-    struct entry *entry = STAILQ_FIRST(&alarms->queue);
+    struct event_entry *entry = STAILQ_FIRST(&alarms->queue);
     while (entry && !(slot = slot_for(alarms, entry)))
         entry = STAILQ_NEXT(entry, queued);
     if (!entry)
@@ -146,7 +146,7 @@ static void run(void *user)
 /* A fault is what someone is waiting to hear of, so the oldest entry of another role goes first. */
 static void make_room(struct alarms *alarms)
 {
-    struct entry *victim = STAILQ_FIRST(&alarms->queue);
+    struct event_entry *victim = STAILQ_FIRST(&alarms->queue);
     while (victim && victim->role == EVENT_FAULT)
         victim = STAILQ_NEXT(victim, queued);
     victim = victim ? victim : STAILQ_FIRST(&alarms->queue);
@@ -155,10 +155,10 @@ static void make_room(struct alarms *alarms)
     alarms->dropped++;
 }
 
-void alarms_add(struct alarms *alarms, const struct entry *entry)
+void alarms_add(struct alarms *alarms, const struct event_entry *entry)
 {
     bool is_on = alarms->config && alarms->config->on_event;
-    struct entry *copy = is_on ? entry_copy(entry, entry->text) : NULL;
+    struct event_entry *copy = is_on ? entry_copy(entry, entry->text) : NULL;
     if (!copy)
         return;
     STAILQ_INSERT_TAIL(&alarms->queue, copy, queued);

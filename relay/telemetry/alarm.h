@@ -15,4 +15,4 @@ void alarms_free(struct alarms *alarms);
 
 /* The configuration must live until the next call. */
 void alarms_configure(struct alarms *alarms, const struct config *config);
-void alarms_add(struct alarms *alarms, const struct entry *entry);
+void alarms_add(struct alarms *alarms, const struct event_entry *entry);

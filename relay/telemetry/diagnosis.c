@@ -25,7 +25,7 @@ say(struct diagnosis *it, enum condition condition, const char *format, ...)
 {
     if (it->count == DIAGNOSIS_MAX_FINDINGS)
         return;
-    struct finding *finding = &it->findings[it->count++];
+    struct diagnosis_finding *finding = &it->findings[it->count++];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(finding->text, sizeof finding->text, format, arguments);
@@ -42,7 +42,7 @@ static void begin(struct diagnosis *it, struct relay_event about)
 
 /* A threshold is kinder to a condition that is not open yet, so that a figure near it does not
  * make the condition flap. */
-static const struct entry *find_open(const struct diagnosis *it, enum condition condition)
+static const struct event_entry *find_open(const struct diagnosis *it, enum condition condition)
 {
     return faults_find(it->faults, subject_of_event(&it->about),
                        condition_events(condition)->starts->name);
@@ -50,11 +50,12 @@ static const struct entry *find_open(const struct diagnosis *it, enum condition 
 
 static const struct diagnosis *with_raised_faults(struct diagnosis *it)
 {
-    struct subject subject = subject_of_event(&it->about);
-    for (const struct entry *fault = NULL; (fault = faults_next(it->faults, subject, fault));) {
+    struct event_subject subject = subject_of_event(&it->about);
+    for (const struct event_entry *fault = NULL;
+         (fault = faults_next(it->faults, subject, fault));) {
         if (condition_named(fault->fault) != CONDITION_NONE || it->count == DIAGNOSIS_MAX_FINDINGS)
             continue;
-        struct finding *finding = &it->findings[it->count++];
+        struct diagnosis_finding *finding = &it->findings[it->count++];
         finding->condition = CONDITION_NONE;
         finding->kind = fault->fault;
         snprintf(finding->text, sizeof finding->text, "%s", fault->text);
@@ -64,7 +65,7 @@ static const struct diagnosis *with_raised_faults(struct diagnosis *it)
 
 static void say_device_down(struct diagnosis *it, enum condition condition)
 {
-    const struct entry *raised = find_open(it, condition);
+    const struct event_entry *raised = find_open(it, condition);
     say(it, condition, "%s", raised ? raised->text : "it is not open yet");
 }
 

@@ -9,7 +9,7 @@ enum { DIAGNOSIS_MAX_FINDINGS = 8, FINDING_TEXT_SIZE = 400 };
 
 struct faults;
 
-struct finding {
+struct diagnosis_finding {
     enum condition condition; /* CONDITION_NONE: a fault that its own module has raised */
     const char *kind;         /* the fault's name */
     char text[FINDING_TEXT_SIZE];
@@ -22,7 +22,7 @@ struct diagnosis {
 
     struct relay_event about; /* without kind and text */
     size_t count;
-    struct finding findings[DIAGNOSIS_MAX_FINDINGS];
+    struct diagnosis_finding findings[DIAGNOSIS_MAX_FINDINGS];
 };
 
 void diagnosis_init(struct diagnosis *diagnosis, const struct exchange *exchange,

@@ -33,7 +33,7 @@ enum {
     IEC101_SEQUENCE = 0x80
 };
 
-struct wrapping {
+struct dissection_draft {
     struct wire_writer out;
     const struct protocol *protocol;
     const struct frame_context *context;
@@ -62,7 +62,7 @@ static void put_number(struct wire_writer *out, uint16_t tag, uint32_t number)
     put_big_endian(out, number, 4);
 }
 
-static void end_header(struct wrapping *it, uint16_t slave_port)
+static void end_header(struct dissection_draft *it, uint16_t slave_port)
 {
     bool from_master = it->context->origin == FROM_MASTER;
     put_number(&it->out, TAG_SOURCE_PORT, from_master ? PORT_MASTER : slave_port);
@@ -70,7 +70,7 @@ static void end_header(struct wrapping *it, uint16_t slave_port)
     put_big_endian(&it->out, TAG_END, 4);
 }
 
-static void put_unchanged(struct wrapping *it, const char *dissector, uint16_t port,
+static void put_unchanged(struct dissection_draft *it, const char *dissector, uint16_t port,
                           struct frame frame)
 {
     put_name(&it->out, TAG_DISSECTOR, dissector);
@@ -78,14 +78,14 @@ static void put_unchanged(struct wrapping *it, const char *dissector, uint16_t p
     wire_put_bytes(&it->out, frame.bytes, frame.size);
 }
 
-static void put_data(struct wrapping *it, struct frame frame)
+static void put_data(struct dissection_draft *it, struct frame frame)
 {
     put_name(&it->out, TAG_PROTOCOL_COLUMN, it->protocol->name);
     put_unchanged(it, "data", 0, frame);
 }
 
 /* `message` is the unit's address and the PDU. */
-static void put_as_modbus_tcp(struct wrapping *it, struct frame message)
+static void put_as_modbus_tcp(struct dissection_draft *it, struct frame message)
 {
     put_name(&it->out, TAG_DISSECTOR, "mbudp");
     end_header(it, PORT_MODBUS);
@@ -97,7 +97,7 @@ static void put_as_modbus_tcp(struct wrapping *it, struct frame message)
 
 /* The RTU dissector guesses the direction from the length, which works for these functions only.
  * It would show no register or value of a single write. */
-static void put_modbus(struct wrapping *it, struct frame frame)
+static void put_modbus(struct dissection_draft *it, struct frame frame)
 {
     uint8_t function = frame.bytes[1] & 0x7F;
     if (function == 3 || function == 4 || function == 15 || function == 16)
@@ -106,7 +106,7 @@ static void put_modbus(struct wrapping *it, struct frame frame)
         put_as_modbus_tcp(it, (struct frame){frame.bytes, frame.size - 2});
 }
 
-static void put_modbus_ascii(struct wrapping *it, struct frame frame)
+static void put_modbus_ascii(struct dissection_draft *it, struct frame frame)
 {
     uint8_t message[MODBUS_MAX_SIZE];
     size_t size = 0;
@@ -119,22 +119,22 @@ static void put_modbus_ascii(struct wrapping *it, struct frame frame)
         put_data(it, frame);
 }
 
-static void put_modbus_tcp(struct wrapping *it, struct frame frame)
+static void put_modbus_tcp(struct dissection_draft *it, struct frame frame)
 {
     put_unchanged(it, "mbudp", PORT_MODBUS, frame);
 }
 
-static void put_dnp3(struct wrapping *it, struct frame frame)
+static void put_dnp3(struct dissection_draft *it, struct frame frame)
 {
     put_unchanged(it, "dnp3.udp", PORT_DNP3, frame);
 }
 
-static void put_snmp(struct wrapping *it, struct frame frame)
+static void put_snmp(struct dissection_draft *it, struct frame frame)
 {
     put_unchanged(it, "snmp", PORT_SNMP, frame);
 }
 
-static void put_ntcip(struct wrapping *it, struct frame frame)
+static void put_ntcip(struct dissection_draft *it, struct frame frame)
 {
     uint8_t buffer[PMPP_MAX_BODY];
     struct frame message = pmpp_open(frame, buffer).snmp;
@@ -150,7 +150,7 @@ struct asdu_sizes {
 };
 
 /* The describer works them out from the length. All zero when it cannot. */
-static struct asdu_sizes sizes_of(const struct wrapping *it, struct frame frame)
+static struct asdu_sizes sizes_of(const struct dissection_draft *it, struct frame frame)
 {
     struct description description;
     description_make(&description, it->protocol, frame, it->context, NULL);
@@ -171,7 +171,7 @@ static void copy_widened(struct wire_writer *out, const uint8_t **at, size_t siz
 
 /* Wireshark 4.0 reaches its IEC 101 dissector only through "Decode As", and must be told the sizes
  * of the fields. IEC 104 carries the same data units with fixed sizes, and needs neither. */
-static void put_iec101(struct wrapping *it, struct frame frame)
+static void put_iec101(struct dissection_draft *it, struct frame frame)
 {
     struct frame unit = ft12_parse(frame, it->context->address_format).data;
     struct asdu_sizes sizes = unit.size ? sizes_of(it, frame) : (struct asdu_sizes){0};
@@ -202,9 +202,9 @@ static void put_iec101(struct wrapping *it, struct frame frame)
     it->is_recast = true;
 }
 
-static const struct wrapper {
+static const struct dissection_wrapper {
     const char *protocol;
-    void (*put)(struct wrapping *it, struct frame frame);
+    void (*put)(struct dissection_draft *it, struct frame frame);
 } wrappers[] = {
     {"modbus", put_modbus},         {"modbus-ascii", put_modbus_ascii},
     {"modbus-tcp", put_modbus_tcp}, {"dnp3", put_dnp3},
@@ -212,7 +212,7 @@ static const struct wrapper {
     {"ntcip", put_ntcip},
 };
 
-static const struct wrapper *wrapper_for(const struct protocol *protocol)
+static const struct dissection_wrapper *wrapper_for(const struct protocol *protocol)
 {
     for (size_t i = 0; protocol && i < sizeof wrappers / sizeof *wrappers; i++)
         if (strcmp(wrappers[i].protocol, protocol->name) == 0)
@@ -228,10 +228,11 @@ bool dissection_suits(const struct protocol *protocol)
 void dissection_make(struct dissection *dissection, const struct protocol *protocol,
                      struct frame frame, bool is_valid, const struct frame_context *context)
 {
-    struct wrapping it = {.out = {.bytes = dissection->bytes, .capacity = sizeof dissection->bytes},
-                          .protocol = protocol,
-                          .context = context};
-    const struct wrapper *wrapper = wrapper_for(protocol);
+    struct dissection_draft it = {
+        .out = {.bytes = dissection->bytes, .capacity = sizeof dissection->bytes},
+        .protocol = protocol,
+        .context = context};
+    const struct dissection_wrapper *wrapper = wrapper_for(protocol);
     (is_valid && wrapper ? wrapper->put : put_data)(&it, frame);
     dissection->size = it.out.size;
     dissection->is_recast = it.is_recast;

@@ -8,30 +8,30 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct subject subject_of_event(const struct relay_event *event)
+struct event_subject subject_of_event(const struct relay_event *event)
 {
     if (event->port && event->has_address)
-        return (struct subject){SUBJECT_SLAVE, event->port->name, event->address};
+        return (struct event_subject){SUBJECT_SLAVE, event->port->name, event->address};
     if (event->port)
-        return (struct subject){SUBJECT_PORT, event->port->name, 0};
+        return (struct event_subject){SUBJECT_PORT, event->port->name, 0};
     if (event->peer)
-        return (struct subject){SUBJECT_PEER, event->peer->name, 0};
+        return (struct event_subject){SUBJECT_PEER, event->peer->name, 0};
     if (event->link)
-        return (struct subject){SUBJECT_LINK, event->link->name, 0};
-    return (struct subject){SUBJECT_RELAY, "", 0};
+        return (struct event_subject){SUBJECT_LINK, event->link->name, 0};
+    return (struct event_subject){SUBJECT_RELAY, "", 0};
 }
 
-struct subject subject_of_entry(const struct entry *entry)
+struct event_subject subject_of_entry(const struct event_entry *entry)
 {
     const char *name = *entry->port ? entry->port : *entry->peer ? entry->peer : entry->link;
-    return (struct subject){entry->about, name, entry->address};
+    return (struct event_subject){entry->about, name, entry->address};
 }
 
-struct entry *entry_copy(const struct entry *entry, const char *text)
+struct event_entry *entry_copy(const struct event_entry *entry, const char *text)
 {
     char safe[ENTRY_TEXT_SIZE];
     size_t size = safe_text_from_utf8(text, strlen(text), safe, sizeof safe) + 1;
-    struct entry *copy = malloc(sizeof *copy + size);
+    struct event_entry *copy = malloc(sizeof *copy + size);
     if (copy) {
         *copy = *entry;
         memcpy(copy->text, safe, size);
@@ -44,11 +44,11 @@ static void set_name(char name[CONFIG_NAME_SIZE], const char *text)
     snprintf(name, CONFIG_NAME_SIZE, "%s", text);
 }
 
-struct entry *entry_new(const struct relay_event *event, uint64_t wall_us)
+struct event_entry *entry_new(const struct relay_event *event, uint64_t wall_us)
 {
     const struct event_kind *kind = event->kind;
-    struct subject subject = subject_of_event(event);
-    struct entry entry = {
+    struct event_subject subject = subject_of_event(event);
+    struct event_entry entry = {
         .wall_us = wall_us,
         .kind = kind->name,
         .fault = kind->role == EVENT_FAULT ? kind->name
@@ -67,7 +67,7 @@ struct entry *entry_new(const struct relay_event *event, uint64_t wall_us)
 
 void entry_queue_clear(struct entry_queue *queue)
 {
-    for (struct entry *entry = STAILQ_FIRST(queue), *next; entry; entry = next) {
+    for (struct event_entry *entry = STAILQ_FIRST(queue), *next; entry; entry = next) {
         next = STAILQ_NEXT(entry, queued);
         free(entry);
     }
@@ -86,7 +86,7 @@ static json_t *name_or_null(const char *name)
                                                                       : json_null();
 }
 
-char *entry_json(const struct entry *entry, const char *node)
+char *entry_json(const struct event_entry *entry, const char *node)
 {
     char time[WALL_CLOCK_TEXT_SIZE];
     json_t *address = entry->about == SUBJECT_SLAVE ? json_integer(entry->address) : json_null();

@@ -12,14 +12,14 @@ enum { ENTRY_TEXT_SIZE = 512 };
 enum subject_type { SUBJECT_RELAY, SUBJECT_LINK, SUBJECT_PORT, SUBJECT_SLAVE, SUBJECT_PEER };
 
 /* What an event is about. */
-struct subject {
+struct event_subject {
     enum subject_type type;
     const char *name; /* a slave has its port's, and the relay "" */
     uint32_t address; /* of a slave; else 0 */
 };
 
-struct entry {
-    STAILQ_ENTRY(entry) queued;
+struct event_entry {
+    STAILQ_ENTRY(event_entry) queued;
     uint64_t wall_us;
     const char *kind;
     const char *fault; /* the kind that it starts or ends; "" for a note */
@@ -31,16 +31,16 @@ struct entry {
     char text[];
 };
 
-STAILQ_HEAD(entry_queue, entry);
+STAILQ_HEAD(entry_queue, event_entry);
 
-struct subject subject_of_event(const struct relay_event *event);
-struct subject subject_of_entry(const struct entry *entry);
+struct event_subject subject_of_event(const struct relay_event *event);
+struct event_subject subject_of_entry(const struct event_entry *entry);
 
 /* These return NULL without memory. Release an entry with free. */
-struct entry *entry_new(const struct relay_event *event, uint64_t wall_us);
-struct entry *entry_copy(const struct entry *entry, const char *text);
+struct event_entry *entry_new(const struct relay_event *event, uint64_t wall_us);
+struct event_entry *entry_copy(const struct event_entry *entry, const char *text);
 void entry_queue_clear(struct entry_queue *queue);
 
 const char *entry_role_name(enum event_role role);
 /* One line of JSON, without its newline; the caller frees it. */
-char *entry_json(const struct entry *entry, const char *node);
+char *entry_json(const struct event_entry *entry, const char *node);

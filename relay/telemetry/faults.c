@@ -13,26 +13,26 @@ static const struct token_rate change_rate = {.burst = 40, .interval_us = MINUTE
 
 struct fault {
     struct fault *next;
-    struct entry *latest;
+    struct event_entry *latest;
     uint64_t tokens_full_us;
     unsigned held; /* changes since the last announcement */
 };
 
 struct faults {
-    void (*announce)(void *user, const struct entry *entry);
+    void (*announce)(void *user, const struct event_entry *entry);
     void *user;
     size_t count;
     struct fault *buckets[BUCKETS];
 };
 
-static size_t bucket_of(struct subject subject)
+static size_t bucket_of(struct event_subject subject)
 {
     return hash_text(hash_number(HASH_START, subject.address), subject.name) % BUCKETS;
 }
 
-static bool is_about(const struct fault *fault, struct subject subject)
+static bool is_about(const struct fault *fault, struct event_subject subject)
 {
-    struct subject own = subject_of_entry(fault->latest);
+    struct event_subject own = subject_of_entry(fault->latest);
     return own.type == subject.type && own.address == subject.address &&
            strcmp(own.name, subject.name) == 0;
 }
@@ -42,7 +42,8 @@ static bool is_open(const struct fault *fault)
     return fault->latest->role == EVENT_FAULT;
 }
 
-static struct fault *find(const struct faults *faults, struct subject subject, const char *kind)
+static struct fault *find(const struct faults *faults, struct event_subject subject,
+                          const char *kind)
 {
     struct fault *fault = faults->buckets[bucket_of(subject)];
     while (fault && !(is_about(fault, subject) && strcmp(fault->latest->fault, kind) == 0))
@@ -50,15 +51,15 @@ static struct fault *find(const struct faults *faults, struct subject subject, c
     return fault;
 }
 
-const struct entry *faults_find(const struct faults *faults, struct subject subject,
-                                const char *kind)
+const struct event_entry *faults_find(const struct faults *faults, struct event_subject subject,
+                                      const char *kind)
 {
     const struct fault *fault = faults && faults->count ? find(faults, subject, kind) : NULL;
     return fault && is_open(fault) ? fault->latest : NULL;
 }
 
-const struct entry *faults_next(const struct faults *faults, struct subject subject,
-                                const struct entry *previous)
+const struct event_entry *faults_next(const struct faults *faults, struct event_subject subject,
+                                      const struct event_entry *previous)
 {
     if (!faults || !faults->count)
         return NULL;
@@ -73,7 +74,7 @@ static void announce_if_allowed(struct faults *faults, struct fault *fault, uint
 {
     if (!fault->held || !token_take(&fault->tokens_full_us, change_rate, now_us))
         return;
-    struct entry *counted = NULL;
+    struct event_entry *counted = NULL;
     if (fault->held > 1) {
         char text[ENTRY_TEXT_SIZE];
         snprintf(text, sizeof text, "%.400s (flapping: %u changes before this were left out)",
@@ -85,7 +86,7 @@ static void announce_if_allowed(struct faults *faults, struct fault *fault, uint
     free(counted);
 }
 
-static struct fault *add(struct faults *faults, struct subject subject)
+static struct fault *add(struct faults *faults, struct event_subject subject)
 {
     struct fault *fault = faults->count < MAX_FAULTS ? calloc(1, sizeof *fault) : NULL;
     if (fault) {
@@ -98,13 +99,13 @@ static struct fault *add(struct faults *faults, struct subject subject)
 }
 
 /* A fault whose figures have moved is the same fault; one with another reason is news. */
-static bool is_change(const struct entry *before, const struct entry *after)
+static bool is_change(const struct event_entry *before, const struct event_entry *after)
 {
     return !before || before->role != after->role ||
            hash_wording(HASH_START, before->text) != hash_wording(HASH_START, after->text);
 }
 
-static void replace(struct faults *faults, struct fault *fault, struct entry *entry,
+static void replace(struct faults *faults, struct fault *fault, struct event_entry *entry,
                     uint64_t now_us)
 {
     fault->held += is_change(fault->latest, entry);
@@ -113,10 +114,10 @@ static void replace(struct faults *faults, struct fault *fault, struct entry *en
     announce_if_allowed(faults, fault, now_us);
 }
 
-void faults_update(struct faults *faults, struct entry *entry, uint64_t now_us)
+void faults_update(struct faults *faults, struct event_entry *entry, uint64_t now_us)
 {
     assert(entry->role == EVENT_FAULT || entry->role == EVENT_RECOVERY);
-    struct subject subject = subject_of_entry(entry);
+    struct event_subject subject = subject_of_entry(entry);
     struct fault *fault = find(faults, subject, entry->fault);
     if (fault || (fault = add(faults, subject)))
         replace(faults, fault, entry, now_us);
@@ -146,14 +147,14 @@ void faults_run(struct faults *faults, uint64_t now_us)
         }
 }
 
-void faults_prune(struct faults *faults, bool (*exists)(void *user, struct subject subject),
+void faults_prune(struct faults *faults, bool (*exists)(void *user, struct event_subject subject),
                   void *user, uint64_t wall_us, uint64_t now_us)
 {
     for (size_t i = 0; i < BUCKETS && faults->count; i++)
         for (struct fault *fault = faults->buckets[i]; fault; fault = fault->next) {
             if (!is_open(fault) || exists(user, subject_of_entry(fault->latest)))
                 continue;
-            struct entry *end = entry_copy(fault->latest, "is no longer watched");
+            struct event_entry *end = entry_copy(fault->latest, "is no longer watched");
             if (!end)
                 continue;
             end->wall_us = wall_us;
@@ -163,7 +164,7 @@ void faults_prune(struct faults *faults, bool (*exists)(void *user, struct subje
         }
 }
 
-struct faults *faults_new(void (*announce)(void *user, const struct entry *entry), void *user)
+struct faults *faults_new(void (*announce)(void *user, const struct event_entry *entry), void *user)
 {
     struct faults *faults = calloc(1, sizeof *faults);
     if (faults) {

@@ -50,10 +50,11 @@ static void raise_about(const struct review *review, struct relay_event event,
                     kind == &event_peer_down ? "peer is down: " : "", text);
 }
 
-static uint32_t open_conditions(const struct review *review, struct subject subject)
+static uint32_t open_conditions(const struct review *review, struct event_subject subject)
 {
     uint32_t open = 0;
-    for (const struct entry *fault = NULL; (fault = faults_next(review->faults, subject, fault));)
+    for (const struct event_entry *fault = NULL;
+         (fault = faults_next(review->faults, subject, fault));)
         open |= UINT32_C(1) << condition_named(fault->fault);
     return open;
 }
@@ -66,7 +67,8 @@ static void review_subject(const struct review *review, uint64_t now_us)
     diagnose(&it, &review->walk);
 
     uint32_t open = open_conditions(review, subject_of_event(&it.about)), found = 0;
-    for (const struct finding *each = it.findings; each < it.findings + it.count; each++) {
+    for (const struct diagnosis_finding *each = it.findings; each < it.findings + it.count;
+         each++) {
         enum condition condition = each->condition;
         found |= UINT32_C(1) << condition;
         if (condition != CONDITION_NONE && !(open >> condition & 1) &&

@@ -57,7 +57,7 @@ static const char *admit(struct event_allowance *allowance, const char *text,
     return counted;
 }
 
-static void announce(void *user, const struct entry *entry)
+static void announce(void *user, const struct event_entry *entry)
 {
     struct telemetry *telemetry = user;
     char counted[EVENT_TEXT_SIZE];
@@ -79,7 +79,7 @@ static void take_note(struct telemetry *telemetry, struct relay_event event)
     char counted[EVENT_TEXT_SIZE];
     if (event.peer)
         event.text = admit(&telemetry->allowances[event.peer->id].notes, event.text, counted);
-    struct entry *entry = event.text ? entry_new(&event, wall_clock_us()) : NULL;
+    struct event_entry *entry = event.text ? entry_new(&event, wall_clock_us()) : NULL;
     if (entry)
         announce(telemetry, entry);
     free(entry);
@@ -91,7 +91,7 @@ static void take_change(struct telemetry *telemetry, const struct relay_event *e
     bool is_up = event->kind == &event_peer_up;
     if (telemetry->recorder && event->peer && (is_up || event->kind == &event_peer_down))
         recorder_peer_changed(telemetry->recorder, event->peer->id, is_up, now_us);
-    struct entry *entry = entry_new(event, wall_clock_us());
+    struct event_entry *entry = entry_new(event, wall_clock_us());
     if (entry)
         faults_update(telemetry->faults, entry, now_us);
 }
@@ -173,7 +173,7 @@ bool telemetry_configure(struct telemetry *telemetry, const struct config *confi
            journal_configure(telemetry->journal, config);
 }
 
-static bool is_configured(void *user, struct subject subject)
+static bool is_configured(void *user, struct event_subject subject)
 {
     const struct config *config = user;
     if (subject.type == SUBJECT_RELAY)

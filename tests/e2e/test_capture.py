@@ -49,21 +49,21 @@ class Dissection(MonitorTest):
     def test_modbus_with_the_direction_of_a_write(self):
         write = modbus(7, b"\x06\x00\x09\x00\x2a")
         read = modbus(7, b"\x03\x00\x05\x00\x01"), modbus(7, b"\x03\x02\x12\x67")
-        rows = self.dissect("modbus", [read, (write, write)], "_ws.col.Info", "modbus.regval_uint16",
-                            "frame.comment")
+        rows = self.dissect("modbus", [read, (write, write)], "_ws.col.Info",
+                            "modbus.regval_uint16", "frame.comment")
         self.assertEqual([row.split(":")[0] for row in rows], ["Query", "Response"] * 2)
         self.assertIn("Registers 4711", rows[1])
         self.assertIn(f"on the line: {write.hex()}", rows[2])
 
     def test_modbus_tcp(self):
         poll = modbus_tcp(1, 7, b"\x03\x00\x05\x00\x01"), modbus_tcp(1, 7, b"\x03\x02\x12\x67")
-        self.assertEqual(self.dissect("modbus-tcp", [poll], "modbus.func_code", "modbus.regval_uint16"),
-                         ["3", "3 4711"])
+        rows = self.dissect("modbus-tcp", [poll], "modbus.func_code", "modbus.regval_uint16")
+        self.assertEqual(rows, ["3", "3 4711"])
 
     def test_modbus_ascii(self):
         poll = modbus_ascii(b"\x07\x03\x00\x05\x00\x01"), modbus_ascii(b"\x07\x03\x02\x12\x67")
-        self.assertEqual(self.dissect("modbus-ascii", [poll], "modbus.func_code", "modbus.regval_uint16"),
-                         ["3", "3 4711"])
+        rows = self.dissect("modbus-ascii", [poll], "modbus.func_code", "modbus.regval_uint16")
+        self.assertEqual(rows, ["3", "3 4711"])
 
     def test_dnp3(self):
         poll = dnp3(0xC9, 5, 1), dnp3(0x0B, 1, 5)
@@ -80,5 +80,5 @@ class Dissection(MonitorTest):
                          ["1.3.6.1.2.1.1.1.0"] * 2)
 
     def test_snmp_inside_pmpp(self):
-        self.assertEqual(self.dissect("ntcip", [(pmpp(SNMP_GET), pmpp(SNMP_RESPONSE))], "snmp.name"),
-                         ["1.3.6.1.2.1.1.1.0"] * 2)
+        rows = self.dissect("ntcip", [(pmpp(SNMP_GET), pmpp(SNMP_RESPONSE))], "snmp.name")
+        self.assertEqual(rows, ["1.3.6.1.2.1.1.1.0"] * 2)

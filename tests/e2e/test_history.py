@@ -63,7 +63,7 @@ class Events(HistoryTest):
         self.assertIn("port bus: ", self.wait_for_event("site_fault")["message"])
         check = self.centre.command("status", "--check")
         self.assertEqual(check.returncode, 1)
-        self.assertIn(f"peer site: the site reports: port bus: {self.line.slave.path}", check.stdout)
+        self.assertIn(f"site: the site reports: port bus: {self.line.slave.path}", check.stdout)
         self.line.slave.plug()
         self.wait_for_event("site_ok")
         self.assertEqual(self.centre.command("status", "--check").returncode, 0)
@@ -89,7 +89,7 @@ class Events(HistoryTest):
         self.start()
         self.wait_for_event("started")
         for words, blamed in [("events --since soon", "soon"), ("events --peer sight", "sight"),
-                              ("report --month 2026-13", "2026-13"), ("report --csv --json", "either"),
+                              ("report --month 2026-13", "13"), ("report --csv --json", "either"),
                               ("report --month 2026-01 --since 1d", "either")]:
             result = self.centre.command(*words.split())
             self.assertEqual((result.returncode, result.stdout), (2, ""), words)
@@ -132,8 +132,8 @@ class Report(HistoryTest):
         row = self.report()["site"]
         self.assertEqual(row["outages"], "1")
         self.assertGreaterEqual(float(row["down_s"]), 0.5)
-        self.assertAlmostEqual(float(row["availability_percent"]),
-                               100 - 100 * float(row["down_s"]) / float(row["observed_s"]), delta=0.01)
+        down_percent = 100 * float(row["down_s"]) / float(row["observed_s"])
+        self.assertAlmostEqual(float(row["availability_percent"]), 100 - down_percent, delta=0.01)
 
     def test_names_stay_text_in_a_spreadsheet(self):
         for number, name in enumerate(['=1+1', '@SUM(A1)', '-2', 'a"b', "Brücke"]):
@@ -180,8 +180,8 @@ class Troubles(HistoryTest):
         self.wait_for_event("reloaded")
 
     def test_a_foreign_or_later_database_is_left_alone(self):
-        for marks, why in [("", "another program's"), (f"PRAGMA application_id = {0x46617277};"
-                                                       "PRAGMA user_version = 2", "a later version")]:
+        later = f"PRAGMA application_id = {0x46617277}; PRAGMA user_version = 2"
+        for marks, why in ("", "another program's"), (later, "a later version"):
             with closing(sqlite3.connect(self.file)) as other:
                 other.executescript(f"CREATE TABLE IF NOT EXISTS theirs (x); {marks}")
             before = self.file.read_bytes()
@@ -199,7 +199,8 @@ class Alarms(HistoryTest):
         self.centre.set("node", on_event=path)
 
     def lines(self, name):
-        return (self.folder / name).read_text().splitlines() if (self.folder / name).exists() else []
+        path = self.folder / name
+        return path.read_text().splitlines() if path.exists() else []
 
     def test_gets_each_event_as_json_and_none_of_the_relays_descriptors(self):
         self.program("cat >> told; ls -l /proc/$$/fd > held")

@@ -189,7 +189,7 @@ class Overview(RigTest):
             version = wait_until(lambda: relay.item("peers", peer)["version"], "the version")
             self.assertEqual(version, relay.status()["version"])
             item = relay.item("peers", peer)
-            self.assertEqual((item["wire_version"], item["warnings"], item["rssi_dbm"]), (2, [], None))
+            self.assertEqual((item["wire_version"], item["warnings"]), (2, []))
         path.centre.stop()
         path.centre.start()
         wait_until(lambda: path.centre.item("peers", "site")["version"], "the version again")

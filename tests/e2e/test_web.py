@@ -134,7 +134,7 @@ class Server(WebTest):
         queries = self.folder / "queries.yml"
         queries.write_text(json.dumps({"groups": [{"name": "dashboard", "rules": rules}]}))
         for verb, path in ("check", queries), ("test", ROOT / "tests/monitoring/alerts_test.yml"):
-            result = subprocess.run(["promtool", verb, "rules", path], capture_output=True, text=True)
+            result = subprocess.run(["promtool", verb, "rules", path], capture_output=True)
             self.assertEqual(result.returncode, 0, result.stdout + result.stderr)
 
     def test_limits_requests_and_connections(self):

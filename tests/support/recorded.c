@@ -77,7 +77,7 @@ bool recorded_events(struct recorded *recorded, const struct event_kind *kind, s
                                     .peer = &peer,
                                     .source = peer.name,
                                     .text = "peer is down: it has stopped answering"};
-        struct entry *entry = entry_new(&event, SECONDS((uint64_t)wall_s));
+        struct event_entry *entry = entry_new(&event, SECONDS((uint64_t)wall_s));
         STAILQ_INSERT_TAIL(&batch.entries, entry, queued);
     }
     return write_batch(recorded, &batch);

@@ -64,7 +64,7 @@ struct reviewed {
     char kinds[200];
 };
 
-static void note_kind(void *user, const struct entry *entry)
+static void note_kind(void *user, const struct event_entry *entry)
 {
     struct reviewed *reviewed = user;
     size_t used = strlen(reviewed->kinds);

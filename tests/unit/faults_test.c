@@ -10,15 +10,15 @@ static const struct peer_config near = {.name = "near"}, far = {.name = "far"};
 struct fault_listener {
     struct faults *faults;
     unsigned count;
-    const char *kind;
+    char kind[32];
     char text[ENTRY_TEXT_SIZE];
 };
 
-static void hear(void *user, const struct entry *entry)
+static void hear(void *user, const struct event_entry *entry)
 {
     struct fault_listener *listener = user;
     listener->count++;
-    listener->kind = entry->kind;
+    snprintf(listener->kind, sizeof listener->kind, "%s", entry->kind);
     snprintf(listener->text, sizeof listener->text, "%s", entry->text);
 }
 
@@ -29,9 +29,9 @@ static void tell(struct fault_listener *listener, const struct event_kind *kind,
     faults_update(listener->faults, entry_new(&event, 0), now_us);
 }
 
-static const struct entry *open_at(const struct fault_listener *listener, const char *peer)
+static const struct event_entry *open_at(const struct fault_listener *listener, const char *peer)
 {
-    return faults_next(listener->faults, (struct subject){SUBJECT_PEER, peer, 0}, NULL);
+    return faults_next(listener->faults, (struct event_subject){SUBJECT_PEER, peer, 0}, NULL);
 }
 
 TEST(a_repeat_is_no_news_but_another_reason_is)
@@ -68,7 +68,7 @@ TEST(flapping_is_bounded_harms_no_other_and_ends_in_the_true_state)
     faults_free(listener.faults);
 }
 
-static bool is_far(void *user, struct subject subject)
+static bool is_far(void *user, struct event_subject subject)
 {
     (void)user;
     return strcmp(subject.name, "far") == 0;

@@ -52,9 +52,9 @@ static void schedule(struct bulletins *bulletins, uint64_t at_us)
 
 /* With `shared`, the centre sees the subject's conditions for itself. */
 static void add_faults(struct bulletin_text *text, const struct faults *faults,
-                       struct subject subject, bool shared)
+                       struct event_subject subject, bool shared)
 {
-    for (const struct entry *fault = NULL; (fault = faults_next(faults, subject, fault));) {
+    for (const struct event_entry *fault = NULL; (fault = faults_next(faults, subject, fault));) {
         if (shared && condition_named(fault->fault) != CONDITION_NONE)
             continue;
         if (text->length && text->length + strlen(fault->text) + CONFIG_NAME_SIZE > MAX_TEXT) {
@@ -85,14 +85,15 @@ static void compose(struct bulletin_text *text, const struct management_context 
     while (walk_step(&at, context->exchange) && at.type != SUBJECT_PEER) {
         bool is_slave = at.type == SUBJECT_SLAVE;
         if (at.type == SUBJECT_LINK)
-            add_faults(text, faults, (struct subject){at.type, at.link->name, 0},
+            add_faults(text, faults, (struct event_subject){at.type, at.link->name, 0},
                        at.link == in_use);
         else if (is_open_to(at.port, centre))
-            add_faults(text, faults,
-                       (struct subject){at.type, at.port->name, is_slave ? at.slave->address : 0},
-                       is_slave);
+            add_faults(
+                text, faults,
+                (struct event_subject){at.type, at.port->name, is_slave ? at.slave->address : 0},
+                is_slave);
     }
-    add_faults(text, faults, (struct subject){SUBJECT_RELAY, "", 0}, false);
+    add_faults(text, faults, (struct event_subject){SUBJECT_RELAY, "", 0}, false);
     if (text->left_out)
         text->length +=
             (size_t)snprintf(text->bytes + text->length, sizeof text->bytes - text->length,

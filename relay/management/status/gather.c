@@ -14,7 +14,7 @@
 
 enum { REQUEST_SHOWN = 32 };
 
-struct gathering {
+struct status_gathering {
     const struct management_context *context;
     const struct exchange *exchange;
     const struct config *config;
@@ -53,7 +53,7 @@ static void add_percent(struct row *row, const char *key, uint32_t ppm, bool is_
         row_add_unknown(row, key);
 }
 
-static void add_age(const struct gathering *it, const char *key, uint64_t then_us)
+static void add_age(const struct status_gathering *it, const char *key, uint64_t then_us)
 {
     add_seconds(it->row, key,
                 then_us == LINK_NEVER ? LINK_NEVER : sub_saturating(it->now_us, then_us));
@@ -70,17 +70,17 @@ static void add_link_drops(struct row *row, const uint64_t drops[LINK_DROP_COUNT
 
 static void add_findings(struct row *row, const struct diagnosis *diagnosis)
 {
-    const struct finding *end = diagnosis->findings + diagnosis->count;
+    const struct diagnosis_finding *end = diagnosis->findings + diagnosis->count;
     row_open(row, "faults", CELL_LIST);
-    for (const struct finding *each = diagnosis->findings; each < end; each++)
+    for (const struct diagnosis_finding *each = diagnosis->findings; each < end; each++)
         row_add_text(row, "", each->kind);
     row_open(row, "likely_causes", CELL_LIST);
-    for (const struct finding *each = diagnosis->findings; each < end; each++)
+    for (const struct diagnosis_finding *each = diagnosis->findings; each < end; each++)
         row_add_text(row, "", each->text);
     row_close(row);
 }
 
-static void gather_node(const struct gathering *it)
+static void gather_node(const struct status_gathering *it)
 {
     row_add_text(it->row, "node", it->config->name);
     row_add_count(it->row, "id", it->config->id);
@@ -100,7 +100,7 @@ static const char *join_endpoint(char *text, size_t capacity, const char *host, 
     return text;
 }
 
-static void gather_link(const struct gathering *it, const struct link_config *link)
+static void gather_link(const struct status_gathering *it, const struct link_config *link)
 {
     static const char *const kinds[] = {[LINK_DATAGRAM] = "udp",
                                         [LINK_KISS] = "kiss",
@@ -136,7 +136,7 @@ static void gather_link(const struct gathering *it, const struct link_config *li
         add_findings(row, diagnose_link(it->diagnosis, link));
 }
 
-static void gather_port(const struct gathering *it, const struct port_config *port)
+static void gather_port(const struct status_gathering *it, const struct port_config *port)
 {
     const struct port_stats *stats = exchange_port_stats(exchange_port(it->exchange, port));
     struct row *row = it->row;
@@ -168,7 +168,7 @@ static void gather_port(const struct gathering *it, const struct port_config *po
         add_findings(row, diagnose_port(it->diagnosis, port));
 }
 
-static void add_whereabouts(const struct gathering *it, const struct port_config *port,
+static void add_whereabouts(const struct status_gathering *it, const struct port_config *port,
                             uint32_t address, uint16_t peer_id)
 {
     const struct peer_config *peer = exchange_peer_with_id(it->exchange, peer_id);
@@ -177,7 +177,7 @@ static void add_whereabouts(const struct gathering *it, const struct port_config
     row_add_text(it->row, "peer", peer ? peer->name : NULL);
 }
 
-static bool gather_slave(const struct gathering *it, const struct port_config *port)
+static bool gather_slave(const struct status_gathering *it, const struct port_config *port)
 {
     const struct slave_stats *stats =
         exchange_slave_stats(exchange_port(it->exchange, port), it->cursor->inner++);
@@ -195,7 +195,7 @@ static bool gather_slave(const struct gathering *it, const struct port_config *p
     return true;
 }
 
-static bool gather_mirrored(const struct gathering *it, const struct port_config *port)
+static bool gather_mirrored(const struct status_gathering *it, const struct port_config *port)
 {
     struct mirror_stats stats;
     if (!exchange_next_mirrored(exchange_port(it->exchange, port), &it->cursor->inner, &stats,
@@ -250,7 +250,7 @@ static void add_signal(struct row *row, struct link_signal signal, const char *r
         row_add_unknown(row, snr_key);
 }
 
-static void add_versions(const struct gathering *it, const struct link_peer_status *status)
+static void add_versions(const struct status_gathering *it, const struct link_peer_status *status)
 {
     row_add_text(it->row, "version",
                  peer_version(telemetry_versions(it->context->host.telemetry), status));
@@ -271,7 +271,7 @@ static void add_links(struct row *row, const struct peer_config *peer)
     row_close(row);
 }
 
-static void gather_peer(const struct gathering *it, const struct peer_config *peer)
+static void gather_peer(const struct status_gathering *it, const struct peer_config *peer)
 {
     const struct link_peer *running = exchange_peer(it->exchange, peer);
     struct link_peer_status status = link_peer_status(running);
@@ -320,7 +320,7 @@ static size_t section_count(const struct config *config, enum row_kind kind)
 }
 
 /* False when the section has no more rows of this kind. */
-static bool gather(const struct gathering *it)
+static bool gather(const struct status_gathering *it)
 {
     struct status_cursor *cursor = it->cursor;
     row_begin(it->row, cursor->kind);
@@ -348,13 +348,13 @@ bool status_next_row(const struct management_context *context, struct status_cur
     struct diagnosis diagnosis;
     diagnosis_init(&diagnosis, context->exchange, telemetry_faults(context->host.telemetry),
                    now_us);
-    struct gathering it = {context,
-                           context->exchange,
-                           exchange_config(context->exchange),
-                           cursor,
-                           row,
-                           now_us,
-                           cursor->figures_only ? NULL : &diagnosis};
+    struct status_gathering it = {context,
+                                  context->exchange,
+                                  exchange_config(context->exchange),
+                                  cursor,
+                                  row,
+                                  now_us,
+                                  cursor->figures_only ? NULL : &diagnosis};
     for (; cursor->kind < ROW_KIND_COUNT; cursor->kind++, cursor->index = cursor->inner = 0)
         for (; cursor->index < section_count(it.config, cursor->kind);
              cursor->index++, cursor->inner = 0)

@@ -81,7 +81,7 @@ static void write_within(struct recorder *recorder, uint64_t delay_us)
 
 static void recount(struct recorder *recorder)
 {
-    const struct entry *entry;
+    const struct event_entry *entry;
     const struct history_snapshot *snapshot;
     recorder->entries = recorder->snapshots = 0;
     STAILQ_FOREACH(entry, &recorder->job->batch.entries, queued)
@@ -144,10 +144,10 @@ static void start_writing(void *user)
         write_within(recorder, RETRY_US);
 }
 
-void recorder_add(struct recorder *recorder, const struct entry *entry)
+void recorder_add(struct recorder *recorder, const struct event_entry *entry)
 {
     bool has_room = recorder->entries < MAX_QUEUED_ENTRIES;
-    struct entry *copy = has_room ? entry_copy(entry, entry->text) : NULL;
+    struct event_entry *copy = has_room ? entry_copy(entry, entry->text) : NULL;
     if (!copy) {
         recorder->entries_dropped++;
         return;

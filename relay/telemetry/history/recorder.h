@@ -23,6 +23,6 @@ const char *recorder_path(const struct recorder *recorder);
 void recorder_attach(struct recorder *recorder, const struct exchange *exchange);
 void recorder_detach(struct recorder *recorder);
 
-void recorder_add(struct recorder *recorder, const struct entry *entry);
+void recorder_add(struct recorder *recorder, const struct event_entry *entry);
 /* Every change counts for availability, also one that is not announced. */
 void recorder_peer_changed(struct recorder *recorder, uint16_t id, bool up, uint64_t now_us);

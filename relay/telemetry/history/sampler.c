@@ -12,7 +12,7 @@ enum { POLLS_THAT_ARE_NO_SCAN = 3 };
 
 enum availability_state { AVAILABILITY_UNKNOWN, AVAILABILITY_UP, AVAILABILITY_DOWN };
 
-struct availability {
+struct sampler_availability {
     enum availability_state state;
     uint32_t outages;
     uint64_t since_us, up_us, observed_us;
@@ -21,7 +21,7 @@ struct availability {
 struct sampler {
     const struct peer_versions *versions;
     struct walk walk;
-    struct availability
+    struct sampler_availability
         peers[UINT16_MAX + 1]; /* by id; pages that are never touched cost nothing */
 };
 
@@ -38,7 +38,7 @@ void sampler_free(struct sampler *sampler)
     free(sampler);
 }
 
-static void settle(struct availability *peer, uint64_t now_us)
+static void settle(struct sampler_availability *peer, uint64_t now_us)
 {
     if (peer->state == AVAILABILITY_UNKNOWN)
         return;
@@ -50,7 +50,7 @@ static void settle(struct availability *peer, uint64_t now_us)
 
 void sampler_peer_changed(struct sampler *sampler, uint16_t id, bool up, uint64_t now_us)
 {
-    struct availability *peer = &sampler->peers[id];
+    struct sampler_availability *peer = &sampler->peers[id];
     settle(peer, now_us);
     if (peer->state == AVAILABILITY_UNKNOWN && (up || !peer->since_us))
         peer->since_us = now_us;
@@ -63,7 +63,7 @@ void sampler_attach(struct sampler *sampler, const struct exchange *exchange, ui
     const struct config *config = exchange_config(exchange);
     for (const struct peer_config *each = config->peers; each < config->peers + config->peer_count;
          each++) {
-        struct availability *peer = &sampler->peers[each->id];
+        struct sampler_availability *peer = &sampler->peers[each->id];
         if (link_peer_status(exchange_peer(exchange, each)).up)
             peer->state = AVAILABILITY_UP;
         else if (peer->state == AVAILABILITY_UP) /* the reload has started it afresh */
@@ -163,7 +163,7 @@ static void sample_peer(struct sampler *sampler, const struct exchange *exchange
 {
     struct link_peer_status status = link_peer_status(exchange_peer(exchange, peer));
     const struct peer_stats *stats = exchange_peer_stats(exchange, peer);
-    struct availability *availability = &sampler->peers[peer->id];
+    struct sampler_availability *availability = &sampler->peers[peer->id];
     struct history_sample *sample = add(snapshot, peer, peer->links[0]);
     if (!sample)
         return;

@@ -29,9 +29,27 @@ struct history_store {
     struct history_tally *buckets[BUCKETS];
 };
 
-#define FOR_EACH_TALLY(tally, store)                    \
-    for (size_t bucket = 0; bucket < BUCKETS; bucket++) \
-        for (struct history_tally *tally = (store)->buckets[bucket]; tally; (tally) = (tally)->next)
+static void each_tally(struct history_store *store, void (*change)(struct history_tally *tally))
+{
+    for (size_t i = 0; i < BUCKETS; i++)
+        for (struct history_tally *tally = store->buckets[i]; tally; tally = tally->next)
+            change(tally);
+}
+
+static void forget_id(struct history_tally *tally)
+{
+    tally->id = 0;
+}
+
+static void commit(struct history_tally *tally)
+{
+    tally->written = tally->writing;
+}
+
+static void roll_back(struct history_tally *tally)
+{
+    tally->writing = tally->written;
+}
 
 static struct history_tally *tally_of(struct history_store *store,
                                       const struct history_series *series)
@@ -52,14 +70,6 @@ static void forget_tallies(struct history_store *store)
     for (size_t i = 0; i < BUCKETS; i++)
         for (struct history_tally *tally; (tally = store->buckets[i]); free(tally))
             store->buckets[i] = tally->next;
-}
-
-static void forget_ids(struct history_store *store)
-{
-    FOR_EACH_TALLY(tally, store)
-    {
-        tally->id = 0;
-    }
 }
 
 #define PARAMETER(name) ", ?"
@@ -93,10 +103,11 @@ static void close_file(struct history_store *store)
     sqlite3_finalize(store->add_event);
     store->add_series = store->find_series = store->add_figures = store->add_event = NULL;
     database_close(&store->database);
-    forget_ids(store);
+    each_tally(store, forget_id);
 }
 
-static void add_event(struct history_store *store, const struct entry *entry, const char *text)
+static void add_event(struct history_store *store, const struct event_entry *entry,
+                      const char *text)
 {
     database_bind(store->add_event, "iisssssssis", store->run, (int64_t)(entry->wall_us / 1000),
                   entry->kind, entry_role_name(entry->role), entry->fault, entry->source,
@@ -128,7 +139,7 @@ static void note_version(struct history_store *store, struct history_tally *tall
 {
     if (*tally->version) {
         char text[64];
-        struct entry entry = {.wall_us = wall_us, .kind = "peer_version", .fault = ""};
+        struct event_entry entry = {.wall_us = wall_us, .kind = "peer_version", .fault = ""};
         memcpy(entry.source, tally->series.peer, sizeof entry.source);
         memcpy(entry.peer, tally->series.peer, sizeof entry.peer);
         snprintf(text, sizeof text, "runs farwire %s, after %s", version, tally->version);
@@ -180,16 +191,10 @@ static void write_snapshot(struct history_store *store, const struct history_sna
     if (periods_roll_up(database)) {
         database_execute(database,
                          "DELETE FROM series WHERE id NOT IN (SELECT series FROM figures)");
-        forget_ids(store);
+        each_tally(store, forget_id);
     }
     database_execute(database, "COMMIT");
-    FOR_EACH_TALLY(tally, store)
-    {
-        if (database->error)
-            tally->writing = tally->written;
-        else
-            tally->written = tally->writing;
-    }
+    each_tally(store, database->error ? roll_back : commit);
 }
 
 static void take_baseline(struct history_store *store, const struct history_snapshot *snapshot)
@@ -205,7 +210,7 @@ static void take_baseline(struct history_store *store, const struct history_snap
 static void write_entries(struct history_store *store, struct history_batch *batch)
 {
     struct database *database = &store->database;
-    const struct entry *entry;
+    const struct event_entry *entry;
     database_execute(database, "BEGIN IMMEDIATE");
     STAILQ_FOREACH(entry, &batch->entries, queued)
     add_event(store, entry, entry->text);
