@@ -150,8 +150,7 @@ enum {
 };
 enum { MESHCORE_BUSY = 7 };
 
-/* It does not announce a restart, after which it waits as a TNC does and reports all settings as 0.
- */
+/* It restarts unannounced, and then waits as a TNC does and reports all settings as 0. */
 static void meshcore_check(const struct link_medium_settings *settings, struct wire_writer *out)
 {
     (void)settings;

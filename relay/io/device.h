@@ -78,6 +78,5 @@ struct device *device_new_socket(struct loop *loop, const struct link_config *li
                                  const struct device_handler *handler);
 void device_send_packet(struct device *device, const struct link_address *to, const uint8_t *bytes,
                         size_t size);
-/* Once for each peer of the link: the connection from its address, if it has one, is no stranger's.
- */
+/* Once for each peer of the link: a connection from its address, which may be NULL, is its own. */
 void device_vouch(struct device *device, const struct link_address *address);

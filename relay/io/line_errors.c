@@ -3,8 +3,7 @@
 /* A damaged character comes as FFh 00h and itself, and a good FFh comes twice. */
 enum { MARK = 0xFF };
 
-/* An RS-485 pair without bias spoils one character at each turn, an eighth of the shortest reply.
- */
+/* An RS-485 pair without bias spoils one character at each turn: an eighth of a short reply. */
 enum { WINDOW = 32, GARBLED = WINDOW / 4, CLEAN = 1 };
 
 static void judge(struct line_errors *errors, bool is_spoiled)

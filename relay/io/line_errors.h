@@ -1,7 +1,6 @@
 /* Characters that reach a UART with a parity or framing error. The terminal driver marks them in
  * the input (PARMRK), and they are taken out here, so that none is sent on with fresh parity. Their
- * share tells noise, which spoils a few, from a wrong baud rate or format, which spoils many. Pure.
- */
+ * share tells noise, which spoils a few, from a wrong baud rate or format, which spoils many. */
 #pragma once
 
 #include "link/base/wire.h"

@@ -33,8 +33,7 @@ static void on_finish(evutil_socket_t fd, short what, void *user)
     free(lookup);
 }
 
-/* Waits for the loop's next turn, because callbacks that evdns has queued still use the resolver.
- */
+/* Waits for the loop's next turn, as callbacks that evdns has queued still use the resolver. */
 static void finish(struct lookup *lookup, const char *error)
 {
     lookup->request = NULL;

@@ -50,8 +50,7 @@ static uint64_t note_reply_time(void *user, struct frame request, uint64_t now_u
     return 0;
 }
 
-/* A protocol's reply time depends on the command, so we ask about the one that `poll` would send.
- */
+/* A protocol's reply time depends on the command, so we take the one that `poll` would send. */
 static uint64_t master_timeout_us(const struct port_config *port)
 {
     struct reply_time time = {port->protocol, 0};
