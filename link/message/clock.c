@@ -7,7 +7,7 @@ enum {
     WANTED_SHARE = 8,     /* of a lifetime, that drift may take before a reading is asked for, */
     NEEDED_SHARE = 4,     /* and before messages wait for one */
 };
-#define TELLING_INTERVAL_US MINUTES(10)
+#define TELLING_INTERVAL_US MINUTES(30)
 #define MAX_UPTIME_MS (UINT64_C(1) << 40)
 #define ROUNDING_US MILLISECONDS(1)
 
