@@ -4,6 +4,8 @@
 
 #include <assert.h>
 
+enum { FINE_GRAINS = 16, COARSE_GRAINS = 4 }; /* of a deadline, in a lifetime */
+
 void expiry_restart(struct expiry *expiry, unsigned wire_version, uint64_t born_us)
 {
     *expiry = (struct expiry){.wire_version = wire_version, .born_us = born_us};
@@ -39,18 +41,19 @@ bool expiry_needs_reading(const struct expiry *expiry)
     return expiry->clock.is_needed;
 }
 
-void expiry_put_header(const struct expiry *expiry, struct wire_writer *out,
+void expiry_put_header(const struct expiry *expiry, bool saves_air, struct wire_writer *out,
                        const struct message_header *header, uint64_t queued_us, uint64_t expires_us,
                        uint64_t now_us)
 {
     assert(expiry->wire_version);
+    bool is_coarse = saves_air && !header->firm && !header->routed;
     uint64_t left_us = sub_saturating(expires_us, now_us);
     if (expiry->wire_version == 1)
         wire1_put_header(out, header, now_us - expiry->born_us, left_us);
     else
         message_put_header(out, header,
                            peer_clock_least_uptime_us(&expiry->clock, now_us) + left_us,
-                           expires_us - queued_us);
+                           (expires_us - queued_us) / (is_coarse ? COARSE_GRAINS : FINE_GRAINS));
     assert(!out->failed);
 }
 

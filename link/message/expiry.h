@@ -25,7 +25,9 @@ void expiry_expect(struct expiry *expiry, uint64_t lifetime_us, uint64_t now_us)
 /* Whether messages must wait until the neighbour has answered a packet with a clock reading. */
 bool expiry_needs_reading(const struct expiry *expiry);
 
-void expiry_put_header(const struct expiry *expiry, struct wire_writer *out,
+/* `saves_air`: the message is for a shared channel, where a coarse deadline is worth having, since
+ * it changes seldom and so codes to less. Only a default lifetime has the time to spare. */
+void expiry_put_header(const struct expiry *expiry, bool saves_air, struct wire_writer *out,
                        const struct message_header *header, uint64_t queued_us, uint64_t expires_us,
                        uint64_t now_us);
 /* False for a malformed one. The message has expired unless `expires_us` is after now. */

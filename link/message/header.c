@@ -4,7 +4,6 @@
 
 enum { FLAG_REPEATABLE = 0x40, FLAG_ALL_WIRE2 = 0x80 };
 enum { SCALE_MASK = 0x0F, WIDTH_SHIFT = 4, MAX_WIDTH = 5 };
-enum { UNITS_PER_LIFETIME = 16 };
 
 /* A second divides into whole units, so that polls at a steady pace make deadlines that the delta
  * coder can predict. */
@@ -17,10 +16,10 @@ static uint64_t to_us(uint64_t units, unsigned scale)
     return finest * MILLION / FINEST_UNITS_PER_SECOND;
 }
 
-static void put_deadline(struct wire_writer *out, uint64_t deadline_us, uint64_t lifetime_us)
+static void put_deadline(struct wire_writer *out, uint64_t deadline_us, uint64_t grain_us)
 {
     unsigned scale = 0;
-    while (scale < SCALE_MASK && to_us(UNITS_PER_LIFETIME, scale + 1) <= lifetime_us)
+    while (scale < SCALE_MASK && to_us(1, scale + 1) <= grain_us)
         scale++;
     uint64_t latest_us = to_us(UINT64_MAX, 0) - SECONDS(1);
     uint64_t units = min_u64(deadline_us, latest_us) * FINEST_UNITS_PER_SECOND / MILLION >> scale;
@@ -58,13 +57,13 @@ void message_get_route(struct wire_reader *in, struct message_header *header)
 
 /* Only repeaters need the flags, and without them more messages look alike. */
 void message_put_header(struct wire_writer *out, const struct message_header *header,
-                        uint64_t deadline_us, uint64_t lifetime_us)
+                        uint64_t deadline_us, uint64_t grain_us)
 {
     unsigned flags = MESSAGE_ROUTED | (header->firm ? MESSAGE_FIRM : 0U) |
                      (header->repeatable ? FLAG_REPEATABLE : 0U) |
                      (header->all_wire2 ? FLAG_ALL_WIRE2 : 0U);
     wire_put(out, header->kind | (header->routed ? flags : 0), 1);
-    put_deadline(out, deadline_us, lifetime_us);
+    put_deadline(out, deadline_us, grain_us);
     if (header->routed) {
         message_put_route(out, header);
         wire_put(out, header->bits, 1);

@@ -29,10 +29,10 @@ struct message_header {
     uint32_t hold_us;
 };
 
-/* `deadline_us` is the receiver's uptime at which the message expires. It is rounded down, by at
- * most a sixteenth of `lifetime_us`. */
+/* `deadline_us` is the receiver's uptime at which the message expires. It is rounded down, by less
+ * than `grain_us` or a millisecond. */
 void message_put_header(struct wire_writer *out, const struct message_header *header,
-                        uint64_t deadline_us, uint64_t lifetime_us);
+                        uint64_t deadline_us, uint64_t grain_us);
 bool message_get_header(struct wire_reader *in, struct message_header *header,
                         uint64_t *deadline_us);
 

@@ -167,7 +167,7 @@ TEST(a_round_trip_shows_that_a_clock_has_stood_still)
     CU_ASSERT_EQUAL(peer_clock_least_uptime_us(&clock, SECONDS(100)), SECONDS(6));
 }
 
-TEST(a_deadline_is_rounded_down_by_a_sixteenth_of_the_lifetime_at_most)
+TEST(a_deadline_is_rounded_down_by_its_grain_at_most)
 {
     struct random dice = {2};
     for (int i = 0; i < 2000; i++) {
@@ -176,7 +176,7 @@ TEST(a_deadline_is_rounded_down_by_a_sixteenth_of_the_lifetime_at_most)
         uint8_t bytes[MESSAGE_MAX_HEADER];
         struct wire_writer out = {.bytes = bytes, .capacity = sizeof bytes};
         struct message_header header = {.routed = true, .bits = 0xA5};
-        message_put_header(&out, &header, deadline_us, lifetime_us);
+        message_put_header(&out, &header, deadline_us, lifetime_us / 16);
         struct wire_reader in = {.at = bytes, .left = out.size};
         CU_ASSERT(message_get_header(&in, &header, &read_us) && !in.left && header.bits == 0xA5);
         CU_ASSERT(read_us <= deadline_us && deadline_us - read_us <= lifetime_us / 16 + 1);
