@@ -268,7 +268,8 @@ static struct flight_loss find_losses(struct retry *retry, struct path *path, ui
     return loss;
 }
 
-/* That a probe for the path's size is lost says nothing of its rate. */
+/* That a probe for the path's size is lost says nothing of its rate, and a queue that overflows is
+ * for the window to deal with. */
 static void tell_policer(struct path *path, const struct progress *progress,
                          const struct flight_loss *loss, uint64_t now_us)
 {
@@ -276,7 +277,8 @@ static void tell_policer(struct path *path, const struct progress *progress,
                                     .arrived_bytes = progress->bytes,
                                     .sent_us = progress->earliest_us};
     struct policer_news losses = {.lost = loss->count, .sent_us = loss->earliest_us};
-    if (loss->count && loss->longest_packet <= path->mtu.confirmed)
+    if (loss->count && loss->longest_packet <= path->mtu.confirmed &&
+        !path_stats_has_queue(&path->stats))
         policer_learn(&path->policer, losses, path->stats.delay_us, now_us);
     if (progress->count)
         policer_learn(&path->policer, arrivals, path->stats.delay_us, now_us);

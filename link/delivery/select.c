@@ -6,7 +6,12 @@ enum { USUAL_HEADER_SIZE = 7 }; /* of a message, with the codec's byte */
 #define AT_ONCE_US MILLISECONDS(500)
 #define EXPRESS_DEBT_US SECONDS(1) /* how far express messages may run ahead of a rate limit */
 
-enum select_gate { GATE_SHUT, GATE_EXPRESS, GATE_OPEN };
+enum select_gate {
+    GATE_SHUT,
+    GATE_FIRST_TRIES, /* of express messages; one that was lost for its haste waits for the limit */
+    GATE_EXPRESS,
+    GATE_OPEN,
+};
 
 static enum select_gate gate_of(const struct delivery *delivery, const struct path *path,
                                 uint64_t now_us)
@@ -18,7 +23,7 @@ static enum select_gate gate_of(const struct delivery *delivery, const struct pa
     if (medium_is_half_duplex(path->medium))
         return GATE_OPEN;
     bool is_full = flight_outstanding(&delivery->flight, false).load >= path->stats.window;
-    return is_full || ready_us > now_us ? GATE_EXPRESS : GATE_OPEN;
+    return ready_us > now_us ? GATE_FIRST_TRIES : is_full ? GATE_EXPRESS : GATE_OPEN;
 }
 
 /* On a shared channel the marks would cost air time, and bursts are short anyway. */
@@ -51,7 +56,8 @@ static struct segment *next_due(const struct delivery *delivery)
 static bool passes(const struct segment *segment, enum select_gate gate)
 {
     const struct segment *next = TAILQ_NEXT(segment, entry);
-    return gate == GATE_OPEN || segment->express || (!segment->message && next && next->express);
+    return gate == GATE_OPEN || (segment->express && (gate == GATE_EXPRESS || !segment->tries)) ||
+           (!segment->message && next && next->express);
 }
 
 bool select_has_data(const struct delivery *delivery, const struct path *path, uint64_t now_us)
@@ -59,8 +65,11 @@ bool select_has_data(const struct delivery *delivery, const struct path *path, u
     const struct segment *segment = next_due(delivery);
     bool is_queued = !outbox_is_empty(&delivery->outbox) && flight_has_room(&delivery->flight);
     enum select_gate gate = segment || is_queued ? gate_of(delivery, path, now_us) : GATE_SHUT;
-    return gate == GATE_OPEN || (gate == GATE_EXPRESS &&
-                                 ((segment && passes(segment, gate)) || waiting_express(delivery)));
+    if (gate == GATE_OPEN || gate == GATE_SHUT)
+        return gate == GATE_OPEN;
+    if (segment && segment->express)
+        return passes(segment, gate);
+    return (segment && passes(segment, gate)) || waiting_express(delivery);
 }
 
 static enum outbox_urgency most_urgent(const struct outbox_demand *demand)

@@ -102,6 +102,11 @@ bool path_stats_is_congested(const struct path_stats *stats)
     return stats->samples && is_queued(stats, max_u64(stats->delay_us, stats->latest_us));
 }
 
+bool path_stats_has_queue(const struct path_stats *stats)
+{
+    return stats->samples && is_queued(stats, stats->delay_us);
+}
+
 /* Our links lose packets without being full, so the window follows delay. Loss counts only enough
  * to stop growth at a third, for bottlenecks that drop rather than queue. */
 void path_stats_progress(struct path_stats *stats, size_t load, size_t arrived, size_t lost)

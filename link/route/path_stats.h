@@ -35,6 +35,8 @@ void path_stats_stall(struct path_stats *stats);
 uint64_t path_stats_timeout_us(const struct path_stats *stats);
 /* Whether packets have been queueing on the way. */
 bool path_stats_is_congested(const struct path_stats *stats);
+/* The same, but going by the mean alone, which one late packet does not move. */
+bool path_stats_has_queue(const struct path_stats *stats);
 /* Whether loss has lately been far beyond what noise and fades cause. That is how it ends when
  * copies and retries push polls over a policer's rate, so they stay off for a good while after. */
 bool path_stats_is_swamped(const struct path_stats *stats);
