@@ -20,6 +20,7 @@ enum {
 #define SHORTEST_WAIT_US MILLISECONDS(100)
 #define LONGEST_IP_WAIT_US SECONDS(60)
 #define LONGEST_WAIT_US SECONDS(20)
+#define FIRST_WINDOW_US SECONDS(6)
 #define SILENCE_US SECONDS(2)
 #define STAGGER_PER_PEER_US 200
 
@@ -120,8 +121,11 @@ static uint64_t stagger_us(const struct initiator *initiator, const struct path 
     if (path_is_follower(path)) {
         uint64_t cost_us = initiator_cost_us(path);
         uint64_t tries = initiator->attempt.tries;
-        return cost_us + entropy_up_to(initiator->entropy,
-                                       doubled(4 * cost_us, 2 * tries, FULL_CHANNEL * cost_us));
+        uint64_t window_us = doubled(4 * cost_us, 2 * tries, FULL_CHANNEL * cost_us);
+        /* Until the first try, neither the modem nor the path can show what is wrong with it. */
+        if (!tries)
+            window_us = min_u64(window_us, FIRST_WINDOW_US);
+        return cost_us + entropy_up_to(initiator->entropy, window_us);
     }
     size_t others = medium_is_half_duplex(path->medium) ? 0 : path->table->count - 1;
     return entropy_up_to(initiator->entropy, others * STAGGER_PER_PEER_US);
