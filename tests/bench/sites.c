@@ -60,7 +60,8 @@ static void run(void *owner, uint64_t now_us)
     uint64_t next_us = exchange_run(site->relay.exchange, now_us);
     if (site->has_answer) {
         site->has_answer = false;
-        exchange_input(site->relay.port, 0, site->answer, sizeof site->answer, false, now_us);
+        struct port_input input = {.bytes = {site->answer, sizeof site->answer}};
+        exchange_receive(site->relay.port, &input, now_us);
         next_us = now_us;
     }
     timers_set(&site->swarm->timers, &site->timer, next_us);
