@@ -1,5 +1,6 @@
 # `make bench` measures farwire beside socat, ser2net and kcptun, in its own network namespace.
-# ONLY=word picks one part: links, bill, cable, month, loss, bytes, latency, mirror, scale or radio.
+# ONLY=word picks one part: links, bill, cable, month, loss, bytes, latency, mirror, scale,
+# history or radio.
 
 .PHONY: bench
 
@@ -13,6 +14,10 @@ $(BUILD)/bench-month: $(call objects,tests/bench/month.c tests/support/samples.c
 		$(addprefix tests/sim/,network.c relay.c dialect.c)) $(BUILD)/libfarwire.a
 	@$(LINK)
 
-bench: $(BUILD)/farwire $(BUILD)/bench-month $(BUILD)/bench-radio $(BUILD)/bench-sites
+$(BUILD)/bench-history: $(call objects,tests/bench/history.c tests/support/recorded.c) \
+		$(BUILD)/libfarwire.a
+	@$(LINK)
+
+bench: $(BUILD)/farwire $(addprefix $(BUILD)/bench-,history month radio sites)
 	@FARWIRE=$(abspath $<) PYTHONPATH=tests/e2e PATH="$$PATH:/usr/sbin:/sbin" \
 		unshare --map-root-user --net python3 -B tests/bench/bench.py $(ONLY)

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import field
+import history
 import scale
 import workloads
 from detour import Detour, Loopback, Weather
@@ -130,6 +131,12 @@ def simulate(name):
         missed.append(name)
 
 
+def history_(bench):
+    """The history's size when full, and its cost to a centre with 10,000 sites"""
+    simulate("history")
+    history.measure(bench, report)
+
+
 def month(bench):
     """100,000 polls on each bad link, and a month's bill behind a NAT (simulated)"""
     simulate("month")
@@ -140,7 +147,8 @@ def radio(bench):
     simulate("radio")
 
 
-PARTS = field.links, field.bill, field.cable, month, loss, bytes_, latency, mirror, scale_, radio
+PARTS = (field.links, field.bill, field.cable, month, loss, bytes_, latency, mirror, scale_,
+         history_, radio)
 
 
 def main(wanted=""):

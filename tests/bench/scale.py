@@ -20,8 +20,9 @@ def cpu_s(relay):
 
 
 class Centre:
-    def __init__(self, bench, sites):
+    def __init__(self, bench, sites, **node_keys):
         self.sites, self.relay, self.signs = sites, bench.relay("centre", 1), collections.deque()
+        self.relay.set("node", **node_keys)
         self.relay.set("link wan", udp=f"{LOOPBACK}:{self.relay.udp_port}")
         for first in range(0, sites, SIGNS_PER_PORT):
             self.add_port(bench.wire(), first, min(SIGNS_PER_PORT, sites - first))
