@@ -47,16 +47,10 @@ static void pad(const struct path *path, struct tx_packet *packet)
 
 bool send_compose_empty(struct path *path, size_t room, struct tx_packet *packet, uint64_t now_us)
 {
-    if (session_has_handshake(peer_of(path)->session, path, now_us) ||
-        !begin(path, room, packet, now_us))
+    if (!begin(path, room, packet, now_us))
         return false;
     pad(path, packet);
     return true;
-}
-
-bool send_compose(struct path *path, size_t room, struct tx_packet *packet, uint64_t now_us)
-{
-    return send_compose_within(path, (struct tx_limits){.room = room}, packet, now_us);
 }
 
 bool send_compose_within(struct path *path, struct tx_limits limits, struct tx_packet *packet,
