@@ -40,6 +40,11 @@ bool delivery_needs_long_header(const struct delivery *delivery, const struct pa
            (may_have_moved || retry_ping_is_due(retry, path) || retry_tries(retry));
 }
 
+static bool is_part(const struct segment *segment)
+{
+    return segment->message && !(segment->first && segment->last);
+}
+
 /* Whether the next transmission of this segment is one of its planned copies, the first included.
  */
 static bool is_copy(const struct segment *segment)
@@ -207,9 +212,11 @@ static bool put_ack_before(struct delivery *delivery, struct path *path, struct 
 {
     struct record ack;
     bool is_owed = acks_due_us(&delivery->acks, path) != LINK_NEVER;
-    bool is_told = acks_has_told(&delivery->acks, delivery->inbox.expected);
-    bool is_wanted =
-        is_owed || !(packet->limits.in_slot || (segment && segment->batched && is_told));
+    /* To say it again would cost a stream a tenth of its bytes, and a full packet a segment. */
+    bool is_idle = segment && (segment->batched || is_part(segment)) &&
+                   medium_is_addressed(path->medium) &&
+                   acks_has_told(&delivery->acks, delivery->inbox.expected);
+    bool is_wanted = is_owed || !(packet->limits.in_slot || is_idle);
     bool together = is_wanted && put_full_ack(delivery, path, &ack, packet,
                                               segment ? room_for(segment) : 0, now_us);
     bool acks = together || (is_owed && put_full_ack(delivery, path, &ack, packet, 0, now_us));
@@ -218,11 +225,6 @@ static bool put_ack_before(struct delivery *delivery, struct path *path, struct 
     if (acks)
         acks_written(&delivery->acks, path, &ack);
     return acks;
-}
-
-static bool is_part(const struct segment *segment)
-{
-    return segment->message && !(segment->first && segment->last);
 }
 
 /* An express message does not share the fate of a long one. */
