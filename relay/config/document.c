@@ -12,7 +12,7 @@ struct document_parser {
     bool has_unsaid_guess;
 };
 
-static char *trim(char *text)
+char *document_trim(char *text)
 {
     text += strspn(text, " ");
     for (size_t size = strlen(text); size > 0 && text[size - 1] == ' ';)
@@ -39,13 +39,13 @@ static char *bare_value(char *text)
         if (!closing || !is_blank_or_comment(closing + 1))
             return NULL;
         *closing = '\0';
-        return trim(text + 1);
+        return document_trim(text + 1);
     }
     char *end = text;
     while (*end && !(starts_comment(*end) && (end == text || end[-1] == ' ')))
         end++;
     *end = '\0';
-    return trim(text);
+    return document_trim(text);
 }
 
 /* In comments, characters that were lost or guessed do no harm. */
@@ -70,9 +70,9 @@ static void add_section(struct document_parser *parser, char *heading)
     char *kind = NULL, *name = NULL;
     if (closing && is_blank_or_comment(closing + 1)) {
         *closing = '\0';
-        name = trim(heading + 1);
+        name = document_trim(heading + 1);
         kind = strsep(&name, " ");
-        name = bare_value(name ? trim(name) : closing);
+        name = bare_value(name ? document_trim(name) : closing);
     }
     parser->in_bad_section = !name;
     if (!name) {
@@ -113,9 +113,9 @@ static void split_entry(struct document_parser *parser, char *line)
 {
     bool has_equals = strchr(line, '=') != NULL;
     char *value = line;
-    const char *key = trim(strsep(&value, "=:"));
+    const char *key = document_trim(strsep(&value, "=:"));
     if (value && *key && (has_equals || !strchr(key, ' ')))
-        add_entry(parser, key, bare_value(trim(value)));
+        add_entry(parser, key, bare_value(document_trim(value)));
     else
         complain(parser->complaints, parser->line_number,
                  "expected \"key = value\", a [section], or a comment that starts with ; or #");
@@ -160,7 +160,7 @@ void document_parse(struct document *document, const void *bytes, size_t size,
                                      .complaints = complaints,
                                      .has_unsaid_guess = file_text_needs_code_page(bytes, size)};
     while (text && !complaints_are_full(complaints))
-        parse_line(&parser, trim(strsep(&text, "\n")));
+        parse_line(&parser, document_trim(strsep(&text, "\n")));
 }
 
 void document_free(struct document *document)

@@ -36,3 +36,6 @@ const struct section *document_find(const struct document *document, const char 
 const struct entry *section_find(const struct section *section, const char *key);
 /* The line of that key, or else of the section's heading. */
 unsigned section_line_of(const struct section *section, const char *key);
+
+/* Cuts the spaces off both ends, in place. */
+char *document_trim(char *text);

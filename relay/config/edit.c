@@ -62,14 +62,6 @@ static bool parse_name(struct edit *edit, char *name, struct complaints *complai
     return true;
 }
 
-static char *trim(char *text)
-{
-    text += strspn(text, " ");
-    for (size_t size = strlen(text); size > 0 && text[size - 1] == ' ';)
-        text[--size] = '\0';
-    return text;
-}
-
 /* What is checked must be what the file will be read as, so the text is decoded as a file's is. */
 static const char *split(char *text, struct edit *edit, char **name, char **value)
 {
@@ -79,8 +71,8 @@ static const char *split(char *text, struct edit *edit, char **name, char **valu
     if (action < 0 || !text)
         return "expected set, unset or reset, and a name";
     edit->action = (enum edit_action)action;
-    *name = trim(strsep(&text, "="));
-    *value = text ? trim(text) : NULL;
+    *name = document_trim(strsep(&text, "="));
+    *value = text ? document_trim(text) : NULL;
     if (edit->action != EDIT_SET)
         return *value ? "only \"set\" takes a value" : NULL;
     if (!*value || !**value)

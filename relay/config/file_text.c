@@ -250,11 +250,6 @@ struct file_text file_text_splice(struct file_text file, unsigned after, unsigne
     return text;
 }
 
-struct file_text file_text_insert(struct file_text file, unsigned after, const char *lines)
-{
-    return file_text_splice(file, after, 0, lines);
-}
-
 /* Moves past one line, and returns whether it had an ending. */
 static bool skip_line(struct text_reader *reader)
 {

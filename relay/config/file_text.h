@@ -20,10 +20,9 @@ struct file_text file_text_decode_table(const void *bytes, size_t size);
 /* Whether decoding has to guess: nothing tells code page 1252 from another code page. */
 bool file_text_needs_code_page(const void *bytes, size_t size);
 
-/* A copy of `file` with `lines` (plain UTF-8) after line number `after`, or at its end if it is
- * shorter. They take the file's encoding and line ending; all other bytes stay as they are. */
-struct file_text file_text_insert(struct file_text file, unsigned after, const char *lines);
-/* The same, in the place of the next `removed` lines. */
+/* A copy of `file` with `lines` (plain UTF-8) in the place of the `removed` lines that follow line
+ * number `after`, or at its end if it is shorter. They take the file's encoding and line ending;
+ * all other bytes stay as they are. */
 struct file_text file_text_splice(struct file_text file, unsigned after, unsigned removed,
                                   const char *lines);
 

@@ -11,7 +11,8 @@
 #include "relay/config/edit.h"
 
 struct pending_key {
-    bool is_next; /* it is accepted beside the key, which it does not yet replace */
+    bool is_next;    /* it is accepted beside the key, which it does not yet replace */
+    bool is_dormant; /* for the store: the file has no such peer just now */
     char peer[CONFIG_NAME_SIZE];
     char basis[EDIT_DIGEST_SIZE];
     uint8_t key[LINK_KEY_SIZE];

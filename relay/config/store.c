@@ -82,29 +82,29 @@ static void drop_void_edits(struct store *store)
     }
 }
 
-/* Reads the waiting changes first: if they are saved in between, they are in the file. The file
- * says where they wait, so it is read before that as well. */
-static bool read_both(struct store *store)
+static bool read_file(struct store *store, struct stat *status)
 {
     struct complaints syntax = {0};
-    struct stat status;
-    if (!config_fetch(&store->file, &status, &store->complaints))
-        return false;
-    document_parse(&store->document, store->file.bytes, store->file.size, &syntax);
-    store->pending_path = pending_changes_path(&store->document, &store->complaints);
-    if (!store->pending_path ||
-        !pending_read(&store->pending, store->pending_path, &store->complaints))
-        return false;
-    store->is_exposed = file_is_exposed(&status);
-    struct stat again;
-    if (stat(store->complaints.path, &again) == 0 && again.st_ino == status.st_ino)
-        return true;
     file_text_free(&store->file);
     document_free(&store->document);
-    if (!config_fetch(&store->file, &status, &store->complaints))
+    if (!config_fetch(&store->file, status, &store->complaints))
         return false;
     document_parse(&store->document, store->file.bytes, store->file.size, &syntax);
+    store->is_exposed = file_is_exposed(status);
     return true;
+}
+
+/* Loading takes no lock, so the changes may be saved between the two reads. The file is then a new
+ * one, and is read again. */
+static bool read_both(struct store *store)
+{
+    struct stat status, again;
+    if (!read_file(store, &status) ||
+        !(store->pending_path = pending_changes_path(&store->document, &store->complaints)) ||
+        !pending_read(&store->pending, store->pending_path, &store->complaints))
+        return false;
+    return (stat(store->complaints.path, &again) == 0 && again.st_ino == status.st_ino) ||
+           read_file(store, &status);
 }
 
 /* Close it in any case. */
@@ -152,6 +152,7 @@ static struct peer_config *owner_of(const struct pending_key *key, struct config
     return NULL;
 }
 
+/* A key outlasts its peer, which may have been commented out only for a while. */
 static void apply_keys(struct store *store, struct config *config, bool is_next)
 {
     for (size_t i = store->pending.key_count; i-- > 0;) {
@@ -159,11 +160,12 @@ static void apply_keys(struct store *store, struct config *config, bool is_next)
         if (key->is_next != is_next)
             continue;
         struct peer_config *peer = owner_of(key, config);
+        key->is_dormant = !peer;
         if (peer) {
             memcpy(key->peer, peer->name, sizeof key->peer);
             memcpy(is_next ? peer->next_key : peer->key, key->key, sizeof key->key);
             peer->has_next_key |= is_next;
-        } else {
+        } else if (config_find_peer(config, key->peer)) {
             pending_remove_key(&store->pending, i);
             store->is_pending_stale = true;
         }
@@ -197,6 +199,11 @@ static struct config *interpret_in_force(struct store *store)
     return config;
 }
 
+static bool waits(const struct pending_key *key)
+{
+    return !key->is_next && !key->is_dormant;
+}
+
 static void warn_of_waiting(struct store *store)
 {
     for (size_t i = 0; i < store->pending.edits.count; i++) {
@@ -214,7 +221,7 @@ static void warn_of_waiting(struct store *store)
                 (int)strcspn(values, "\n"), values);
     }
     for (size_t i = 0; i < store->pending.key_count; i++)
-        if (!store->pending.keys[i].is_next)
+        if (waits(&store->pending.keys[i]))
             caution(&store->complaints, 0,
                     "[peer %s] has a new key, which is not yet in this file; \"sudo farwire config "
                     "save\" writes it here",
@@ -278,7 +285,7 @@ static int save_in_place(struct store *store, const struct config *config)
         cause = errno;
     }
     for (size_t i = store->pending.key_count; i-- > 0;) {
-        if (store->pending.keys[i].is_next)
+        if (!waits(&store->pending.keys[i]))
             continue;
         if (save_key(store, config, &store->pending.keys[i])) {
             pending_remove_key(&store->pending, i);
@@ -288,6 +295,14 @@ static int save_in_place(struct store *store, const struct config *config)
         }
     }
     return cause;
+}
+
+static bool refuse_writing(struct store *store)
+{
+    complain(&store->complaints, 0,
+             "cannot write this file, nor %s: %s; \"state\" in [node] names a place for changes",
+             store->pending_path, strerror(errno));
+    return false;
 }
 
 /* Where changes wait already, the new one joins them before any is saved: a cut in between would
@@ -302,22 +317,14 @@ static bool write_change(struct store *store, const struct config *config, bool 
             pending_write(&store->pending, store->pending_path);
         return true;
     }
-    if (pending_write(&store->pending, store->pending_path) || (!cause && !must_wait))
-        return true;
-    complain(&store->complaints, 0,
-             "cannot write this file, nor %s: %s; \"state\" in [node] names a place for changes",
-             store->pending_path, strerror(errno));
-    return false;
+    return pending_write(&store->pending, store->pending_path) || (!cause && !must_wait) ||
+           refuse_writing(store);
 }
 
 static bool has_somewhere_to_write(struct store *store)
 {
-    if (file_can_be_put(store->complaints.path) || file_can_be_put(store->pending_path))
-        return true;
-    complain(&store->complaints, 0,
-             "cannot write this file, nor %s: %s; \"state\" in [node] names a place for changes",
-             store->pending_path, strerror(errno));
-    return false;
+    return file_can_be_put(store->complaints.path) || file_can_be_put(store->pending_path) ||
+           refuse_writing(store);
 }
 
 static void check_target(struct store *store, const struct edit *edit,
@@ -460,8 +467,8 @@ static bool save(const char *path, bool locks, const struct config_reporter *rep
 {
     struct store store;
     bool is_open = store_open(&store, path, locks);
-    bool waits = store.pending.edits.count || store.pending.key_count || store.is_pending_stale;
-    struct config *config = is_open && waits ? interpret_quietly(&store) : NULL;
+    bool has_work = store.pending.edits.count || store.pending.key_count || store.is_pending_stale;
+    struct config *config = is_open && has_work ? interpret_quietly(&store) : NULL;
     int cause = config ? save_in_place(&store, config) : 0;
     if (cause)
         complain(&store.complaints, 0, "cannot write the changes that wait in %s here: %s",

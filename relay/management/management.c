@@ -4,6 +4,7 @@
 #include "relay/management/remote/ping.h"
 #include "relay/management/rotation.h"
 
+#include <assert.h>
 #include <event2/buffer.h>
 #include <sodium.h>
 
@@ -29,6 +30,7 @@ void management_clear(struct management *management, uint64_t now_us)
 {
     management->context.is_stopping = true;
     server_sessions_clear(&management->servers, now_us);
+    assert(!management->context.jobs && !management->context.fallback);
     rotations_clear(&management->context);
     answer_budget_clear(&management->budget);
     if (management->context.scratch)

@@ -304,6 +304,8 @@ TEST(a_key_that_waits_follows_a_renamed_peer_but_not_a_new_pairing)
     rotate(5);
     CU_ASSERT_PTR_NOT_NULL(strstr(said, "[peer north] has a new key"));
     set_read_only(false);
+    write_file(NODE "state = var/site.state\n");
+    CU_ASSERT(store_save(path, &reporter)); /* while the peer is commented out */
     static const char *const texts[] = {"[peer hill]\nid = 2\nkey = " TEST_KEY "\n",
                                         "[peer north]\nid = 2\nkey = " OTHER_TEST_KEY "\n"};
     for (size_t i = 0; i < 2; i++) {

@@ -53,7 +53,7 @@ TEST(inserted_lines_look_like_the_rest_of_the_file)
         char before[32];
         memcpy(before, cases[i].before, cases[i].before_size);
         struct file_text text =
-            file_text_insert((struct file_text){before, cases[i].before_size}, 1, "ß\n");
+            file_text_splice((struct file_text){before, cases[i].before_size}, 1, 0, "ß\n");
         CHECK(text.size == cases[i].after_size && !memcmp(text.bytes, cases[i].after, text.size),
               "case %zu", i);
         file_text_free(&text);

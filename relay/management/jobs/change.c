@@ -7,6 +7,7 @@
 #include "relay/config/store.h"
 #include "relay/management/jobs/kinds.h"
 
+#include <assert.h>
 #include <inttypes.h>
 
 #define LOOK_US MILLISECONDS(50)
@@ -138,6 +139,7 @@ static void begin_trial(struct job *job, uint64_t now_us)
         refuse(job, result, now_us);
         return;
     }
+    assert(context->is_changing && !context->fallback);
     context->fallback = swap(job, config);
     state->stage = CHANGE_CALLING;
     state->configuration = context->configurations;

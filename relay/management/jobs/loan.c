@@ -143,7 +143,7 @@ static uint64_t report_taken(struct job *job, uint64_t now_us)
     if (backlog > (is_needed ? state->window / 4 : 0) ||
         (!is_needed && now_us < state->input_us + REPORT_DELAY_US))
         return now_us + LOOK_US;
-    state->reported = state->taken - backlog;
+    state->reported = sub_saturating(state->taken, backlog);
     record_queue_put(job->records,
                      &(struct record){.type = RECORD_TAKEN, .number = state->reported});
     return backlog ? now_us + LOOK_US : LINK_NEVER;

@@ -74,7 +74,9 @@ void rate_limit_spend(struct rate_limit *limit, const struct exchange *exchange,
     if (!link || is_left_to_schedule(exchange, peer, link, now_us))
         return;
     uint64_t retries = link_peer_status(exchange_peer(exchange, first_hop(peer))).counters.retries;
-    unsigned factor = limit->paid_until_us && retries > limit->retries ? CROWDED_FACTOR : 1;
+    limit->spent_size += size; /* a short report is over sooner than it would be worth slowing */
+    bool is_in_the_way = limit->spent_size > limit->burst_size && retries > limit->retries;
+    unsigned factor = is_in_the_way ? CROWDED_FACTOR : 1;
     limit->retries = retries;
     limit->paid_until_us =
         max_u64(limit->paid_until_us, now_us) + factor * session_price_us(link, size);

@@ -10,7 +10,7 @@
 /* For one session. Set `burst_size`, and leave the rest zero. */
 struct rate_limit {
     size_t burst_size; /* the bytes that may go at once after a rest; 0: no limit */
-    uint64_t paid_until_us, retries;
+    uint64_t paid_until_us, retries, spent_size;
 };
 
 /* Whether the first hop to that peer is paced by air time just now. */
