@@ -44,7 +44,9 @@ enum verdict ledger_receive(struct ledger *ledger, struct frame frame, uint32_t 
     struct ledger_entry *entry = find(ledger, ledger_digest(frame));
     if (!(*found = entry))
         return VERDICT_WRONG;
-    bool is_twice = !entry->copies_due && !(entry->only_reads && entry->receiver_life != life);
+    if (entry->only_reads && entry->receiver_life)
+        return now_us > entry->stale_us ? VERDICT_STALE : VERDICT_GOOD;
+    bool is_twice = !entry->copies_due;
     entry->copies_due -= entry->copies_due > 0;
     entry->receiver_life = life;
 

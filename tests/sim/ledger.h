@@ -19,7 +19,7 @@ enum verdict {
 struct ledger_entry {
     uint8_t sender;
     uint32_t sender_life;
-    bool only_reads; /* another life of the receiving relay may write it again */
+    bool only_reads; /* it may be written again, as after a restart */
     uint64_t stale_us;
     uint64_t question; /* of a reply: its request's digest */
 

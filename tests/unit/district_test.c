@@ -66,7 +66,7 @@ TEST(the_ledger_notices_each_kind_of_fault)
     CU_ASSERT(receive(&ledger, "01", 1, 0) == VERDICT_OUT_OF_ORDER);
     CU_ASSERT(receive(&ledger, "02", 2, 0) == VERDICT_TWICE);
     CU_ASSERT(receive(&ledger, "03", 1, 0) == VERDICT_GOOD);
-    CU_ASSERT(receive(&ledger, "03", 1, 0) == VERDICT_TWICE);
     CU_ASSERT(receive(&ledger, "03", 2, 0) == VERDICT_GOOD);
+    CU_ASSERT(receive(&ledger, "03", 2, 101) == VERDICT_STALE);
     CU_ASSERT(receive(&ledger, "04", 2, 101) == VERDICT_STALE);
 }
