@@ -224,7 +224,9 @@ struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lea
     for (struct outbox_queue *flow; (flow = fairest_flow(outbox, holds_background));) {
         bool outrun = is_outrun(flow, capacity, now_us);
         struct message *message = unlink_message(outbox, flow, TAILQ_FIRST(&flow->messages));
-        uint64_t needed_us = min_u64(lead_us, (message->expires_us - message->queued_us) / 2);
+        /* On the wire, a deadline is rounded down by up to a sixteenth of the lifetime. */
+        uint64_t lifetime_us = message->expires_us - message->queued_us;
+        uint64_t needed_us = lead_us ? min_u64(lead_us + lifetime_us / 16, lifetime_us / 2) : 0;
         bool wanted = !outrun && now_us + needed_us < message->expires_us;
         if (wanted)
             charge(outbox, flow, message);

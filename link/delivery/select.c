@@ -166,7 +166,9 @@ static struct segment *select_segment(struct delivery *delivery, struct path *pa
     if (message) {
         outbox_take_early(&delivery->outbox, message);
     } else if (!segment && gate == GATE_OPEN && flight_has_room(&delivery->flight)) {
-        uint64_t lead_us = path_stats_is_congested(&path->stats) ? path->stats.delay_us : 0;
+        /* Under overload the oldest message is always about to expire, and would on the way. */
+        uint64_t lead_us = (path_stats_is_congested(&path->stats) ? path->stats.delay_us : 0) +
+                           2 * medium_transit_us(path->medium, delivery->segment_size);
         message =
             outbox_take(&delivery->outbox, bytes_at_once(path), lead_us, holds_background, now_us);
     }
