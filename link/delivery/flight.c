@@ -340,15 +340,17 @@ struct flight_loss flight_lose(struct flight *flight, uint64_t before_counter, u
     struct flight_loss loss = {.earliest_us = LINK_NEVER};
     struct segment *segment;
     TAILQ_FOREACH (segment, &flight->segments, entry) {
-        if (segment->state != SEGMENT_SENT || segment->latest_counter >= before_counter ||
-            segment->sent_us > before_us)
+        if (segment->state != SEGMENT_SENT || segment->latest_counter >= before_counter)
+            continue;
+        /* Even if it is only late, nobody is going to ask for it again, so it needs a timer. */
+        segment->implicit = segment->batched = false;
+        if (segment->sent_us > before_us)
             continue;
         loss.earliest_us = min_u64(loss.earliest_us, segment->sent_us);
         loss.count += segment->message != NULL;
         loss.load += segment->message ? segment->size + PACKET_LOAD : 0;
         loss.longest_packet = (size_t)max_u64(loss.longest_packet, segment->packet_size);
         segment->state = SEGMENT_DUE;
-        segment->implicit = segment->batched = false;
         if (is_probe(segment))
             segment->message->expires_us = 0;
     }
