@@ -3,6 +3,7 @@
 import base64
 import random
 import socket
+import time
 
 import wire2_peer as wire2
 import wire_peer as wire
@@ -267,6 +268,62 @@ class Handshake2(Handshake):
         self.peer.send(wire.data_record(self.peer.take_segments(1), coded))
         self.peer.wait(lambda: wire.FORGET in self.peer.seen)
         self.poll()
+
+
+class Records2(Records):
+    speaker = wire2.Peer
+
+    def coded_request(self, text):
+        return self.peer.sent.encode([UNSTORED], self.request(text))
+
+    def test_a_marked_message_overtakes_a_gap_and_is_delivered_once(self):
+        first = self.peer.take_segments(2)
+        early = wire.data_record(first + 1, self.coded_request(b"\x31"))
+        self.peer.send(bytes([wire2.OVERTAKES, 0]) + early)
+        self.answer(b"\x31", b"\xb1")
+        self.peer.send(wire.data_record(first, self.coded_request(b"\x32")))
+        self.answer(b"\x32", b"\xb2")
+        self.peer.send(early)
+        self.sign.expect_nothing()
+
+    def test_a_message_does_not_overtake_the_one_that_it_follows(self):
+        first = self.peer.take_segments(2)
+        record = wire.data_record(first + 1, self.coded_request(b"\x31"))
+        self.ping(bytes([wire2.OVERTAKES, 1]) + record)
+        self.sign.expect_nothing()
+
+    def test_a_request_says_how_often_to_send_its_reply(self):
+        segment = self.peer.take_segments(1)
+        two_more = bytes([wire2.COPY + 2 * 4])
+        self.peer.send(two_more + wire.data_record(segment, self.coded_request(b"\x31")))
+        self.sign.expect(mdu(SIGN, b"\x31"))
+        self.sign.send(mdu(SIGN, b"\xb1said thrice"))
+        copies = 0
+        while copies < 3:
+            copies += b"said thrice" in self.peer.open()
+
+    def test_a_scout_is_answered_at_its_own_address_after_its_delay(self):
+        spare = socket.socket(type=socket.SOCK_DGRAM)
+        self.addCleanup(spare.close)
+        main, self.peer.medium = self.peer.medium, wire.Udp(spare, self.peer.medium.address)
+        self.peer.send(bytes([wire2.SCOUT, 1, 1]), long=True)
+        sent_at = time.monotonic()
+        self.assertEqual(self.peer.open(), bytes([wire2.SCOUT, 1, 0]))
+        self.assertGreater(time.monotonic() - sent_at, 0.99)
+        self.peer.medium = main
+        self.poll()
+
+
+class Keepalives2(WireTest):
+    speaker = wire2.Peer
+
+    def test_the_period_is_announced_and_a_keepalive_is_an_empty_packet(self):
+        self.site.set("peer centre", keepalive="256ms")
+        self.udp().call()
+        self.peer.wait(lambda: wire2.KEEPALIVE in self.peer.extensions)
+        self.assertEqual(self.peer.extensions[wire2.KEEPALIVE], bytes([6 * 8]))
+        while self.peer.open():
+            self.peer.send(self.peer.ack())
 
 
 class Radio2(Radio):

@@ -10,7 +10,8 @@ from wire_codec import BORROWED, UNSTORED, References
 from wire_crypto import chacha20, le, mac_input, number, poly1305_tag, siphash24
 
 DATAGRAM, HALF_DUPLEX, SHORT = 1, 2, 8
-CLOCK = 0x10
+KEEPALIVE, SCOUT, CLOCK = 0x08, 0x09, 0x10
+COPY, OVERTAKES = 0x60, 0x6C
 
 
 class Keys:
@@ -60,6 +61,7 @@ class Peer(wire.Peer):
         self.sent, self.received = CheckedReferences(), CheckedReferences()
         self.kind = HALF_DUPLEX if medium.cued else DATAGRAM
         self.short, self.known = medium.cued if short is None else short, bytes(6)
+        self.extensions = {}
 
     def offer(self, version=2, features=0, required=0, extra=b""):
         terms = self.known + le(self.kind | SHORT * self.short, 2) + bytes([required])
@@ -85,6 +87,20 @@ class Peer(wire.Peer):
         reading = wire.varint(int(1000 * self.uptime_s()) << 1 | asks)
         return bytes([CLOCK, len(reading)]) + reading
 
+    def read_record(self, code, stream):
+        """It delivers in order, and plans no copies, so the prefixes mean nothing to it."""
+        if COPY <= code <= OVERTAKES:
+            stream.read(code == OVERTAKES)
+        elif code >= wire.BRIEF:
+            self.seen.add(wire.BRIEF)
+            self.acknowledged = wire.widen(code % 8, 3, self.acknowledged)
+            if coded := stream.read():
+                segment = wire.widen(code >> 3 & 7, 3, self.expected - 2)
+                self.arrived[segment] = wire.FIRST | wire.LAST, coded
+        else:
+            super().read_record(code, stream)
+
     def read_extension(self, code, body):
+        self.extensions[code] = body
         if code == CLOCK:
             self.read_clock(wire.read_varint(io.BytesIO(body)) >> 1)
