@@ -6,13 +6,13 @@
 #include <stdlib.h>
 
 enum {
-    SIGNAL_PERIOD_S = 300,
-    SIGNAL_PAUSE_S = 10, /* however much it changes */
+    SIGNAL_PERIOD_S = 3600,
+    SIGNAL_PAUSE_S = 60, /* however much it changes */
     NOTABLE_DB = 3,
-    SETTINGS_PERIOD_S = 1800,
-    SETTINGS_PAUSE_S = 60, /* while they differ, or to answer the neighbour's */
-    SETTINGS_SIZE = 6,
-    KEY_UP_SLACK_MS = 20, /* radios of two makes may share a channel */
+    SETTINGS_PERIOD_S = 86400,
+    SETTINGS_PAUSE_S = 60, /* while either end believes that they differ */
+    SETTINGS_SIZE = 6,     /* and one byte more from a sender that believes so */
+    KEY_UP_SLACK_MS = 20,  /* radios of two makes may share a channel */
 };
 
 static bool put(struct wire_writer *out, uint8_t code, const struct wire_writer *body)
@@ -36,7 +36,7 @@ void reception_put_records(struct reception *reception, const struct link_medium
                            uint64_t handshakes, struct wire_writer *out, uint64_t now_us)
 {
     uint32_t now_s = (uint32_t)(now_us / SECONDS(1) + 1);
-    uint8_t bytes[SETTINGS_SIZE];
+    uint8_t bytes[SETTINGS_SIZE + 1];
     if (reception->told_handshakes != (uint8_t)handshakes)
         reception->signal_told_s = reception->settings_told_s = 0;
     reception->told_handshakes = (uint8_t)handshakes;
@@ -48,16 +48,19 @@ void reception_put_records(struct reception *reception, const struct link_medium
         reception->signal_told_s = now_s;
         reception->is_owed = false;
     }
-    bool is_urgent = reception->was_told_settings || reception_settings_differ(reception, settings);
-    reception->was_told_settings = false;
-    if (reception->settings_told_s &&
-        now_s - reception->settings_told_s < (is_urgent ? SETTINGS_PAUSE_S : SETTINGS_PERIOD_S))
+    bool differ = reception_settings_differ(reception, settings);
+    uint32_t pause_s = differ || reception->is_doubted ? SETTINGS_PAUSE_S : SETTINGS_PERIOD_S;
+    if (reception->settings_told_s && now_s - reception->settings_told_s < pause_s)
         return;
     body.size = 0;
     wire_put(&body, settings->air_rate_bps, 4);
     wire_put(&body, settings->key_up_us / 1000, 2);
-    if (put(out, RECORD_CODE_MEDIUM, &body))
+    if (differ)
+        wire_put(&body, 1, 1);
+    if (put(out, RECORD_CODE_MEDIUM, &body)) {
         reception->settings_told_s = now_s;
+        reception->is_doubted = false;
+    }
 }
 
 void reception_take(struct reception *reception, struct link_signal signal,
@@ -74,7 +77,7 @@ void reception_take(struct reception *reception, struct link_signal signal,
         } else if (record.code == RECORD_CODE_MEDIUM && body.left >= SETTINGS_SIZE) {
             reception->their_rate_bps = (uint32_t)wire_get(&body, 4);
             reception->their_key_up_ms = wire_get_u16(&body);
-            reception->was_told_settings = true;
+            reception->is_doubted = body.left && wire_get_u8(&body) & 1;
         }
     }
 }

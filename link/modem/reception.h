@@ -11,7 +11,7 @@ struct reception {
     struct link_signal here, there; /* of its latest packet here, and of ours there */
     uint32_t their_rate_bps;        /* 0: unknown */
     uint16_t their_key_up_ms;
-    bool was_told_settings; /* since our last packet */
+    bool is_doubted; /* it believes that our settings differ, perhaps from an old record */
 
     struct link_signal told;
     bool is_owed; /* the signal goes in the next packet */
