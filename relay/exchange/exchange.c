@@ -133,13 +133,6 @@ void exchange_receive(struct port *port, const struct port_input *input, uint64_
         input_receive(client, input);
 }
 
-void exchange_input(struct port *port, client_id client, const uint8_t *bytes, size_t size,
-                    bool is_datagram, uint64_t now_us)
-{
-    struct port_input input = {client, {bytes, size}, .is_datagram = is_datagram};
-    exchange_receive(port, &input, now_us);
-}
-
 void exchange_line_control(struct port *port, struct line_control control, uint64_t now_us)
 {
     port_enter(port, now_us);

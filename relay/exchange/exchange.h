@@ -30,10 +30,6 @@ struct link_medium *exchange_medium(const struct exchange *exchange,
 /* `is_uart`: a real serial line, where bytes take time and the protocol's gap applies. */
 void exchange_port_up(struct port *port, bool is_uart, uint64_t now_us);
 void exchange_port_down(struct port *port, uint64_t now_us);
-/* For bytes that have only just come. */
-void exchange_input(struct port *port, client_id client, const uint8_t *bytes, size_t size,
-                    bool is_datagram, uint64_t now_us);
-
 /* A client's first bytes make it known. */
 void exchange_receive(struct port *port, const struct port_input *input, uint64_t now_us);
 /* What an RFC 2217 client asks for, or the modem state of a UART. */
