@@ -1,6 +1,6 @@
 #include "protocols/snmp/message.h"
 
-enum { REPORTABLE = 0x04, V1_TRAP_HEADING = 5, SHORT_VALUE = 4 };
+enum { REPORTABLE = 0x04, V1_TRAP_HEADING = 5 };
 
 static struct reader inside(struct ber_element element)
 {
@@ -62,8 +62,22 @@ bool snmp_next_binding(struct reader *bindings, struct snmp_binding *binding)
     return !bindings->failed;
 }
 
+bool snmp_get_small_number(struct ber_element value, int32_t *number)
+{
+    uint8_t bytes[2 + sizeof *number];
+    struct writer shortest = writer_of(bytes, sizeof bytes);
+    int64_t wide;
+    bool is_number =
+        value.tag == BER_INTEGER || (value.tag >= SNMP_COUNTER && value.tag <= SNMP_TICKS);
+    if (!is_number || !ber_get_integer(value.contents, &wide))
+        return false;
+    ber_write_integer(&shortest, value.tag, wide);
+    *number = (int32_t)wide;
+    return writer_finish(&shortest) == value.whole.size;
+}
+
 /* The link codes a message against the last of its topic, and a change of size moves every later
- * byte. So a topic is a shape: neighbouring objects share one, and so do most numbers. A long
+ * byte. So a topic is a shape: neighbouring objects share one, and so do most numbers. Another
  * value, such as a sign's text, is kept apart by its size, and is not sent again after each. */
 static uint32_t topic_of(const struct snmp_message *message)
 {
@@ -71,7 +85,8 @@ static uint32_t topic_of(const struct snmp_message *message)
     struct snmp_binding first;
     if (!snmp_next_binding(&bindings, &first))
         return message->pdu.tag;
-    size_t size = first.value.contents.size > SHORT_VALUE ? first.value.contents.size : 0;
+    int32_t number;
+    size_t size = snmp_get_small_number(first.value, &number) ? 1 : first.value.whole.size;
     return (uint32_t)((size + bindings.left) << 16 ^ first.name.contents.size << 8 ^
                       message->pdu.tag);
 }

@@ -42,6 +42,9 @@ struct snmp_message snmp_parse(struct frame bytes);
 /* Takes the next from a message's `bindings`. False at their end, or if the reader has failed. */
 bool snmp_next_binding(struct reader *bindings, struct snmp_binding *binding);
 
+/* Whether a value is a number of up to four bytes, spelt in the shortest way. */
+bool snmp_get_small_number(struct ber_element value, int32_t *number);
+
 /* Adds what a message tells to the facts of the frame that carries it. */
 void snmp_inspect(const struct snmp_message *message, enum frame_origin origin,
                   struct frame_facts *facts);

@@ -3,7 +3,9 @@
 enum { BODY_OPAQUE, BODY_MESSAGE, BODY_FIELDS, BODY_BITS = 0x03 };
 enum { FORM_ADDRESSED = 0x04, FORM_NO_POLL = 0x08, FORM_PADDED_SHIFT = 4 };
 enum { PDU_PADDED_SHIFT = 0, LIST_PADDED_SHIFT = 2, BINDING_PADDED_SHIFT = 4, PADDED_BITS = 0x03 };
-enum { VERSION_HEADER = 2, SMALL_INTEGER = 3, ID_SIZE = 4, SHORT_VALUE = 4, SHORT_STATIONS = 64 };
+enum { VERSION_HEADER = 2, SMALL_INTEGER = 3, ID_SIZE = 4, SHORT_STATIONS = 64 };
+
+enum { NUMBER_FOLLOWS = 0xFF }; /* which starts no length */
 
 /* Of two bytes, the first holds the upper six bits and the group flag, and the second the rest. */
 struct pmpp_address pmpp_address_of(uint32_t station)
@@ -28,9 +30,16 @@ uint32_t pmpp_station(struct pmpp_address address)
     return address.size == 2 ? first << 7 | address.bytes[1] >> 1U : first;
 }
 
-static size_t padding_for(struct frame value)
+static void write_value(struct writer *writer, struct ber_element value)
 {
-    return value.size && value.size < SHORT_VALUE ? SHORT_VALUE - value.size : 0;
+    int32_t number;
+    if (!snmp_get_small_number(value, &number)) {
+        write_frame(writer, value.whole);
+        return;
+    }
+    write_u8(writer, value.tag);
+    write_u8(writer, NUMBER_FOLLOWS);
+    write_u32le(writer, (uint32_t)number);
 }
 
 /* Whether the fields can stand for the message, to the byte. */
@@ -64,8 +73,8 @@ static void write_fields(struct writer *writer, const struct snmp_message *messa
     write_frame(writer, message->community.contents);
     for (struct snmp_binding binding; snmp_next_binding(&bindings, &binding);) {
         writer->failed |= binding.whole.padded != padded;
-        write_frame(writer, binding.whole.contents);
-        write_le(writer, 0, padding_for(binding.value.contents));
+        write_frame(writer, binding.name.whole);
+        write_value(writer, binding.value);
     }
     writer->failed |= bindings.failed;
 }
@@ -117,15 +126,23 @@ static struct frame take(struct reader *reader, size_t size)
     return (struct frame){part.at, part.left};
 }
 
+static void rebuild_value(struct reader *fields, struct writer *writer)
+{
+    if (fields->left < 2 || fields->at[1] != NUMBER_FOLLOWS) {
+        write_frame(writer, ber_read(fields).whole);
+        return;
+    }
+    uint8_t tag = take(fields, 2).bytes[0];
+    ber_write_integer(writer, tag, (int32_t)read_u32le(fields));
+}
+
 static void rebuild_bindings(struct reader *fields, uint8_t paddings, struct writer *writer)
 {
     size_t list_start = writer->size;
     while (fields->left) {
         size_t start = writer->size;
         write_frame(writer, ber_read(fields).whole);
-        struct ber_element value = ber_read(fields);
-        write_frame(writer, value.whole);
-        read_skip(fields, padding_for(value.contents));
+        rebuild_value(fields, writer);
         ber_enclose(writer, start, BER_SEQUENCE, paddings >> BINDING_PADDED_SHIFT & PADDED_BITS);
     }
     ber_enclose(writer, list_start, BER_SEQUENCE, paddings >> LIST_PADDED_SHIFT & PADDED_BITS);

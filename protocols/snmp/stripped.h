@@ -10,8 +10,9 @@
  *   fields:  version, PDU type, paddings, id's size, id(4, LE), error status, error index,
  *            community's size, community; then each name and value, without their SEQUENCE
  *
- * The last leaves out the nested lengths, and pads short values to four bytes. A byte then keeps
- * its place from one message to the next, which is what the link's delta coder needs. */
+ * The last leaves out the nested lengths, and spells a small number as its tag, FFh and four bytes
+ * (LE). A byte then keeps its place from one message to the next, as the link's delta coder needs.
+ */
 #pragma once
 
 #include "protocols/snmp/message.h"

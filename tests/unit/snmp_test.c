@@ -191,13 +191,13 @@ TEST(objects_are_described_by_name_and_in_their_units)
           "1 response: request_id=256, name=dmsMessageMultiString.5.1, value=\"SLOW\"");
     JSON_HOLDS("'oid':'1.3.6.1.4.1.1206.4.2.3.5.8.1.3.5.1'");
     JSON_HOLDS("04062A2A2A2A2A2AA2"); /* where the community was */
-    REPLY(STATION_1 PDU("a2", "0001") SIGN("0e") "09070100 020124 000000",
+    REPLY(STATION_1 PDU("a2", "0001") SIGN("0e") "09070100 02ff 24000000",
           "1 response: request_id=256, name=shortErrorStatus.0, value=0024h (power; pixel)");
     REPLY(STATION_1 FAILED("0001", "02") "0603 2b0601 0500",
           "1 response [refused: no such name]: request_id=256, error_index=1, name=1.3.6.1");
     conversation_start("snmp");
-    REPLY(BARE PDU("a2", "0001") "0610 2b060104018936040205 020502010301 0202ffe7 0000"
-                                 "0610 2b060104018936040205 020502010302 020203e9 0000",
+    REPLY(BARE PDU("a2", "0001") "0610 2b060104018936040205 020502010301 02ff e7ffffff"
+                                 "0610 2b060104018936040205 020502010302 02ff e9030000",
           "response: request_id=256, name=essAirTemperature.1, value=-2.5 °C, "
           "name=essAirTemperature.2, value=none (missing or faulty)");
     REPLY("01 00 0406 'public' a205 0201", "SNMP [flaw: the SNMP message is malformed]");
@@ -212,12 +212,12 @@ TEST(the_simulated_sign_takes_a_message_as_ntcip_1203_prescribes)
 {
     equipment_start("ntcip", (struct sim_bus_settings){ADDRESSES(1, 2)});
     ASK(SET(MESSAGE_2("03") "0404 'SLOW'"), STATION_1 FAILED("0001", "05") "...");
-    ASK(SET(MESSAGE_2("09") "020106 000000"), DONE("..."));
+    ASK(SET(MESSAGE_2("09") "02ff 06000000"), DONE("..."));
     ASK(SET(MESSAGE_2("03") "0404 'SLOW'"), DONE("..."));
-    ASK(SET(MESSAGE_2("09") "020107 000000"), DONE("..."));
+    ASK(SET(MESSAGE_2("09") "02ff 07000000"), DONE("..."));
     ASK(SET(ACTIVATE("0000")), STATION_1 FAILED("0001", "05") "...");
     ASK(STATION_1 PDU("a0", "0001") SIGN("0d") "061100 0500",
-        DONE(SIGN("0d") "061100 020107 000000"));
+        DONE(SIGN("0d") "061100 02ff 07000000"));
     ASK(SET(ACTIVATE("29a6")), DONE("..."));
     ASK(STATION_1 PDU("a0", "0001") TEXT_ON_FACE "0500", DONE(TEXT_ON_FACE "0404 'SLOW'"));
     ASK("06 09" PDU("a0", "0001") TEXT_ON_FACE "0500",
