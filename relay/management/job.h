@@ -8,6 +8,8 @@
 #include "relay/management/context.h"
 #include "relay/management/record_queue.h"
 
+enum { PROMPT_ANSWER_US = 100000 };
+
 struct job;
 
 struct job_kind {
@@ -15,6 +17,7 @@ struct job_kind {
     enum manage_level needs; /* of a peer; MANAGE_NO: only the control socket may ask */
     bool is_bulk;            /* its records yield to all other traffic */
     size_t burst_size;       /* bytes that may cross a paced link at once; 0: no rate limit */
+    uint32_t answer_us;      /* how soon a record follows an input; 0: there is no telling */
     size_t state_size;
 
     /* `request` is only borrowed. All but `start` are optional. */

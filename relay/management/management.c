@@ -79,8 +79,8 @@ static void keep_for_later(struct management *management, const struct peer_conf
                      (struct frame){delivery->bytes, delivery->size});
 }
 
-void management_receive(struct management *management, const struct peer_config *from,
-                        const struct link_delivery *delivery, uint64_t now_us)
+uint32_t management_receive(struct management *management, const struct peer_config *from,
+                            const struct link_delivery *delivery, uint64_t now_us)
 {
     struct management_arrival arrival = {
         .from = from, .rest = {.at = delivery->bytes, .left = delivery->size}, .now_us = now_us};
@@ -88,7 +88,7 @@ void management_receive(struct management *management, const struct peer_config 
     if (delivery->passing) {
         if (type == TYPE_PROBE && can_afford(management, &arrival, CONFIG_NAME_SIZE))
             ping_answer_passing(&management->context, &arrival);
-        return;
+        return 0;
     }
     switch (type) {
     case TYPE_PROBE:
@@ -105,13 +105,16 @@ void management_receive(struct management *management, const struct peer_config 
     case TYPE_RENEW:
         if (can_afford(management, &arrival, REFUSAL_SIZE))
             keep_for_later(management, from, delivery);
-        break;
+        return type == TYPE_REQUEST ? PROMPT_ANSWER_US : 0;
     case TYPE_INPUT:
+        keep_for_later(management, from, delivery);
+        return server_sessions_answer_us(&management->servers, &arrival);
     case TYPE_CLOSE:
     case TYPE_RECORDS:
         keep_for_later(management, from, delivery);
         break;
     }
+    return 0;
 }
 
 static void dispatch(struct management *management, struct frame kept, uint64_t now_us)

@@ -111,7 +111,7 @@ uint32_t service_management(struct service *service, const struct peer_config *f
 {
     if (bulletins_receive(service->bulletins, from, delivery, now_us))
         return 0;
-    management_receive(&service->management, from, delivery, now_us);
+    uint32_t hold_us = management_receive(&service->management, from, delivery, now_us);
     schedule(service);
-    return 0;
+    return hold_us;
 }

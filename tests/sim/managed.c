@@ -130,9 +130,8 @@ static void on_event(void *user, const struct relay_event *event, uint64_t now_u
 static uint32_t on_management(void *user, const struct peer_config *from,
                               const struct link_delivery *delivery, uint64_t now_us)
 {
-    management_receive(&((struct managed_relay *)user)->management, from, delivery, now_us);
     actor_wake(((struct managed_relay *)user)->actor);
-    return 0;
+    return management_receive(&((struct managed_relay *)user)->management, from, delivery, now_us);
 }
 
 static bool refuse_reload(void *user, const struct config_reporter *reporter)

@@ -243,6 +243,7 @@ static void stop(struct job *job, uint64_t now_us)
 const struct job_kind change_job = {
     .name = "config",
     .needs = MANAGE_CONFIGURE,
+    .answer_us = PROMPT_ANSWER_US,
     .state_size = sizeof(struct change_state),
     .start = start,
     .input = take_confirmation,

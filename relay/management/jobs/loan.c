@@ -227,6 +227,7 @@ const struct job_kind console_job = {
 const struct job_kind poll_job = {
     .name = "poll",
     .needs = MANAGE_CONFIGURE,
+    .answer_us = SECONDS(1),
     .state_size = sizeof(struct loan_state),
     .start = start,
     .input = take_input,

@@ -62,6 +62,7 @@ static void take_key(struct job *job, const struct job_input *input, uint64_t no
 const struct job_kind rekey_job = {
     .name = "rekey",
     .needs = MANAGE_CONFIGURE,
+    .answer_us = PROMPT_ANSWER_US,
     .state_size = sizeof(struct rekey_state),
     .start = start,
     .input = take_key,

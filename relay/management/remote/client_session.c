@@ -85,6 +85,7 @@ static bool send_request(struct client_sessions *all, const struct client_sessio
     request_write(request, &writer);
     struct management_departure departure = {
         .type = TYPE_REQUEST,
+        .answer_us = PROMPT_ANSWER_US,
         .head = {bytes, writer.size},
         .is_command = verb_is_order(request->verb) && request->verb != VERB_SHOW,
     };
@@ -145,6 +146,7 @@ void client_session_send_input(struct client_sessions *all, struct client_sessio
     job_input_write_head(input, &writer);
     const struct job_kind *kind = job_kind_of(session->verb);
     struct management_departure departure = {.type = TYPE_INPUT,
+                                             .answer_us = kind ? kind->answer_us : 0,
                                              .head = {head, writer.size},
                                              .tail = input->bytes,
                                              .is_command = true,

@@ -314,6 +314,13 @@ void server_sessions_take_input(struct server_sessions *all, struct management_a
     job_give_input(&session->job, &input, arrival->now_us);
 }
 
+uint32_t server_sessions_answer_us(struct server_sessions *all,
+                                   const struct management_arrival *arrival)
+{
+    struct server_session **place = find_place(all, arrival);
+    return place ? (*place)->job.kind->answer_us : 0;
+}
+
 void server_sessions_take_close(struct server_sessions *all, struct management_arrival *arrival)
 {
     struct server_session **place = find_place(all, arrival);

@@ -16,6 +16,9 @@ void server_sessions_take_request(struct server_sessions *all, struct management
 void server_sessions_take_renewal(struct server_sessions *all, struct management_arrival *arrival);
 void server_sessions_take_input(struct server_sessions *all, struct management_arrival *arrival);
 void server_sessions_take_close(struct server_sessions *all, struct management_arrival *arrival);
+/* For an input that has just arrived: how soon a record will answer it, or 0. */
+uint32_t server_sessions_answer_us(struct server_sessions *all,
+                                   const struct management_arrival *arrival);
 
 uint64_t server_sessions_due(const struct server_sessions *all); /* or LINK_NEVER */
 void server_sessions_run(struct server_sessions *all, uint64_t now_us);

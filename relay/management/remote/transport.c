@@ -20,7 +20,9 @@ bool transport_is_backed_up(const struct management_context *context,
 
 static struct link_message envelope_of(const struct management_departure *departure)
 {
-    enum link_kind kind = departure->is_bulk ? LINK_BACKGROUND : LINK_PLAIN;
+    enum link_kind kind = departure->is_bulk     ? LINK_BACKGROUND
+                          : departure->answer_us ? LINK_REQUEST
+                                                 : LINK_PLAIN;
     uint32_t lane = (uint32_t)departure->session % SESSION_FLOWS;
     switch (departure->type) {
     case TYPE_PROBE:
@@ -34,7 +36,7 @@ static struct link_message envelope_of(const struct management_departure *depart
     case TYPE_INPUT:
         return (struct link_message){.kind = kind, .flow = FLOW_INPUT + lane};
     default:
-        return (struct link_message){.kind = LINK_PLAIN, .flow = FLOW_REQUESTS};
+        return (struct link_message){.kind = kind, .flow = FLOW_REQUESTS};
     }
 }
 
@@ -56,6 +58,7 @@ bool transport_send(struct management_context *context,
     message.size = size;
     message.repeatable = !departure->is_command;
     message.firm = departure->is_command;
+    message.hold_us = departure->answer_us;
     message.topic = departure->type;
     message.lifetime_us = departure->lifetime_us;
     if (departure->type == TYPE_PROBE) /* on a radio, keep silent for an echo of the same size */

@@ -39,8 +39,9 @@ struct management_departure {
     uint16_t session;
     struct frame head, tail;
     uint64_t lifetime_us;
-    bool is_bulk;    /* it yields to all other traffic */
-    bool is_command; /* it must not be carried out twice, or late */
+    uint32_t answer_us; /* how soon an answer will come, and carry the acknowledgement; or 0 */
+    bool is_bulk;       /* it yields to all other traffic */
+    bool is_command;    /* it must not be carried out twice, or late */
 };
 
 bool transport_send(struct management_context *context,
