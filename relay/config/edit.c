@@ -152,7 +152,8 @@ void edit_list_remove(struct edit_list *list, size_t index)
 
 bool edit_list_absorb(struct edit_list *list, struct edit_list *later)
 {
-    for (struct edit *edit = later->edits; edit < later->edits + later->count; edit++) {
+    for (size_t at = 0; at < later->count; at++) {
+        struct edit *edit = &later->edits[at];
         for (size_t i = list->count; i-- > 0;)
             if (covers(edit, &list->edits[i]))
                 edit_list_remove(list, i);

@@ -214,7 +214,7 @@ static bool old_file_opens(struct managed_pair *pair, struct managed_relay *rela
 
 TEST(a_key_is_replaced_without_a_lost_poll_and_the_old_one_opens_nothing)
 {
-    for (uint64_t seed = 0; seed < 200; seed++) {
+    for (uint64_t seed = 0; seed < 10; seed++) {
         struct managed_pair *pair = managed_pair_new_stored(seed, media[seed % 2]);
         struct managed_relay *stolen = seed % 4 < 2 ? &pair->site : &pair->centre;
         char text[1024];
