@@ -132,7 +132,7 @@ static void rebuild_value(struct reader *fields, struct writer *writer)
         write_frame(writer, ber_read(fields).whole);
         return;
     }
-    uint8_t tag = take(fields, 2).bytes[0];
+    uint8_t tag = frame_u8(take(fields, 2), 0);
     ber_write_integer(writer, tag, (int32_t)read_u32le(fields));
 }
 
