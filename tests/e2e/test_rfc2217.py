@@ -13,7 +13,7 @@ class PySerial:
     def __init__(self, port):
         self.process = subprocess.Popen(
             [DEBIANS_PYTHON, Path(__file__).with_name("rfc2217_client.py"),
-             f"rfc2217://{LOOPBACK}:{port}"],
+             f"rfc2217://{LOOPBACK}:{port}?timeout=20"],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
         assert self.process.stdout.readline() == "open\n"
 

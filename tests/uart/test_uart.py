@@ -6,7 +6,7 @@ import time
 import unittest
 from pathlib import Path
 
-from equipment import accept, server
+from equipment import server
 from frames import mdu, sign_poll
 from machine import Machine
 from rig import Background, End, new_key, poll, wait_until
@@ -23,6 +23,7 @@ udp = 127.0.0.1:800{id}
 id = {other}
 key = {key}
 link = wan
+manage = configure
 endpoint = 127.0.0.1:800{other}
 [port bus]
 protocol = {protocol}
@@ -218,10 +219,6 @@ class Uart(unittest.TestCase):
         self.poll(mdu(1, b"\xff\x00\xff" * 30), mdu(1, b"\xff"))
         self.wait_for_log("centre", "arrive whole again")
 
-    def end(self, fd):
-        self.addCleanup((end := End(fd)).close)
-        return end
-
     def reach_rfc2217(self):
         """pyserial runs outside the machine, so the adapter's cable carries its connection."""
         self.pc.run("stty -F /dev/ttyUSB* raw -echo; "
@@ -231,11 +228,12 @@ class Uart(unittest.TestCase):
 
         def carry():
             if not ends:
-                ends.extend([accept(self, listener), self.pc.ftdi])
+                ends.extend([End(listener.accept()[0].detach()), self.pc.ftdi])
             for source, sink in ends, ends[::-1]:
                 if source.listen(0.005):
                     sink.send(source.take(patience_s=0))
 
+        self.addCleanup(lambda: ends and ends[0].close())
         self.addCleanup(Background(carry).stop)
         self.addCleanup((client := PySerial(listener.getsockname()[1])).close)
         return client
@@ -263,4 +261,29 @@ class Uart(unittest.TestCase):
         self.pc.run("kill $cable")
         wait_for_format("baudrate=9600 parity='N' data=8 stop=1")
         self.pc.wait_for(f"test $(({line_control} & 64)) = 0")
+        wait_until(lambda: self.uart_lines() == {"RTS", "DTR"}, "DTR to return")
+
+    def test_a_console_sets_the_far_chip_and_gives_the_line_back(self):
+        self.launch("centre", 1, "device = pty:/master", "wired-to = master", "route = * other")
+        self.launch("site", 2, "device = /dev/ttyS1", "wired-to = slave", "serial = 9600 8N1")
+        self.wait_for_log("site", "ttyS1 is open")
+        self.pc.wait_for("farwire ping -c /centre.conf --count 1 other")
+        self.pc.run("farwire console -c /centre.conf --at other bus --serial '1200 7O1' "
+                    "--device rfc2217-listen:127.0.0.1:2217 2> /console.log & console=$!")
+        self.addCleanup(self.stop, "console")
+        self.wait_for_log("console", "The port is at")
+
+        def wait_for_format(text):
+            wait_until(lambda: self.pc.last_traced("serial_update_parameters") == text, text)
+
+        wait_for_format("baudrate=1200 parity='O' data=7 stop=1")
+        client = self.reach_rfc2217()
+        client.run("port.write(b'\\xff')")
+        self.pc.uart.expect(b"\xff")
+        wait_for_format("baudrate=4800 parity='E' data=8 stop=1")
+        wait_until(lambda: client.run("said = port.cts") == "True", "CTS")
+        client.run("port.dtr = False")
+        wait_until(lambda: self.uart_lines() == {"RTS"}, "DTR to fall")
+        self.stop("console")
+        wait_for_format("baudrate=9600 parity='N' data=8 stop=1")
         wait_until(lambda: self.uart_lines() == {"RTS", "DTR"}, "DTR to return")
