@@ -38,7 +38,7 @@ void acks_owe(struct acks *acks, const struct path *path, const struct ack_deman
         debt->due_us = min_u64(debt->due_us, now_us + delay_us(debt, path, demand));
 }
 
-void acks_written(struct acks *acks, const struct path *path, const struct record *ack)
+void acks_written(struct acks *acks, const struct path *path, const struct link_record *ack)
 {
     acks->debts[path_index(path)] = (struct ack_debt){.due_us = LINK_NEVER};
     acks->written = ack->ack;
@@ -65,5 +65,6 @@ bool acks_can_be_compact(const struct acks *acks, const struct path *path, uint6
 void acks_scheduled(struct acks *acks, const struct path *path, bool says_all)
 {
     if (says_all || acks_due_us(acks, path) == LINK_NEVER)
-        acks_written(acks, path, &(struct record){.type = RECORD_COMPACT, .ack = acks->written});
+        acks_written(acks, path,
+                     &(struct link_record){.type = RECORD_COMPACT, .ack = acks->written});
 }

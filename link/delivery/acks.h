@@ -33,7 +33,7 @@ void acks_init(struct acks *acks);
 void acks_owe(struct acks *acks, const struct path *path, const struct ack_demand *demand,
               enum packet_turn turn, uint64_t now_us);
 /* `ack` is an ACK or COMPACT record that has gone into a packet. */
-void acks_written(struct acks *acks, const struct path *path, const struct record *ack);
+void acks_written(struct acks *acks, const struct path *path, const struct link_record *ack);
 /* Whether a compact acknowledgement of this segment number says all that is owed. */
 bool acks_can_be_compact(const struct acks *acks, const struct path *path, uint64_t expected);
 /* A schedule has acknowledged in our place. `says_all`: nothing more is needed, even if an

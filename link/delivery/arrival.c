@@ -10,7 +10,7 @@ struct delivery_arrival {
     struct delivery *delivery;
     struct path *path;
     uint64_t now_us;
-    struct record ack; /* acted on last, so that a frame reaches its equipment first */
+    struct link_record ack; /* acted on last, so that a frame reaches its equipment first */
     struct ack_demand demand;
     bool repeated, implicit_early, has_plain;
 };
@@ -28,7 +28,7 @@ static void take_message(void *user, const struct wire_reader *message)
     arrival->has_plain |= !hold_us;
 }
 
-static uint64_t whole_seq(const struct delivery *delivery, const struct record *record)
+static uint64_t whole_seq(const struct delivery *delivery, const struct link_record *record)
 {
     uint64_t expected = delivery->inbox.expected;
     if (record->type == RECORD_COMPACT)
@@ -37,7 +37,7 @@ static uint64_t whole_seq(const struct delivery *delivery, const struct record *
     return wire_widen(record->seq, RECORD_SEQ_BITS, sub_saturating(expected, 1 << 15));
 }
 
-static void take_segment(struct delivery_arrival *arrival, struct record *record)
+static void take_segment(struct delivery_arrival *arrival, struct link_record *record)
 {
     struct delivery *delivery = arrival->delivery;
     struct inbox *inbox = &delivery->inbox;
@@ -67,7 +67,7 @@ static void take_segment(struct delivery_arrival *arrival, struct record *record
     }
 }
 
-static void take_record(struct delivery_arrival *arrival, struct record *record, bool newest)
+static void take_record(struct delivery_arrival *arrival, struct link_record *record, bool newest)
 {
     switch (record->type) {
     case RECORD_PING:
@@ -118,7 +118,7 @@ struct delivery_news delivery_receive(struct delivery *delivery, struct path *pa
 {
     struct delivery_arrival arrival = {.delivery = delivery, .path = path, .now_us = now_us};
     struct wire_reader records = packet->records;
-    for (struct record record; record_get(&records, &record);)
+    for (struct link_record record; record_get(&records, &record);)
         take_record(&arrival, &record, packet->newest);
     struct delivery_news news = {.malformed = records.failed};
     if (arrival.demand.asks && packet->newest)

@@ -54,10 +54,10 @@ static bool is_copy(const struct segment *segment)
 }
 
 /* Both prefixes are optional, so they give way where the segment would not fit with them. */
-static struct record record_of(const struct segment *segment, size_t spare)
+static struct link_record record_of(const struct segment *segment, size_t spare)
 {
     bool has_room = spare >= RECORD_PREFIX_SIZE;
-    return (struct record){
+    return (struct link_record){
         .type = segment->message ? RECORD_DATA : RECORD_SKIP,
         .seq = segment->seq,
         .span = segment->span,
@@ -130,7 +130,7 @@ static bool put_compact(struct delivery *delivery, struct path *path, struct seg
     if (!ack_can_be_compact(delivery, path) ||
         (segment && !segment_can_be_compact(delivery, path, segment, packet)))
         return false;
-    struct record compact = {0};
+    struct link_record compact = {0};
     bool is_implicit = segment && rides_with_ack(delivery, segment);
     if (segment)
         compact =
@@ -151,19 +151,19 @@ static bool put_compact(struct delivery *delivery, struct path *path, struct seg
 
 /* Writes it only if `spare` bytes will be left over. */
 static bool put_full_ack(const struct delivery *delivery, const struct path *path,
-                         struct record *ack, struct tx_packet *packet, size_t spare,
+                         struct link_record *ack, struct tx_packet *packet, size_t spare,
                          uint64_t now_us)
 {
     uint8_t bitmap[RECORD_WINDOW / 8];
     const struct inbox *inbox = &delivery->inbox;
-    *ack = (struct record){
+    *ack = (struct link_record){
         .type = RECORD_ACK,
         .ack = inbox->expected,
         .echo = path->heard_counter,
         .held_us = min_u64(now_us - path->heard_us, MINUTES(1)),
         .loss_ppm = path->stats.loss_in_ppm,
     };
-    struct record whole = *ack;
+    struct link_record whole = *ack;
     struct wire_writer out = packet->out;
     whole.bytes = bitmap;
     whole.size = (size_t)min_u64(inbox_bitmap(inbox, bitmap),
@@ -185,7 +185,7 @@ static bool put_segment(struct delivery *delivery, struct path *path, struct seg
                         struct tx_packet *packet, uint64_t now_us)
 {
     size_t room = wire_room(&packet->out);
-    struct record record = record_of(segment, (size_t)sub_saturating(room, room_for(segment)));
+    struct link_record record = record_of(segment, (size_t)sub_saturating(room, room_for(segment)));
     size_t prefixes = record.copy || record.overtakes ? RECORD_PREFIX_SIZE : 0;
     bool alone = !TAILQ_NEXT(segment, entry) && !select_has_queue(delivery, packet);
     record.final = alone || room < prefixes + segment->size + RECORD_SIZED_DATA_OVERHEAD;
@@ -198,9 +198,10 @@ static bool put_segment(struct delivery *delivery, struct path *path, struct seg
 static void put_control(struct delivery *delivery, struct path *path, bool pings,
                         struct tx_packet *packet)
 {
-    if (delivery->forget_due && record_put(&packet->out, &(struct record){.type = RECORD_FORGET}))
+    if (delivery->forget_due &&
+        record_put(&packet->out, &(struct link_record){.type = RECORD_FORGET}))
         delivery->forget_due = false;
-    if (pings && record_put(&packet->out, &(struct record){.type = RECORD_PING})) {
+    if (pings && record_put(&packet->out, &(struct link_record){.type = RECORD_PING})) {
         retry_set_ping(&delivery->retry, path, false);
         packet->asks = true;
     }
@@ -210,7 +211,7 @@ static void put_control(struct delivery *delivery, struct path *path, bool pings
 static bool put_ack_before(struct delivery *delivery, struct path *path, struct segment *segment,
                            struct tx_packet *packet, uint64_t now_us)
 {
-    struct record ack;
+    struct link_record ack;
     bool is_owed = acks_due_us(&delivery->acks, path) != LINK_NEVER;
     /* To say it again would cost a stream a tenth of its bytes, and a full packet a segment. */
     bool is_idle = segment && (segment->batched || is_part(segment)) &&

@@ -27,7 +27,7 @@ struct segment {
     bool batched;  /* likewise, until a later packet asks */
     bool express;  /* a short message with none of its queue before it: it waits for no other */
     bool overtakes;
-    uint8_t follows;      /* as in struct record */
+    uint8_t follows;      /* as in struct link_record */
     uint16_t packet_size; /* of its latest try, if that was longer than MTU_BASE */
 
     struct redundancy redundancy;

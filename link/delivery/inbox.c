@@ -11,7 +11,7 @@ enum {
 
 struct inbox_piece {
     TAILQ_ENTRY(inbox_piece) entry;
-    struct record record;
+    struct link_record record;
     bool is_delivered;
     uint8_t bytes[];
 };
@@ -74,7 +74,7 @@ static void decode(struct inbox *inbox, const uint8_t *bytes, size_t size, bool 
     }
 }
 
-static bool join(struct inbox *inbox, const struct record *record)
+static bool join(struct inbox *inbox, const struct link_record *record)
 {
     size_t size = inbox->joined_size + record->size;
     if (size > MAX_JOINED_SIZE)
@@ -95,12 +95,12 @@ static bool join(struct inbox *inbox, const struct record *record)
     return true;
 }
 
-static uint64_t end_of(const struct record *record)
+static uint64_t end_of(const struct link_record *record)
 {
     return record->seq + (record->type == RECORD_SKIP ? record->span : 1);
 }
 
-static void consume(struct inbox *inbox, const struct record *record, bool is_delivered,
+static void consume(struct inbox *inbox, const struct link_record *record, bool is_delivered,
                     const struct inbox_sink *sink)
 {
     inbox->expected = end_of(record);
@@ -130,7 +130,7 @@ static void consume_early(struct inbox *inbox, const struct inbox_sink *sink)
     }
 }
 
-static enum inbox_verdict keep_early(struct inbox *inbox, const struct record *record)
+static enum inbox_verdict keep_early(struct inbox *inbox, const struct link_record *record)
 {
     struct inbox_piece *next = TAILQ_FIRST(&inbox->early);
     while (next && next->record.seq < record->seq)
@@ -175,7 +175,7 @@ static size_t whole_size(const struct inbox_piece *first)
     size_t size = 0;
     uint64_t seq = first->record.seq;
     for (const struct inbox_piece *piece = first; piece; piece = TAILQ_NEXT(piece, entry)) {
-        const struct record *record = &piece->record;
+        const struct link_record *record = &piece->record;
         if (record->seq != seq++ || record->type == RECORD_SKIP ||
             record->first != (piece == first))
             return 0;
@@ -188,7 +188,7 @@ static size_t whole_size(const struct inbox_piece *first)
 
 static bool overtake(struct inbox *inbox, struct inbox_piece *first, const struct inbox_sink *sink)
 {
-    const struct record *record = &first->record;
+    const struct link_record *record = &first->record;
     size_t size = record->overtakes && !first->is_delivered ? whole_size(first) : 0;
     if (!size || (record->follows && !is_delivered(inbox, record->seq - record->follows)))
         return false;
@@ -215,7 +215,7 @@ static bool overtake(struct inbox *inbox, struct inbox_piece *first, const struc
     return is_read;
 }
 
-enum inbox_verdict inbox_accept(struct inbox *inbox, const struct record *record,
+enum inbox_verdict inbox_accept(struct inbox *inbox, const struct link_record *record,
                                 const struct inbox_sink *sink)
 {
     if (record->span > MAX_SPAN || end_of(record) <= inbox->expected ||

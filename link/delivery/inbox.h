@@ -37,7 +37,7 @@ void inbox_clear(struct inbox *inbox);
 void inbox_abandon(struct inbox *inbox);
 
 /* A DATA, COMPACT or SKIP record, whose seq has been widened. */
-enum inbox_verdict inbox_accept(struct inbox *inbox, const struct record *record,
+enum inbox_verdict inbox_accept(struct inbox *inbox, const struct link_record *record,
                                 const struct inbox_sink *sink);
 /* Fills in RECORD_WINDOW / 8 bytes, and returns how many are needed. */
 size_t inbox_bitmap(const struct inbox *inbox, uint8_t *bitmap);

@@ -217,7 +217,7 @@ void retry_keyed(struct retry *retry, uint64_t now_us)
 }
 
 /* Returns one more than the counter of the newest packet that the peer has had this way. */
-static uint64_t take_echo(struct retry *retry, struct path *path, const struct record *record,
+static uint64_t take_echo(struct retry *retry, struct path *path, const struct link_record *record,
                           bool loaded, uint64_t now_us)
 {
     uint64_t counter =
@@ -284,7 +284,7 @@ static void tell_policer(struct path *path, const struct progress *progress,
         policer_learn(&path->policer, arrivals, path->stats.delay_us, now_us);
 }
 
-bool retry_acknowledged(struct retry *retry, struct path *path, const struct record *record,
+bool retry_acknowledged(struct retry *retry, struct path *path, const struct link_record *record,
                         uint64_t now_us)
 {
     bool is_full = record->type == RECORD_ACK;

@@ -49,7 +49,7 @@ void retry_sent(struct retry *retry, const struct path *path, const struct tx_pa
                 uint64_t now_us);
 /* An ACK or COMPACT record has come in by this path. True if it answers what we were waiting for.
  */
-bool retry_acknowledged(struct retry *retry, struct path *path, const struct record *record,
+bool retry_acknowledged(struct retry *retry, struct path *path, const struct link_record *record,
                         uint64_t now_us);
 /* See delivery_settle. */
 void retry_settle(struct retry *retry, const uint8_t *expected, uint64_t now_us);

@@ -26,7 +26,7 @@ static size_t room_now(const struct shared *channel, uint64_t now_us)
 }
 
 /* The last record runs to the packet's end, so this one goes first, in place of any padding. */
-static bool insert_record(struct tx_packet *packet, const struct record *record, size_t room)
+static bool insert_record(struct tx_packet *packet, const struct link_record *record, size_t room)
 {
     uint8_t bytes[NOTE_ROOM];
     struct wire_writer out = {.bytes = bytes, .capacity = sizeof bytes};
@@ -48,10 +48,10 @@ static bool insert_record(struct tx_packet *packet, const struct record *record,
 static bool insert_note(struct tx_packet *packet, const struct note *note, size_t room)
 {
     uint8_t bytes[NOTE_MAX_SIZE];
-    struct record record = {.type = RECORD_EXTENSION,
-                            .code = RECORD_CODE_MAC,
-                            .bytes = bytes,
-                            .size = note_write(note, bytes)};
+    struct link_record record = {.type = RECORD_EXTENSION,
+                                 .code = RECORD_CODE_MAC,
+                                 .bytes = bytes,
+                                 .size = note_write(note, bytes)};
     return insert_record(packet, &record, room);
 }
 
@@ -78,7 +78,7 @@ static bool compose(struct shared *channel, const struct mac_demand *demand, siz
     if (burst->is_call && !demand->shakes_hands) {
         if (!hooks->compose_empty(path, room, packet, now_us))
             return false;
-        packet->asks = insert_record(packet, &(struct record){.type = RECORD_PING}, room);
+        packet->asks = insert_record(packet, &(struct link_record){.type = RECORD_PING}, room);
         return true;
     }
     struct tx_limits with_note = limits;

@@ -46,7 +46,7 @@ static struct note read_note(const uint8_t *bytes, size_t size)
 
 bool note_find(struct wire_reader records, struct note *note)
 {
-    for (struct record record; record_get(&records, &record);) {
+    for (struct link_record record; record_get(&records, &record);) {
         if (record.type == RECORD_EXTENSION && record.code == RECORD_CODE_MAC) {
             *note = read_note(record.bytes, record.size);
             return true;
@@ -57,7 +57,7 @@ bool note_find(struct wire_reader records, struct note *note)
 
 bool note_rides_with_data(struct wire_reader records)
 {
-    for (struct record record; record_get(&records, &record);)
+    for (struct link_record record; record_get(&records, &record);)
         if (record.type == RECORD_DATA || record.type == RECORD_SKIP ||
             (record.type == RECORD_COMPACT && record.size))
             return true;

@@ -59,7 +59,7 @@ void peer_clock_put(struct peer_clock *clock, struct wire_writer *out, uint64_t 
     uint8_t bytes[MAX_READING_SIZE];
     struct wire_writer reading = {.bytes = bytes, .capacity = sizeof bytes};
     wire_put_varint(&reading, min_u64(own_uptime_us / 1000, MAX_UPTIME_MS) << 1 | clock->is_wanted);
-    struct record record = {
+    struct link_record record = {
         .type = RECORD_EXTENSION, .code = RECORD_CODE_CLOCK, .bytes = bytes, .size = reading.size};
     if (record_put(out, &record)) {
         clock->told_us = now_us;
@@ -67,7 +67,7 @@ void peer_clock_put(struct peer_clock *clock, struct wire_writer *out, uint64_t 
     }
 }
 
-void peer_clock_take(struct peer_clock *clock, const struct record *record, uint64_t air_us,
+void peer_clock_take(struct peer_clock *clock, const struct link_record *record, uint64_t air_us,
                      uint64_t now_us)
 {
     if (record->type != RECORD_EXTENSION || record->code != RECORD_CODE_CLOCK)

@@ -37,5 +37,5 @@ void peer_clock_owe(struct peer_clock *clock);
 void peer_clock_put(struct peer_clock *clock, struct wire_writer *out, uint64_t own_uptime_us,
                     uint64_t now_us);
 /* Acts on a record, if it is such a reading. */
-void peer_clock_take(struct peer_clock *clock, const struct record *record, uint64_t air_us,
+void peer_clock_take(struct peer_clock *clock, const struct link_record *record, uint64_t air_us,
                      uint64_t now_us);

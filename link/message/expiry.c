@@ -14,7 +14,7 @@ void expiry_restart(struct expiry *expiry, unsigned wire_version, uint64_t born_
 void expiry_take_records(struct expiry *expiry, struct wire_reader records, uint64_t earliest_us,
                          uint64_t air_us, uint64_t now_us)
 {
-    for (struct record record; record_get(&records, &record);) {
+    for (struct link_record record; record_get(&records, &record);) {
         bool greets = record.type == RECORD_HELLO || record.type == RECORD_WELCOME;
         if (greets && expiry->wire_version == 1)
             wire1_clock_read(&expiry->wire1, record.uptime_ms, earliest_us, air_us, now_us);

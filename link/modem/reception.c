@@ -18,7 +18,7 @@ enum {
 static bool put(struct wire_writer *out, uint8_t code, const struct wire_writer *body)
 {
     return record_put(
-        out, &(struct record){
+        out, &(struct link_record){
                  .type = RECORD_EXTENSION, .code = code, .bytes = body->bytes, .size = body->size});
 }
 
@@ -68,7 +68,7 @@ void reception_take(struct reception *reception, struct link_signal signal,
 {
     if (signal.has_rssi || signal.has_snr)
         reception->here = signal;
-    for (struct record record; record_get(&records, &record);) {
+    for (struct link_record record; record_get(&records, &record);) {
         if (record.type != RECORD_EXTENSION)
             continue;
         struct wire_reader body = {.at = record.bytes, .left = record.size};

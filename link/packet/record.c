@@ -41,7 +41,7 @@ uint32_t record_spacing_us(uint64_t limit_us)
     return (uint32_t)SHORTEST_SPACING_US << spacing_code(limit_us);
 }
 
-static void put_prefixes(struct wire_writer *out, const struct record *record)
+static void put_prefixes(struct wire_writer *out, const struct link_record *record)
 {
     assert(record->reply_copies <= RECORD_MAX_COPIES);
     if (record->copy)
@@ -55,7 +55,7 @@ static void put_prefixes(struct wire_writer *out, const struct record *record)
     }
 }
 
-static void put_ack(struct wire_writer *out, const struct record *record)
+static void put_ack(struct wire_writer *out, const struct link_record *record)
 {
     wire_put(out, record->size ? CODE_ACK_WITH_GAPS : CODE_ACK, 1);
     wire_put(out, record->ack, 2);
@@ -66,7 +66,7 @@ static void put_ack(struct wire_writer *out, const struct record *record)
         wire_put_varint(out, record->size);
 }
 
-static void put_data(struct wire_writer *out, const struct record *record)
+static void put_data(struct wire_writer *out, const struct link_record *record)
 {
     unsigned ends = (record->first ? DATA_FIRST : 0U) | (record->last ? DATA_LAST : 0U);
     unsigned flags = (record->implicit ? DATA_IMPLICIT : 0U) | (record->final ? 0U : DATA_SIZED);
@@ -76,7 +76,7 @@ static void put_data(struct wire_writer *out, const struct record *record)
         wire_put_varint(out, record->size);
 }
 
-static void put_fields(struct wire_writer *out, const struct record *record)
+static void put_fields(struct wire_writer *out, const struct link_record *record)
 {
     switch (record->type) {
     case RECORD_NOTHING:
@@ -119,7 +119,7 @@ static void put_fields(struct wire_writer *out, const struct record *record)
     }
 }
 
-bool record_put(struct wire_writer *out, const struct record *record)
+bool record_put(struct wire_writer *out, const struct link_record *record)
 {
     struct wire_writer attempt = *out;
     put_prefixes(&attempt, record);
@@ -130,14 +130,14 @@ bool record_put(struct wire_writer *out, const struct record *record)
     return !attempt.failed;
 }
 
-static void get_body(struct wire_reader *in, struct record *record, bool sized)
+static void get_body(struct wire_reader *in, struct link_record *record, bool sized)
 {
     uint64_t size = sized ? wire_get_varint(in) : in->left;
     record->size = (size_t)min_u64(size, SIZE_MAX);
     record->bytes = wire_get_bytes(in, record->size);
 }
 
-static void get_ack(struct wire_reader *in, struct record *record, uint8_t code)
+static void get_ack(struct wire_reader *in, struct link_record *record, uint8_t code)
 {
     record->type = RECORD_ACK;
     record->ack = wire_get_u16(in);
@@ -148,7 +148,7 @@ static void get_ack(struct wire_reader *in, struct record *record, uint8_t code)
         get_body(in, record, true);
 }
 
-static void get_data(struct wire_reader *in, struct record *record, uint8_t code)
+static void get_data(struct wire_reader *in, struct link_record *record, uint8_t code)
 {
     record->type = RECORD_DATA;
     record->first = code & DATA_FIRST;
@@ -158,7 +158,7 @@ static void get_data(struct wire_reader *in, struct record *record, uint8_t code
     get_body(in, record, code & DATA_SIZED);
 }
 
-static void get_compact(struct wire_reader *in, struct record *record, uint8_t code)
+static void get_compact(struct wire_reader *in, struct link_record *record, uint8_t code)
 {
     record->type = RECORD_COMPACT;
     record->first = record->last = true;
@@ -169,7 +169,7 @@ static void get_compact(struct wire_reader *in, struct record *record, uint8_t c
 }
 
 /* Returns the code that follows them. */
-static uint8_t get_prefixes(struct wire_reader *in, struct record *record)
+static uint8_t get_prefixes(struct wire_reader *in, struct link_record *record)
 {
     uint8_t code = wire_get_u8(in);
     if (code >= CODE_COPY && code < CODE_OVERTAKES) {
@@ -187,11 +187,11 @@ static uint8_t get_prefixes(struct wire_reader *in, struct record *record)
     return code;
 }
 
-bool record_get(struct wire_reader *in, struct record *record)
+bool record_get(struct wire_reader *in, struct link_record *record)
 {
     if (in->failed || !in->left)
         return false;
-    *record = (struct record){0};
+    *record = (struct link_record){0};
     uint8_t code = get_prefixes(in, record);
     if (code >= CODE_COMPACT) {
         get_compact(in, record, code);

@@ -40,7 +40,7 @@ enum record_type {
 };
 
 /* Numbers are whole when writing, and only their low bits after reading. */
-struct record {
+struct link_record {
     enum record_type type;
     uint64_t uptime_ms; /* HELLO, WELCOME */
     uint8_t code;       /* EXTENSION */
@@ -72,6 +72,6 @@ struct record {
 uint32_t record_spacing_us(uint64_t limit_us);
 
 /* Writes the whole record or nothing. */
-bool record_put(struct wire_writer *out, const struct record *record);
+bool record_put(struct wire_writer *out, const struct link_record *record);
 /* False at the end, and with in->failed for a malformed record. */
-bool record_get(struct wire_reader *in, struct record *record);
+bool record_get(struct wire_reader *in, struct link_record *record);

@@ -158,8 +158,8 @@ uint64_t keepalive_deadline(const struct keepalive *keepalive,
 
 static bool put_byte(struct wire_writer *out, uint8_t code, uint8_t value)
 {
-    return record_put(
-        out, &(struct record){.type = RECORD_EXTENSION, .code = code, .bytes = &value, .size = 1});
+    return record_put(out, &(struct link_record){
+                               .type = RECORD_EXTENSION, .code = code, .bytes = &value, .size = 1});
 }
 
 void keepalive_put_records(struct keepalive *keepalive, struct wire_writer *out)
@@ -235,7 +235,7 @@ bool keepalive_receive(struct keepalive *keepalive, const struct rx_packet *pack
 {
     bool is_scout = false;
     struct wire_reader records = packet->records;
-    for (struct record record; keepalive->has_records && record_get(&records, &record);) {
+    for (struct link_record record; keepalive->has_records && record_get(&records, &record);) {
         if (record.type != RECORD_EXTENSION || !record.size)
             continue;
         if (record.code == RECORD_CODE_KEEPALIVE && packet->newest)

@@ -280,7 +280,7 @@ bool session_is_initiating(const struct session *session, const struct path *pat
 static bool put_greeting(const struct session *session, enum record_type type,
                          struct tx_packet *packet, uint64_t now_us)
 {
-    struct record greeting = {.type = type, .uptime_ms = (now_us - session->born_us) / 1000};
+    struct link_record greeting = {.type = type, .uptime_ms = (now_us - session->born_us) / 1000};
     return record_put(&packet->out, &greeting);
 }
 
@@ -397,7 +397,7 @@ struct session_survey {
 static struct session_survey survey(struct wire_reader records)
 {
     struct session_survey survey = {0};
-    for (struct record record; record_get(&records, &record);) {
+    for (struct link_record record; record_get(&records, &record);) {
         survey.greets |= record.type == RECORD_HELLO || record.type == RECORD_WELCOME;
         survey.uptime_ms = max_u64(survey.uptime_ms, record.uptime_ms);
         survey.hello |= record.type == RECORD_HELLO;
