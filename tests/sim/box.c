@@ -241,7 +241,9 @@ void box_write(struct box *box, struct gear *gear, struct frame frame)
 {
     if (now_in(box) <= box->wakes_us) {
         struct box_parcel parcel = {.gear = gear, .life = box->life, .since_us = now_in(box)};
-        defer(box, ++box->wakes_us, read_late, &parcel, frame);
+        /* Far enough apart for protocols whose frames end by silence. */
+        box->wakes_us += MILLISECONDS(5);
+        defer(box, box->wakes_us, read_late, &parcel, frame);
     } else if (box_is_running(box)) {
         read_input(box, gear, frame, 0);
     }

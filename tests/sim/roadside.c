@@ -32,6 +32,8 @@ struct roadside_slave {
     uint8_t address;
     struct ledger ledger;
     uint16_t reading;
+    uint64_t
+        reply_at_us; /* a further request makes it give up the reply that it was about to send */
     void (*after_command)(void *user, struct box *box);
     void *user;
 };
@@ -156,7 +158,7 @@ static void send_reply(void *user, const uint8_t *bytes, size_t size)
     struct frame frame = {reply.bytes, reply.size};
     struct box *box = box_of(roadside, reply.gear);
     /* To a relay that has started since, this would be the answer to nothing that it knows of. */
-    if (box->life != reply.entry.sender_life)
+    if (box->life != reply.entry.sender_life || slave->reply_at_us != now_at(roadside))
         return;
     ledger_send(&roadside->masters[reply.centre][slave->service].ledger, frame, reply.entry);
     box_write(box, reply.gear, frame);
@@ -184,8 +186,8 @@ static void hear_request(void *user, struct gear *gear, struct frame frame)
                                    (uint8_t)answer.size,
                                    {0}};
     memcpy(reply.bytes, answer.data, answer.size);
-    network_at(roadside->yard->scene->network,
-               now_us + MILLISECONDS(1) + draw(roadside, MILLISECONDS(30)), send_reply, slave,
+    slave->reply_at_us = now_us + MILLISECONDS(1) + draw(roadside, MILLISECONDS(30));
+    network_at(roadside->yard->scene->network, slave->reply_at_us, send_reply, slave,
                (const uint8_t *)&reply, sizeof reply);
     void (*after_command)(void *, struct box *) = slave->after_command;
     slave->after_command = NULL;
