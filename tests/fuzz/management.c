@@ -41,7 +41,10 @@ static void take_step(struct managed_pair *pair, struct managed_command **comman
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct wire_reader input = {.at = data, .left = size};
-    struct managed_pair *pair = managed_pair_new(1, wire_get_u8(&input) & 1 ? 9600 : 0);
+    uint8_t setting = wire_get_u8(&input);
+    struct managed_pair *pair = managed_pair_new(1, setting & 1 ? 9600 : 0);
+    if (setting & 2) /* there is no file, so nothing can be stored */
+        pair->site.config->peers[0].manage = MANAGE_CONFIGURE;
     struct managed_command *commands[COMMANDS] = {0};
     for (unsigned step = 0; step < MAX_STEPS && input.left; step++) {
         uint8_t action = wire_get_u8(&input), length = wire_get_u8(&input);
