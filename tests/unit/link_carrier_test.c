@@ -74,6 +74,28 @@ TEST(polls_meet_their_deadline_where_a_retry_could_not)
     }
 }
 
+TEST(a_few_polls_are_enough_to_learn_that_a_path_has_turned_bad)
+{
+    enum { RUNS = 200, POLLS = 40 };
+    const struct faults links[] = {fading_link, mobile_link, satellite_link};
+    for (size_t i = 0; i < sizeof links / sizeof *links; i++) {
+        uint64_t answered = 0;
+        uint64_t bytes = 0;
+        for (unsigned seed = 0; seed < RUNS; seed++) {
+            struct star star = settled_pair(seed, (struct faults){.delay_us = links[i].delay_us});
+            star.centre->patience_us = i == 2 ? SECONDS(1) : PATIENCE_US;
+            *faults_of(&star) = links[i];
+            poll_every(&star, star.centre->patience_us * 6 / 5, 15);
+            bytes -= ip_bytes(&star);
+            answered += poll_every(&star, star.centre->patience_us * 6 / 5, POLLS);
+            bytes += ip_bytes(&star);
+            CU_ASSERT_EQUAL(star_end(&star), 0);
+        }
+        CHECK(answered >= RUNS * POLLS * 983 / 1000 && bytes < RUNS * POLLS * 290,
+              "link %zu: %" PRIu64 " answered, %" PRIu64 " bytes", i, answered, bytes);
+    }
+}
+
 static uint64_t packets_for_1000_polls(struct star *star)
 {
     poll_every(star, SECONDS(2), 300);
