@@ -44,6 +44,9 @@ struct link_message {
      * than usual to listen, since a radio must not talk into a long echo. */
     uint32_t hold_us;
     uint32_t patience_us; /* when the master will give up; retries aim inside it. 0: unknown */
+    /* Requests: names, within the flow, a master that waits for one reply at a time; or 0. Once it
+     * has given up and asked again, its earlier request is not retried, if that is repeatable. */
+    uint32_t asker;
 };
 
 struct link_delivery {

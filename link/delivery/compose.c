@@ -34,8 +34,10 @@ bool delivery_needs_long_header(const struct delivery *delivery, const struct pa
     const struct retry *retry = &delivery->retry;
     if (!retry_counter_is_near(retry, counter))
         return true;
-    bool may_have_moved = path->heard_us == LINK_NEVER || (keepalive_period_us(&path->keepalive) &&
-                                                           now_us - path->heard_us > NAT_MEMORY_US);
+    bool may_have_moved =
+        path->heard_us == LINK_NEVER ||
+        (keepalive_period_us(&path->keepalive) && now_us - path->heard_us > NAT_MEMORY_US &&
+         !keepalive_may_be_short(&path->keepalive, now_us));
     return medium_is_addressed(path->medium) &&
            (may_have_moved || retry_ping_is_due(retry, path) || retry_tries(retry));
 }

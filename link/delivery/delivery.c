@@ -74,6 +74,9 @@ void delivery_keyed(struct delivery *delivery, uint64_t now_us)
 
 bool delivery_enqueue(struct delivery *delivery, struct message *message, uint64_t now_us)
 {
+    const struct path *path = delivery->paths->active;
+    if (message->asker && medium_is_addressed(path->medium))
+        flight_supersede(&delivery->flight, message, path_timeout_us(path, 0, 0), now_us);
     return outbox_add(&delivery->outbox, message, now_us);
 }
 

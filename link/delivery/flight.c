@@ -398,6 +398,19 @@ uint64_t flight_expire(struct flight *flight, uint64_t now_us)
     return next_us;
 }
 
+void flight_supersede(struct flight *flight, const struct message *request, uint64_t timeout_us,
+                      uint64_t now_us)
+{
+    struct segment *segment;
+    TAILQ_FOREACH (segment, &flight->segments, entry) {
+        struct message *message = segment->message;
+        if (message && message_is_replaceable(message) && message->asker == request->asker &&
+            segment->queue_id == message_queue_id(request) &&
+            now_us >= message->queued_us + max_u64(message->patience_us, timeout_us))
+            message->expires_us = 0;
+    }
+}
+
 void flight_yield(struct flight *flight, uint64_t now_us)
 {
     const struct segment *last = newest(flight);

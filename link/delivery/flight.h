@@ -117,5 +117,9 @@ bool flight_activate_implicit(struct flight *flight);
 
 /* Gives up what has expired, and returns when to look again. */
 uint64_t flight_expire(struct flight *flight, uint64_t now_us);
+/* Has the reads expire whose master has lost patience, and has now sent this request instead.
+ * One that is younger than `timeout_us` may simply be on its way. */
+void flight_supersede(struct flight *flight, const struct message *request, uint64_t timeout_us,
+                      uint64_t now_us);
 /* Gives up a measurement of which some is still unsent. */
 void flight_yield(struct flight *flight, uint64_t now_us);

@@ -14,7 +14,7 @@ struct message {
     enum link_kind kind;
     uint16_t to; /* the id of its destination, which may lie beyond this peer */
     uint32_t flow, topic;
-    uint32_t hold_us, patience_us;
+    uint32_t hold_us, patience_us, asker;
     uint64_t queued_us, expires_us;
     bool repeatable;
     /* Written only when the message is coded, since it depends on the peer's present process. */
@@ -44,6 +44,12 @@ struct outbox_demand {
 static inline uint64_t message_queue_id(const struct message *message)
 {
     return (uint64_t)message->to << 32 | message->flow;
+}
+
+/* A read whose answer is of no use once its master has asked again. */
+static inline bool message_is_replaceable(const struct message *message)
+{
+    return message->asker && message->patience_us && message->repeatable;
 }
 
 /* Told of each message that is given up, just before it is released. */

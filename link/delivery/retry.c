@@ -153,6 +153,23 @@ static uint64_t interval_us(const struct retry *retry, const struct path *path,
     return min_u64(max_u64(share_us, floor_us), timeout_us);
 }
 
+/* A read that arrives just after its master has given up keeps the bus from the next one. So
+ * retries pause around the deadline, and go on only if the master proves more patient than we knew.
+ */
+static uint64_t clear_of_deadline(const struct retry *retry, const struct path *path,
+                                  uint64_t due_us)
+{
+    struct outstanding outstanding = outstanding_of(retry);
+    const struct message *message = outstanding.count == 1 ? outstanding.oldest->message : NULL;
+    if (!message || !message_is_replaceable(message) || !path_is_datagram(path))
+        return due_us;
+    uint64_t last_us =
+        message->queued_us + sub_saturating(message->patience_us, path->stats.lowest_us);
+    return due_us <= last_us
+               ? due_us
+               : max_u64(due_us, message->queued_us + message->patience_us * UINT64_C(3) / 2);
+}
+
 static void await_answer(struct retry *retry, const struct path *path,
                          const struct tx_packet *packet, uint64_t now_us)
 {
@@ -164,7 +181,7 @@ static void await_answer(struct retry *retry, const struct path *path,
     retry->wait.asked_us = now_us;
     uint64_t due_us = now_us + interval_us(retry, path, packet);
     if (!medium_is_half_duplex(path->medium))
-        retry->wait.due_us = min_u64(retry->wait.due_us, due_us);
+        retry->wait.due_us = min_u64(retry->wait.due_us, clear_of_deadline(retry, path, due_us));
     else
         retry->wait.due_us = packet->header.turn == TURN_MORE ? due_us + SECONDS(1) : due_us;
 }

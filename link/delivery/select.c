@@ -161,7 +161,7 @@ static struct segment *select_segment(struct delivery *delivery, struct path *pa
     enum select_gate gate = gate_of(delivery, path, now_us);
     if (gate == GATE_SHUT || (holds_background && has_only_background(delivery, path, now_us)))
         return NULL;
-    struct segment *segment = next_due(delivery);
+    struct segment *segment = flight_next_due(&delivery->flight, false);
     struct message *message = segment && segment->express ? NULL : waiting_express(delivery);
     if (message) {
         outbox_take_early(&delivery->outbox, message);
@@ -172,10 +172,10 @@ static struct segment *select_segment(struct delivery *delivery, struct path *pa
         message =
             outbox_take(&delivery->outbox, bytes_at_once(path), lead_us, holds_background, now_us);
     }
-    if (message) {
+    if (message)
         launch(delivery, path, message, now_us);
-        segment = flight_next_due(&delivery->flight, false);
-    }
+    if (message || !segment) /* a gap alone, which may be all that keeps the window shut */
+        segment = next_due(delivery);
     return segment && passes(segment, gate) ? segment : NULL;
 }
 

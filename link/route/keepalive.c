@@ -174,6 +174,12 @@ bool keepalive_is_due(const struct keepalive *keepalive)
     return keepalive->is_due;
 }
 
+bool keepalive_may_be_short(const struct keepalive *keepalive, uint64_t now_us)
+{
+    return keepalive->is_due && keepalive->woken_us &&
+           now_us - keepalive->woken_us < keepalive_period_us(keepalive) * 3 / 2;
+}
+
 bool keepalive_sent(struct keepalive *keepalive, const struct tx_packet *packet)
 {
     if (packet->to == &keepalive->scout_to)
@@ -251,6 +257,8 @@ bool keepalive_receive(struct keepalive *keepalive, const struct rx_packet *pack
 uint64_t keepalive_missed(struct keepalive *keepalive, uint64_t missing, uint64_t silence_us,
                           uint64_t now_us)
 {
+    if (silence_us > 2 * keepalive_period_us(keepalive))
+        keepalive->woken_us = now_us;
     if (keepalive->doublings && missing >= LOCKED_OUT_PACKETS && silence_us > keepalive->base_us) {
         /* The NAT may have become forgetful, as when the site has changed its carrier. */
         set_doublings(keepalive, 0);

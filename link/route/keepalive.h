@@ -21,6 +21,7 @@ struct keepalive {
     enum { ANNOUNCEMENT_DONE, ANNOUNCEMENT_OWED, ANNOUNCEMENT_SENT } announcement;
     uint64_t their_period_us; /* 0: they have announced none */
     uint64_t fired_us;
+    uint64_t woken_us; /* when the neighbour last broke a silence of two periods or more */
     bool is_due;
 
     struct {
@@ -60,6 +61,10 @@ uint64_t keepalive_deadline(const struct keepalive *keepalive,
 void keepalive_put_records(struct keepalive *keepalive, struct wire_writer *out);
 /* Whether an ordinary packet must go out, even if it is empty. */
 bool keepalive_is_due(const struct keepalive *keepalive);
+/* Whether that packet may go without our id, by which a new address would be recognised. It may
+ * if, at the neighbour's pace so far, another keepalive will follow before the address is needed.
+ */
+bool keepalive_may_be_short(const struct keepalive *keepalive, uint64_t now_us);
 /* A sealed packet has gone out. False for a scout or its answer, which refresh nothing. */
 bool keepalive_sent(struct keepalive *keepalive, const struct tx_packet *packet);
 /* The neighbour has answered a packet. */

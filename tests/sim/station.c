@@ -58,6 +58,8 @@ static bool send_labelled(struct contact *contact, enum link_kind kind, struct l
         .lifetime_us = station->lifetime_us + link_air_allowance_us(contact->peer, size),
         .hold_us = hold_us(contact->other),
         .patience_us = kind == LINK_REQUEST ? station->patience_us : 0,
+        .asker = kind == LINK_REQUEST && station->only_reads,
+        .repeatable = kind == LINK_REQUEST && station->only_reads,
     };
     actor_wake(station->actor);
     return link_send(contact->peer, &message, network_now(station->network));

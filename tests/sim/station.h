@@ -25,6 +25,7 @@ struct station {
     bool repeater;
     uint64_t think_us, lifetime_us;
     uint32_t patience_us; /* of its master; 0: unknown */
+    bool only_reads;      /* and asks one thing at a time */
     struct tap *taps[STATION_MAX_TAPS];
     struct link_medium_settings media[STATION_MAX_TAPS];
     struct contact *contacts;

@@ -141,6 +141,32 @@ TEST(a_slow_slave_is_asked_once_however_many_copies_arrive)
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 
+/* Returns how many requests reached the site, of one that was sent into a fade of 550 ms. */
+static uint64_t ask_into_a_fade(bool only_reads, bool asks_again)
+{
+    struct star star = settled_pair(4, clean);
+    star.centre->only_reads = only_reads;
+    faults_of(&star)->loss = 1;
+    contact_ask(star.down[0], SMALL, SMALL);
+    network_run_for(star.network, MILLISECONDS(550));
+    faults_of(&star)->loss = 0;
+    network_run_for(star.network, MILLISECONDS(100));
+    if (asks_again)
+        contact_ask(star.down[0], SMALL, SMALL);
+    network_run_for(star.network, MILLISECONDS(300));
+    CU_ASSERT(contact_is_answered(star.down[0]));
+    uint64_t received = star.sites[0]->received;
+    CU_ASSERT_EQUAL(star_end(&star), 0);
+    return received;
+}
+
+TEST(a_read_that_its_master_has_replaced_is_not_retried_but_any_other_request_is)
+{
+    CU_ASSERT_EQUAL(ask_into_a_fade(true, true), 1);
+    CU_ASSERT_EQUAL(ask_into_a_fade(true, false), 1);
+    CU_ASSERT_EQUAL(ask_into_a_fade(false, true), 2);
+}
+
 /* Keepalives. */
 
 static struct star behind_nat(uint64_t memory_s)
@@ -183,6 +209,19 @@ TEST(a_poll_each_minute_takes_four_packets_at_first_and_two_once_the_nat_is_know
     poll_every(&star, MINUTES(1), 100);
     CU_ASSERT_EQUAL(star_packets(&star) - before, 100 * 2);
     CU_ASSERT_EQUAL(star_end(&star), 0);
+}
+
+TEST(a_site_whose_address_changes_is_found_before_the_next_slow_poll)
+{
+    for (uint16_t second = 1; second < 50; second += 6) {
+        struct star star = behind_nat(30);
+        poll_every(&star, MINUTES(1), 3);
+        poll_every(&star, SECONDS(second), 1);
+        star.sites[0]->taps[0]->address.port = 4000;
+        network_run_for(star.network, SECONDS(60U - second));
+        CHECK(poll_every(&star, MINUTES(1), 1) == 1, "moved after %u s", second);
+        CU_ASSERT_EQUAL(star_end(&star), 0);
+    }
 }
 
 TEST(a_nat_that_turns_forgetful_costs_one_poll)
