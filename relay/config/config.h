@@ -71,7 +71,7 @@ enum manage_level {
 struct peer_config {
     char name[CONFIG_NAME_SIZE];
     uint16_t id;
-    /* Only a rekey changes these three in a configuration that is in force. */
+    /* A rekey changes these three in a configuration that is in force. */
     uint8_t key[LINK_KEY_SIZE], next_key[LINK_KEY_SIZE];
     bool has_next_key; /* a rekey has offered it, and the peer has not yet been heard under it */
     char *key_path;    /* `key-file`, absolute; or NULL */
@@ -81,6 +81,7 @@ struct peer_config {
     struct host_port endpoint;     /* applies to each of its UDP links */
     const struct peer_config *via; /* the first hop, which itself has no `via` */
     enum manage_level manage;
+    bool is_on_trial; /* it must be reached by these settings alone, not by a remembered address */
 };
 
 /* A port at another relay. */

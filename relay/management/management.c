@@ -99,7 +99,9 @@ uint32_t management_receive(struct management *management, const struct peer_con
         ping_take_echo(&management->clients, &arrival);
         break;
     case TYPE_HOP:
-        ping_take_hop(&management->clients, &arrival);
+        if (!context_config(&management->context)->repeater ||
+            can_afford(management, &arrival, delivery->size))
+            ping_take_hop(&management->clients, &arrival);
         break;
     case TYPE_REQUEST:
     case TYPE_RENEW:

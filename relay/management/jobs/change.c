@@ -128,6 +128,13 @@ static bool must_call(const struct peer_config *peer, bool is_called)
     return peer_is_called(peer) || (!is_called && !peer_has_only_radios(peer));
 }
 
+static void mark_asker(const struct job *job, const struct config *config, bool is_on_trial)
+{
+    const struct peer_config *peer = config_find_peer(config, job->asker);
+    if (peer)
+        config->peers[peer - config->peers].is_on_trial = is_on_trial;
+}
+
 static void begin_trial(struct job *job, uint64_t now_us)
 {
     struct change_state *state = job->state;
@@ -140,6 +147,7 @@ static void begin_trial(struct job *job, uint64_t now_us)
         return;
     }
     assert(context->is_changing && !context->fallback);
+    mark_asker(job, config, true);
     context->fallback = swap(job, config);
     state->stage = CHANGE_CALLING;
     state->configuration = context->configurations;
@@ -174,6 +182,7 @@ static void end_trial(struct job *job, bool keeps, uint64_t now_us)
         config_free(fallback);
         return;
     }
+    mark_asker(job, in_force(job), false);
     struct config *left = keeps || was_reloaded(job) ? fallback : swap(job, fallback);
     const struct peer_config *peer = left ? job_asker(job) : NULL;
     if (peer) {
