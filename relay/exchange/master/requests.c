@@ -81,6 +81,7 @@ static void send_poll(struct master_request *request, const struct route_target 
     message.kind = LINK_REQUEST;
     message.hold_us = clamp_u32(max_u64(wire_code_to_us(slave->hold_code), LINK_ACK_HOLD_US));
     message.patience_us = clamp_u32(master_timeout_us(request));
+    message.asker = request->envelope.flags & FLAG_PIPELINED ? 0 : request->client->id + 1U;
     uint64_t slave_us = max_u64(port_reply_timeout_us(port, &request->read.facts), message.hold_us);
     health_polled(port, &request->read.facts, target->remote.peer_id,
                   2 * (slave_us + link_peer_status(peer->link).rtt_us));
