@@ -159,7 +159,7 @@ class Troubles(HistoryTest):
         self.assertIn("reloaded", [event["kind"] for event in self.events()])
 
     def test_a_full_disk_stops_no_frame(self):
-        self.centre.start(wrapper=["sh", "-c", 'trap "" XFSZ; ulimit -f 16; exec "$@"', "sh"])
+        self.centre.start(wrapper=["sh", "-c", 'ulimit -f 16; exec "$@"', "sh"])
         self.start()
         self.centre.wait_for_log("cannot write history")
         self.poll(3)
@@ -172,12 +172,21 @@ class Troubles(HistoryTest):
         self.wait_for_event("history_lost")
         self.assertEqual(Path(f"{self.file}.damaged-1").read_bytes(), b"damaged" * 1000)
 
-    def test_a_deleted_file_is_made_again(self):
+    def test_a_file_that_is_deleted_emptied_or_overwritten_meanwhile_is_made_again(self):
+        def has_figures():
+            return '"polls":1' in self.centre.command("report", "--json").stdout
+
         self.start()
-        self.wait_for_event("peer_up")
-        self.file.unlink()
-        self.centre.reload()
-        self.wait_for_event("reloaded")
+        for harm in Path.unlink, lambda f: f.write_bytes(b""), lambda f: f.write_bytes(b"x" * 9999):
+            self.poll(1)
+            self.centre.reload()  # which writes the figures
+            wait_until(has_figures, "the poll")
+            self.wait_for_event("reloaded")
+            for file in self.folder.glob("history.db*"):
+                harm(file)
+        self.poll(1)
+        self.centre.stop()
+        self.assertTrue(has_figures())
 
     def test_a_foreign_or_later_database_is_left_alone(self):
         later = f"PRAGMA application_id = {0x46617277}; PRAGMA user_version = 2"

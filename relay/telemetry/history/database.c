@@ -113,8 +113,7 @@ void database_execute(struct database *database, const char *sql)
 /* With a write-ahead log, readers and the writer never wait for each other. */
 static void prepare_for_writing(struct database *database, bool is_empty)
 {
-    database_execute(database, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                               "PRAGMA journal_size_limit = 8000000");
+    database_execute(database, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
     if (is_empty)
         database_execute(database, schema);
 }
@@ -153,11 +152,4 @@ void database_close(struct database *database)
 bool database_is_damaged(const struct database *database)
 {
     return database->error == SQLITE_CORRUPT || database->error == SQLITE_NOTADB;
-}
-
-bool database_has_moved(const struct database *database)
-{
-    int has_moved = 0;
-    sqlite3_file_control(database->handle, "main", SQLITE_FCNTL_HAS_MOVED, &has_moved);
-    return has_moved;
 }

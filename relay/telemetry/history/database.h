@@ -20,8 +20,6 @@ struct database {
 bool database_open(struct database *database, const char *path, bool for_writing);
 void database_close(struct database *database); /* keeps `error` and `why` */
 bool database_is_damaged(const struct database *database);
-/* Whether the file has been deleted or replaced since it was opened. */
-bool database_has_moved(const struct database *database);
 void database_fail(struct database *database, int error, const char *why);
 
 /* NULL after an error, which the functions below and sqlite3_finalize accept. */

@@ -34,7 +34,6 @@ struct recorder_job {
     struct history_store *store;
     struct history_batch batch;
     struct history_outcome outcome;
-    bool is_last;
 };
 
 struct recorder {
@@ -58,10 +57,6 @@ static void work(void *argument)
 {
     struct recorder_job *job = argument;
     job->outcome = history_store_write(job->store, &job->batch);
-    if (job->is_last) {
-        history_store_free(job->store);
-        job->store = NULL;
-    }
 }
 
 static void discard(void *argument)
@@ -297,7 +292,6 @@ void recorder_free(struct recorder *recorder, bool waits)
         return;
     unsigned patience_ms = waits ? LAST_WRITE_MS : 0;
     if (!recorder->task || task_wait(recorder->task, patience_ms)) {
-        recorder->job->is_last = true;
         start_writing(recorder);
         if (recorder->task)
             task_wait(recorder->task, patience_ms);

@@ -24,7 +24,8 @@ struct history_tally {
 struct history_store {
     char *path;
     struct database database;
-    int64_t run; /* tells this relay's events from those before it started */
+    int64_t run;         /* tells this relay's events from those before it started */
+    int64_t last_series; /* in the file as we left it; another number means another file */
     sqlite3_stmt *add_series, *find_series, *add_figures, *add_event;
     struct history_tally *buckets[BUCKETS];
 };
@@ -74,6 +75,11 @@ static void forget_tallies(struct history_store *store)
 
 #define PARAMETER(name) ", ?"
 
+static int64_t last_series(struct history_store *store)
+{
+    return database_value(&store->database, "SELECT max(id) FROM series", "");
+}
+
 static void open_file(struct history_store *store)
 {
     struct database *database = &store->database;
@@ -88,6 +94,8 @@ static void open_file(struct history_store *store)
     store->add_event = database_prepare(
         database, "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, nullif(?, ''), ?, nullif(?, ''), "
                   "nullif(?, ''), nullif(?, ''), nullif(?, -1), ?)");
+    if (last_series(store) != store->last_series)
+        each_tally(store, forget_id);
     if (!store->run)
         store->run =
             database_value(database, "SELECT run + 1 FROM events ORDER BY id DESC LIMIT 1", "");
@@ -102,8 +110,10 @@ static void close_file(struct history_store *store)
     sqlite3_finalize(store->add_figures);
     sqlite3_finalize(store->add_event);
     store->add_series = store->find_series = store->add_figures = store->add_event = NULL;
+    store->last_series = last_series(store);
     database_close(&store->database);
-    each_tally(store, forget_id);
+    if (store->database.error)
+        each_tally(store, forget_id);
 }
 
 static void add_event(struct history_store *store, const struct event_entry *entry,
@@ -221,12 +231,11 @@ static void write_entries(struct history_store *store, struct history_batch *bat
         entry_queue_clear(&batch->entries);
 }
 
+/* The file is open only meanwhile. So it is whole by itself at other times, and whoever deletes,
+ * replaces or truncates it meets no stale cache and no mapped memory. */
 static void write_batch(struct history_store *store, struct history_batch *batch)
 {
-    if (store->database.handle && database_has_moved(&store->database))
-        close_file(store);
-    if (!store->database.handle)
-        open_file(store);
+    open_file(store);
     if (!STAILQ_EMPTY(&batch->entries))
         write_entries(store, batch);
     for (struct history_snapshot *snapshot; (snapshot = STAILQ_FIRST(&batch->snapshots));) {
@@ -236,8 +245,7 @@ static void write_batch(struct history_store *store, struct history_batch *batch
         STAILQ_REMOVE_HEAD(&batch->snapshots, queued);
         history_snapshot_free(snapshot);
     }
-    if (store->database.error)
-        close_file(store);
+    close_file(store);
 }
 
 /* Never replaces an earlier one, which may hold years that can still be recovered. */
@@ -283,7 +291,6 @@ void history_store_free(struct history_store *store)
 {
     if (!store)
         return;
-    close_file(store);
     forget_tallies(store);
     free(store->path);
     free(store);

@@ -3,9 +3,9 @@
 import { CHARTS, drawCharts, historyLoader } from "./charts.js";
 import { duration, element, isKnown, percent, section, shape, siteAddress, siteLink } from "./parts.js";
 
-const BOX = { width: 124, height: 26, gap: 14 };
+const BOX = { width: 108, height: 26, gap: 14 };
 const DOT = { width: 14, height: 14, gap: 6 }; // for a crowd of healthy sites
-const INDENT = 30, ROW_GAP = 14, CROWD = 48, LABEL_LENGTH = 16, USERS_SHOWN = 8;
+const INDENT = 30, ROW_GAP = 14, CROWD = 48, LABEL_LENGTH = 14, USERS_SHOWN = 8;
 
 // The tree: this relay, its links, the repeaters on each, and the sites behind each of those.
 function treeOf({ report, sites, devices }) {
@@ -99,7 +99,7 @@ export function networkView() {
     charts.replaceChildren(...radios.flatMap((link, i) =>
       drawCharts([{ ...CHARTS.load, name: `Load on ${link.name}` }], figures[i])));
   }, (why) => charts.replaceChildren(element("p", "quiet", why)));
-  const channels = section("Radio channels", history.switcher, cards, charts);
+  const channels = section("Radio", history.switcher, cards, charts);
 
   return {
     nodes: [channels, section("Network", "", element("div", "panel padded", map))],
