@@ -232,21 +232,24 @@ class Alarms(HistoryTest):
         self.assertEqual(self.centre.log().count("no mail server"), 1)
         self.assertLessEqual(len(self.lines("runs")), len(self.events()))
 
-    def test_programs_that_hang_are_few_and_are_killed(self):
+    def test_programs_that_hang_are_few_and_are_killed_with_their_children(self):
+        def is_alive(pid):
+            try:
+                return "zombie" not in Path(f"/proc/{pid}/status").read_text()
+            except OSError:
+                return False
+
+        def sleepers():
+            count = sum(map(is_alive, self.lines("sleepers")))
+            self.assertLessEqual(count, 4)
+            return count
+
         self.program("[ -e calm ] && exit; sleep 100 & echo $! >> sleepers; wait")
-        for number in range(6):
+        for number in range(5):
             self.pair(self.centre, self.relay(f"more-{number}"))
         self.start()
-        wait_until(lambda: len(self.lines("sleepers")) == 4, "four programs")
+        wait_until(lambda: sleepers() == 4, "four programs")
         self.poll(3)
         (self.folder / "calm").touch()
+        wait_until(lambda: sleepers() == 0, "them to be killed")
         self.centre.wait_for_log("was killed after 10 s")
-        self.assertEqual(len(self.lines("sleepers")), 4)
-
-        def is_gone(pid):
-            try:
-                return "zombie" in Path(f"/proc/{pid}/status").read_text()
-            except OSError:
-                return True
-
-        wait_until(lambda: all(map(is_gone, self.lines("sleepers"))), "their children to end")
