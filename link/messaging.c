@@ -43,6 +43,7 @@ static bool enqueue(struct link_peer *to, struct message_header *header,
                    : awaits_echo ? content->hold_us
                                  : 0,
         .patience_us = content->patience_us,
+        .asker = content->asker,
         .queued_us = now_us,
         .expires_us = now_us + content->lifetime_us,
         .repeatable = header->repeatable,
@@ -96,6 +97,7 @@ void messaging_post(struct link_peer *neighbour, const struct mac_message *messa
         .size = message->size,
         .flow = message->flow,
         .topic = message->topic ^ MAC_FLOW,
+        .firm = true, /* which also keeps the deadline exact */
         .lifetime_us = sub_saturating(message->expires_us, now_us),
     };
     originate(neighbour, MESSAGE_MAC, &content, now_us);
@@ -121,9 +123,8 @@ uint64_t link_air_allowance_us(const struct link_peer *peer, size_t size)
         uint64_t whole = size / delivery_status(hop->delivery).segment_size;
         uint64_t exchange_us = medium_transit_us(medium, (size_t)min_u64(size + 24, capacity)) +
                                medium_transit_us(medium, 24);
-        /* A report may have to wait until every other member has had a turn, and a second try. */
-        struct mac_schedule_status schedule = mac_schedule_status(hop->stations[i]);
-        uint64_t storm_us = peer->polled ? 0 : 3 * schedule.member_count * schedule.slot_us;
+        /* A report is better late than lost, but a master's command is not. */
+        uint64_t storm_us = peer->polled ? 0 : mac_schedule_status(hop->stations[i]).wait_us;
         slowest_us = max_u64(slowest_us, 3 * whole * medium_transit_us(medium, capacity) +
                                              6 * exchange_us + storm_us);
     }

@@ -8,6 +8,7 @@
 
 enum {
     USUAL_SCHEDULE_SIZE = 96,
+    DEMAND_MARGIN = 9,     /* bytes: a note, and a full record where a compact one would do */
     WORTH_A_BROADCAST = 3, /* recipients; fewer are cheaper to serve one by one */
     ENROLMENT_EXCHANGES = 8,
 };
@@ -72,6 +73,8 @@ struct base *base_new(struct mac *mac, const struct timing *timing)
         .shortest_us = timing->shortest_us,
         .longest_us = timing->longest_us,
         .schedule_us = timing_need_us(timing, USUAL_SCHEDULE_SIZE),
+        .margin_us = timing_slot_us(timing, USUAL_SCHEDULE_SIZE + DEMAND_MARGIN) -
+                     timing_slot_us(timing, USUAL_SCHEDULE_SIZE),
         .least_guard_us = timing->spread_us,
         .latency_us = UNKNOWN_LATENCY_US + timing->step_us,
     };

@@ -3,9 +3,16 @@
 #include "link/mac/shared.h"
 
 #include "link/mac/air_share.h"
+#include "link/medium/framing.h"
 #include "link/packet/record.h"
 
-enum { BURST_PACKETS = 12, NOTE_ROOM = 2 + NOTE_MAX_SIZE };
+enum {
+    BURST_PACKETS = 12,
+    USUAL_ANSWER_SIZE = 32,
+    ANSWER_SIZE_MEMORY = 64,
+    NOTE_ROOM = 2 + NOTE_MAX_SIZE
+};
+#define ANSWER_SLACK_US MILLISECONDS(25)
 #define TIMER_SLACK_US MILLISECONDS(2)
 
 static bool is_in_slot(const struct shared *channel)
@@ -110,13 +117,16 @@ static bool goes_on(const struct shared *channel, const struct tx_packet *packet
     if (packet->confirms || burst->is_call || burst->packets >= BURST_PACKETS ||
         !(bytes || mac_demand_is_urgent(left)))
         return false;
-    uint64_t next_us = now_us + timing_slot_us(timing, tx_packet_size(packet)) + timing->spread_us;
+    uint64_t next_us = now_us + timing_slot_us(timing, tx_packet_size(packet)) + timing->pause_us;
     if (!burst->ends_turn)
         return next_us < burst->until_us;
     if (!burst->asks && !channel->turn.is_slot) /* so far, it has only acknowledged */
         return burst->packets == 1;
-    return packet->asks &&
-           next_us + min_u64(timing_need_us(timing, bytes), timing->longest_us) <= burst->until_us;
+    uint64_t likely_us =
+        is_in_slot(channel) ? timing_slot_us(timing, tx_packet_size(packet)) : timing->longest_us;
+    return packet->asks && next_us + min_u64(timing_need_us(timing, bytes),
+                                             max_u64(likely_us, timing->shortest_us)) <=
+                               burst->until_us;
 }
 
 /* A second centre's master is likely to ask again, and on a busy channel needs a turn for it. */
@@ -209,15 +219,44 @@ static void finish(struct shared *channel)
     channel->burst.to = NULL;
 }
 
+/* Whoever asks waits only as long as earlier answers took, and then tries again. So an answer that
+ * is much longer is announced, by a packet that is short enough to end in time. We keep the same
+ * fading peak as the peer does. The two are handed over together, which MeshCore's modem and
+ * `max-burst` do not allow. */
+static void announce(struct shared *channel, struct shared_station *station,
+                     const struct tx_packet *packet, uint64_t now_us)
+{
+    struct mac *mac = &channel->common;
+    size_t size = tx_packet_size(packet);
+    size_t usual = (size_t)max_u64(station->answer_size, USUAL_ANSWER_SIZE);
+    uint8_t bytes[LINK_MIN_MTU];
+    struct wire_writer notice = {.bytes = bytes, .capacity = sizeof bytes};
+    group_put_notice(&notice, station->common.path->set->local_id, framing_shortest(mac->medium));
+    if (medium_transit_us(mac->medium, size) <=
+            medium_transit_us(mac->medium, usual) + ANSWER_SLACK_US ||
+        mac->medium->modem == LINK_MODEM_MESHCORE || mac->medium->max_burst_us ||
+        air_share_left_us(mac, &station->common, now_us) < 2 * medium_air_us(mac->medium, size))
+        return;
+    mac->hooks->emit(station->common.path, bytes, notice.size, now_us);
+    air_share_sent(mac, &station->common, notice.size, now_us);
+}
+
 static void transmit(struct shared *channel, struct shared_station *station,
                      struct tx_packet *packet, uint64_t now_us)
 {
     struct mac *mac = &channel->common;
-    station->asked_until_us = 0;
+    if (channel->burst.is_answer && channel->burst.packets == 1 &&
+        packet_is_sealed(&packet->header))
+        announce(channel, station, packet, now_us);
+    if (packet->header.form == PACKET_SHORT)
+        station->answer_size =
+            (size_t)max_u64(tx_packet_size(packet),
+                            station->answer_size - station->answer_size / ANSWER_SIZE_MEMORY);
+    station->asked_until_us = station->reply_us = 0;
     mac->hooks->transmit(station->common.path, packet, now_us);
     air_share_sent(mac, &station->common, tx_packet_size(packet), now_us);
     if (packet->hold_us || packet->patience_us)
-        spare_note_poll(&channel->spare, now_us);
+        spare_note_poll(&channel->spare, station->queued_us);
     if (!channel->in_background)
         spare_note_traffic(&channel->spare, mac->pacer.free_us);
 }
@@ -245,6 +284,7 @@ void burst_continue(struct shared *channel, uint64_t now_us)
         finish(channel);
         return;
     }
+    channel->in_background &= burst->background || !demand.urgent;
     burst->packets++;
     burst->asks |= packet.asks;
     struct mac_demand left = choice_demand(channel, station, now_us);

@@ -2,20 +2,28 @@
 #include "link/mac/shared.h"
 
 enum {
-    FRESH_PER_STALE = 4,      /* turns for new traffic, for each that goes to a silent peer */
-    HUB_STATIONS = 3,         /* more than a site with two centres has */
-    APPOINTED_RANK = 1 << 20, /* `base = yes`, which never follows */
+    FRESH_PER_STALE = 4, /* turns for new traffic, for each that goes to a silent peer */
+    HUB_STATIONS = 3,    /* more than a site with two centres has */
+    CENTRE_RANK = 1 << 12,
+    APPOINTED_RANK = 1 << 20, /* `base = yes` */
     MASTERS_TRIES = 2,        /* before a follower with a master calls, as any other does at once */
 };
+#define RELEASED_MEMORY_US MINUTES(2)
 #define POLLING_US SECONDS(10)     /* rounds are kept short for this long after a poll, */
 #define SLOW_POLLING_US MINUTES(2) /* and background turns for this long */
 
-/* The relay that hears the most others makes the best base. */
+static bool is_centre_of_star(const struct shared *channel)
+{
+    return channel->polls && channel->common.station_count >= HUB_STATIONS;
+}
+
+/* Short of a star's centre, the relay that hears the most others makes the best base. */
 uint32_t choice_rank(const struct shared *channel)
 {
     const struct mac *mac = &channel->common;
     const struct path *path = mac_any_path(mac);
-    uint32_t rank = 2 * (uint32_t)mac->station_count + channel->polls;
+    uint32_t rank = 2 * (uint32_t)mac->station_count + channel->polls +
+                    is_centre_of_star(channel) * CENTRE_RANK;
     if (mac->medium->base != LINK_BASE_AUTOMATIC)
         return mac->medium->base == LINK_BASE_YES ? APPOINTED_RANK + rank : 0;
     bool has_cause = channel->polls || mac->station_count >= HUB_STATIONS ||
@@ -23,13 +31,16 @@ uint32_t choice_rank(const struct shared *channel)
     return has_cause ? rank : 0;
 }
 
+/* A rank is only a claim, and a stolen site must not get its centre to wait for it. */
 bool choice_follows(const struct shared *channel, const struct shared_station *station)
 {
-    const struct path_set *ids = station->common.path->set;
+    const struct path_set *pair = station->common.path->set;
     uint32_t theirs = station->member.enrolment.rank;
-    uint32_t ours = theirs ? choice_rank(channel) : 0;
-    return theirs && channel->common.medium->base != LINK_BASE_YES &&
-           (theirs > ours || (theirs == ours && ids->id < ids->local_id));
+    if (!theirs || channel->common.medium->base == LINK_BASE_YES ||
+        (pair->polled && is_centre_of_star(channel)))
+        return false;
+    uint32_t ours = choice_rank(channel);
+    return theirs > ours || (theirs == ours && pair->id < pair->local_id);
 }
 
 /* Only a leader can find a better time for what is not urgent. */
@@ -46,6 +57,11 @@ struct mac_demand choice_demand(const struct shared *channel, const struct share
         demand.background = 0;
     }
     return demand;
+}
+
+bool choice_has_released(const struct shared *channel, uint64_t now_us)
+{
+    return channel->released_us && now_us < channel->released_us + RELEASED_MEMORY_US;
 }
 
 void choice_dequeue(struct shared *channel, struct shared_station *station)
@@ -96,6 +112,8 @@ static struct shared_choice upward(const struct shared *channel, struct shared_s
     if (urgency == MEMBER_BACKGROUND || choice.bid.is_timed)
         choice.action = ACTION_CALL;
     uint64_t wait_us = max_u64(member_wait_us(member, urgency), station->asked_until_us);
+    if (urgency == MEMBER_BACKGROUND) /* a poll may come, and its answer carry the note */
+        wait_us = max_u64(wait_us, station->queued_us + timing->exchange_us);
     choice.due_us = max_u64(choice.due_us, wait_us);
     choice.bid.since_us = max_u64(choice.bid.since_us, wait_us);
     return choice;
@@ -124,14 +142,19 @@ static void survey_station(struct shared *channel, struct shared_station *statio
         channel->common.hooks->served(station->common.path);
         return;
     }
-    if (is_urgent && now_us < station->asked_until_us && !options->answer &&
+    /* What was waiting goes with the reply, which would otherwise need a turn of its own. */
+    bool awaits_reply = now_us < station->reply_us && demand.urgent <= station->older_bytes;
+    if (is_urgent && !awaits_reply && now_us < station->asked_until_us && !options->answer &&
         now_us >= station->common.blocked_until_us)
         options->answer = station;
     struct shared_choice choice = sending(channel, station, &demand);
+    choice.due_us = max_u64(choice.due_us, awaits_reply ? station->reply_us : 0);
     if (choice_follows(channel, station)) {
         keep_earlier(&options->upward,
                      demand.shakes_hands ? choice : upward(channel, station, &demand, now_us),
                      now_us);
+    } else if (station == options->answer && !demand.urgent && !demand.shakes_hands) {
+        return; /* a mere acknowledgement, which an invitation can carry as well */
     } else if (is_urgent) {
         options->own_need_us +=
             channel->timing.exchange_us + timing_need_us(&channel->timing, demand.urgent + 1);
@@ -167,13 +190,17 @@ static struct shared_choice duty(const struct shared *channel, bool is_calling, 
 {
     const struct timing *timing = &channel->timing;
     bool is_polling = spare_was_polled(&channel->spare, POLLING_US, now_us);
-    bool has_released = channel->released_us && now_us < channel->released_us + SLOW_POLLING_US;
+    bool has_released = choice_has_released(channel, now_us);
     struct shared_choice duties[] = {
         leading(ACTION_ROUND, max_u64(base_round_due_us(channel->base), channel->gap_until_us),
                 planner_round_limit_us(base_planner(channel->base), is_polling || has_released)),
         invitation(channel, false, is_polling ? 2 * timing->exchange_us : timing->turn_us),
         leading(ACTION_ENROL, is_calling ? LINK_NEVER : base_enrolment_due_us(channel->base), 0),
     };
+    bool round_will_serve = duties[0].due_us <= now_us && duties[1].station &&
+                            base_is_member(channel->base, duties[1].station->index);
+    if (round_will_serve)
+        duties[1] = nothing();
     struct shared_choice best = nothing();
     for (size_t i = 0; i < sizeof duties / sizeof *duties; i++)
         if (max_u64(duties[i].due_us, channel->done_us[duties[i].action]) <

@@ -7,11 +7,10 @@ enum {
     PAIR_STEPS = 12,  /* the widest backoff for a site that has only ever heard its own peer, */
     CROWD_STEPS = 24, /* and for one that has company */
     PATIENT_EXCHANGES = 3,
-    HANDSHAKE_PARTS = 4,          /* at the smallest mtu */
-    TRIES_UNTIL_PREEMPTING = 3,   /* for a centre that hears another's sites, but not that centre */
-    HANDSHAKE_GAP_EXCHANGES = 8,  /* the longest pause while a centre calls its sites in turn */
-    ROLL_CALL_EXCHANGES = 1000,   /* longer than that can take */
-    FOREIGN_ROUND_EXCHANGES = 12, /* longer than any round */
+    HANDSHAKE_PARTS = 4,         /* at the smallest mtu */
+    TRIES_UNTIL_PREEMPTING = 3,  /* for a centre that hears another's sites, but not that centre */
+    HANDSHAKE_GAP_EXCHANGES = 8, /* the longest pause while a centre calls its sites in turn */
+    ROLL_CALL_EXCHANGES = 1000,  /* longer than that can take */
 };
 #define COMPANY_MEMORY_US SECONDS(5)
 
@@ -158,8 +157,9 @@ static bool is_patient(const struct floor *floor, uint64_t now_us)
 void floor_overhear(struct floor *floor, const struct packet_header *header, uint64_t now_us)
 {
     const struct timing *timing = floor->timing;
-    if (floor->guest && now_us < floor->lent_until_us) { /* a repeater, forwarding */
-        listen(floor, now_us);
+    if (floor->guest &&
+        now_us < floor->lent_until_us) { /* a repeater, whose sites we cannot hear */
+        floor->listening_until_us = floor->lent_until_us;
         return;
     }
     uint64_t reserved_us = header->turn == TURN_ASK    ? timing->exchange_us
@@ -182,6 +182,5 @@ void floor_overhear_round(struct floor *floor, uint64_t length_us, uint64_t now_
 {
     floor->reserved_until_us = 0;
     if (is_patient(floor, now_us))
-        floor->round_until_us =
-            now_us + min_u64(length_us, FOREIGN_ROUND_EXCHANGES * floor->timing->exchange_us);
+        floor->round_until_us = now_us + min_u64(length_us, floor->timing->round_us);
 }

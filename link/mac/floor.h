@@ -59,7 +59,7 @@ void floor_forget(struct floor *floor, const struct mac_station *station);
 
 void floor_hear_peer(struct floor *floor, const struct mac_station *station, enum packet_turn turn,
                      uint64_t now_us);
-/* A part of a handshake that names this peer, which anybody may have sent. */
+/* A part of a handshake, or a notice, that names this peer. Anybody may have sent it. */
 void floor_hear_part(struct floor *floor, const struct mac_station *station, uint64_t now_us);
 void floor_overhear(struct floor *floor, const struct packet_header *header, uint64_t now_us);
 /* Some base has begun a round of this length. */

@@ -8,6 +8,7 @@ enum {
     HINTS = 64,
     LAST_PART = 0x40,
     MAX_PARTS = 64,
+    NOTICE = MAX_PARTS - 1, /* a part that can only be the last, and is not */
     STAMP_SIZE = 5,
     ID_SIZE = 4,
 };
@@ -187,6 +188,20 @@ void group_take_part(struct group_parts *parts, uint16_t base_id, struct wire_wr
     wire_put(out, MARK | base_id % HINTS, 1);
     wire_put(out, part | (parts->next == parts->count ? LAST_PART : 0U), 1);
     wire_put_bytes(out, parts->bytes + offset_of(parts, part), size);
+}
+
+void group_put_notice(struct wire_writer *out, uint16_t id, size_t least_size)
+{
+    wire_put(out, MARK | id % HINTS, 1);
+    wire_put(out, NOTICE, 1);
+    do
+        wire_put(out, 0, 1);
+    while (out->size < least_size && !out->failed);
+}
+
+bool group_is_notice(const uint8_t *packet, size_t size, uint16_t id)
+{
+    return group_is_packet(packet, size) && packet[1] == NOTICE && group_may_be_from(packet, id);
 }
 
 bool group_is_packet(const uint8_t *packet, size_t size)

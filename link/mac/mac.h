@@ -121,9 +121,8 @@ void mac_release_flow(struct mac_station *station, uint32_t flow, uint64_t now_u
 struct mac_schedule_status {
     bool is_member;     /* of our schedule */
     bool we_are_member; /* of its */
-    /* The time that a member of either adds to a round of all; 0 if there is no schedule. */
-    uint64_t slot_us;
-    unsigned member_count; /* of its schedule */
+    uint64_t slot_us;   /* what a member adds to a pass, roughly */
+    uint64_t wait_us;   /* the longest that we should have to wait for a turn from it */
 };
 
 struct mac_schedule_status mac_schedule_status(const struct mac_station *station);

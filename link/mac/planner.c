@@ -12,7 +12,7 @@ enum {
     LONG_QUEUE = 8,
     FEW_STRAGGLERS = 8,
     MAX_REPEATS = 8,
-    SIZE_SAMPLES = 16,
+    SIZE_SAMPLES = 48,
     CERTAIN = 1024, /* the whole, for `hit_rate` */
 };
 #define FIRST_JITTER_US MILLISECONDS(8)
@@ -21,7 +21,7 @@ enum {
 struct planner_member {
     uint64_t demand_us, period_us;
     uint64_t slot_start_us; /* in the present round; 0 once it is heard */
-    uint64_t turn;          /* the number of its latest */
+    uint64_t served_us;     /* virtual time at the end of its latest turn */
     uint8_t misses, acks_owed;
 };
 
@@ -36,7 +36,7 @@ struct planner_pass {
 struct planner {
     struct planner_times times;
     struct member_set admitted, demanding, background, collected, unacknowledged;
-    uint64_t turns;
+    uint64_t virtual_us; /* as in start-time fair queueing */
     unsigned sweep_cursor;
     struct planner_pass pass;
     uint64_t period_us, collection_us;
@@ -44,6 +44,7 @@ struct planner {
     struct member_set in_round, swept;
     uint64_t slots_end_us; /* 0 between rounds */
     bool has_promised;
+    bool was_sweepless; /* the last round had only grants */
 
     /* What the slots have shown. */
     uint64_t sizes_us[SIZE_SAMPLES];
@@ -137,7 +138,9 @@ void planner_heard(struct planner *planner, unsigned index, const struct planner
     if (member->slot_start_us && member_set_has(&planner->swept, index)) {
         sample_latency(planner, sub_saturating(now_us, member->slot_start_us + packet->transit_us));
         if (packet->has_data || member->demand_us)
-            sample_size(planner, member->demand_us + (packet->has_data ? packet->slot_us : 0));
+            sample_size(planner, packet->has_data
+                                     ? packet->slot_us + member->demand_us
+                                     : sub_saturating(member->demand_us, planner->times.margin_us));
     }
     if (packet->has_data || member->demand_us)
         member_set_add(&planner->pass.heard, index);
@@ -153,6 +156,14 @@ void planner_set_demand(struct planner *planner, unsigned index, uint64_t demand
 }
 
 /* Passes. */
+
+static unsigned count_demanding(const struct planner *planner)
+{
+    unsigned count = 0;
+    MEMBER_SET_FOREACH (index, &planner->demanding)
+        count += member_set_has(&planner->admitted, index);
+    return count;
+}
 
 static void offer_to(struct planner *planner, const struct member_set *members)
 {
@@ -214,11 +225,13 @@ static void end_pass(struct planner *planner)
     unsigned offered = member_set_count(&pass->offered);
     unsigned heard = offered - member_set_count(&silent);
     pass->yield += heard;
-    if (is_worth_repeating(pass, offered, heard)) {
+    /* Repeats leave out those that were heard, so they are not for a channel that stays full. */
+    if (is_worth_repeating(pass, offered, heard) &&
+        (!pass->repeats || count_demanding(planner) < WORTH_A_ROUND)) {
         pass->repeats++;
         pass->offered = pass->heard = (struct member_set){0};
         offer_to(planner, &silent);
-    } else if (pass->is_storm && pass->yield > 1) {
+    } else if (pass->is_storm && (pass->yield > 1 || count_demanding(planner))) {
         *pass = (struct planner_pass){.is_storm = true, .rounds = 1, .waiting = planner->admitted};
     } else {
         *pass = (struct planner_pass){0};
@@ -226,14 +239,6 @@ static void end_pass(struct planner *planner)
 }
 
 /* Rounds. */
-
-static unsigned count_demanding(const struct planner *planner)
-{
-    unsigned count = 0;
-    MEMBER_SET_FOREACH (index, &planner->demanding)
-        count += member_set_has(&planner->admitted, index);
-    return count;
-}
 
 uint64_t planner_round_due_us(const struct planner *planner)
 {
@@ -256,21 +261,23 @@ static unsigned next_around(const struct member_set *set, unsigned cursor)
     return index < MAX_MEMBERS ? index : member_set_next(set, 0);
 }
 
-/* So a member that seldom speaks goes ahead of those that always do. */
-static unsigned longest_unserved(const struct planner *planner, const struct member_set *set)
+/* Members that always have more get equal time, and one that seldom speaks goes ahead of them. */
+static unsigned least_served(const struct planner *planner, const struct member_set *set)
 {
     unsigned best = member_set_next(set, 0);
     MEMBER_SET_FOREACH (index, set)
-        if (planner->members[index].turn < planner->members[best].turn)
+        if (planner->members[index].served_us < planner->members[best].served_us)
             best = index;
     return best;
 }
 
 /* The turn is taken to be wasted until the member is heard. */
-static void spend_turn(struct planner *planner, unsigned index)
+static void spend_turn(struct planner *planner, unsigned index, uint64_t length_us)
 {
-    planner->members[index].turn = ++planner->turns;
-    if (++planner->members[index].misses >= MAX_MISSES)
+    struct planner_member *member = &planner->members[index];
+    planner->virtual_us = max_u64(planner->virtual_us, member->served_us);
+    member->served_us = planner->virtual_us + length_us;
+    if (++member->misses >= MAX_MISSES)
         planner_set_demand(planner, index, 0, false);
 }
 
@@ -283,12 +290,13 @@ static uint64_t fair_turn_us(const struct planner *planner, uint64_t wanted_us, 
 /* Returns the time that they take. */
 static uint64_t plan_grants(struct planner *planner, uint64_t limit_us, struct schedule *schedule)
 {
-    /* A repeater's share must hold a full packet, its answer, and a note. */
-    uint64_t share_us = max_u64(limit_us / max_u64(count_demanding(planner), 1),
+    /* Grants are rounded up by as much as an eighth. A repeater's share must hold a full packet,
+     * its answer, and a note. */
+    uint64_t share_us = max_u64(limit_us * 7 / 8 / max_u64(count_demanding(planner), 1),
                                 planner->times.longest_us + 5 * planner->times.shortest_us);
     uint64_t used_us = 0;
     struct member_set left = planner->demanding;
-    for (unsigned index; (index = longest_unserved(planner, &left)) < MAX_MEMBERS;) {
+    for (unsigned index; (index = least_served(planner, &left)) < MAX_MEMBERS;) {
         member_set_remove(&left, index);
         if (!member_set_has(&planner->admitted, index))
             continue;
@@ -300,19 +308,19 @@ static uint64_t plan_grants(struct planner *planner, uint64_t limit_us, struct s
         used_us += length_us;
         member_set_add(&schedule->granted, index);
         schedule->grant_codes[index] = code;
-        spend_turn(planner, index);
+        spend_turn(planner, index, length_us);
     }
     return used_us;
 }
 
 /* A slot that is too long wastes time for every member. One that is too short holds only a request,
- * and costs a grant for each member that has something. */
+ * and costs each member that has something a second turn, with the packets that arrange it. */
 static uint64_t expected_cost_us(const struct planner *planner, uint64_t slot_us, unsigned samples)
 {
     uint64_t grants_us = 0;
     for (unsigned i = 0; i < samples; i++)
         if (planner->sizes_us[i] > slot_us)
-            grants_us += planner->sizes_us[i] + planner->times.shortest_us;
+            grants_us += planner->sizes_us[i] + 3 * planner->times.shortest_us;
     return slot_us + grants_us * planner->hit_rate / CERTAIN / samples;
 }
 
@@ -326,8 +334,8 @@ static uint64_t sweep_slot_us(const struct planner *planner)
             expected_cost_us(planner, best_us, samples))
             best_us = max_u64(slot_us, planner->times.shortest_us);
     }
-    /* An empty slot costs no air time, so a collection with time to spare is generous. */
-    if (planner->pass.is_collection && !planner->pass.is_storm) {
+    /* An empty slot costs no air time, so a collection of many reports is generous if it can be. */
+    if (planner->pass.is_collection && !planner->pass.is_storm && planner->hit_rate > CERTAIN / 3) {
         uint64_t spare_us =
             planner->period_us / 3 / max_u64(member_set_count(&planner->collected), 1);
         best_us = max_u64(best_us, min_u64(spare_us, best_us + planner->times.shortest_us));
@@ -338,16 +346,13 @@ static uint64_t sweep_slot_us(const struct planner *planner)
 static void plan_sweep(struct planner *planner, uint64_t limit_us, struct schedule *schedule)
 {
     struct planner_pass *pass = &planner->pass;
-    schedule->sweep_slot_us = sweep_slot_us(planner);
     uint64_t count = max_u64(limit_us / (schedule->sweep_slot_us + schedule->guard_us), 1);
     for (unsigned index;
          count && (index = next_around(&pass->waiting, planner->sweep_cursor)) < MAX_MEMBERS;) {
         member_set_remove(&pass->waiting, index);
-        member_set_add(&pass->offered, index);
         planner->sweep_cursor = index + 1;
-        if (planner->members[index].demand_us || member_set_has(&schedule->granted, index)) {
-            member_set_add(&pass->heard, index);
-        } else {
+        if (!planner->members[index].demand_us && !member_set_has(&schedule->granted, index)) {
+            member_set_add(&pass->offered, index);
             member_set_add(&schedule->swept, index);
             count--;
         }
@@ -387,6 +392,10 @@ void planner_plan(struct planner *planner, uint64_t limit_us, struct schedule *s
     *schedule = (struct schedule){.guard_us = guard_us(planner)};
     if (member_set_is_empty(&pass->waiting) && collection_due_us(planner) <= now_us)
         begin_collection(planner, now_us);
+    /* Members do not contend while rounds go on, so rounds must not go on without a slot for all.
+     */
+    if (planner->was_sweepless && count_demanding(planner) && member_set_is_empty(&pass->waiting))
+        *pass = (struct planner_pass){.is_storm = true, .rounds = 1, .waiting = planner->admitted};
     bool sweeps = !member_set_is_empty(&pass->waiting);
     /* A storm's first round is short: it rests on a guess, and not all have fallen silent yet. */
     uint64_t length_us = pass->is_storm && !pass->rounds
@@ -394,11 +403,16 @@ void planner_plan(struct planner *planner, uint64_t limit_us, struct schedule *s
                              : limit_us;
     /* The more members are known to be waiting, the less is to be gained by looking for others. */
     uint64_t sweep_us = !sweeps ? 0 : length_us / (count_demanding(planner) > LONG_QUEUE ? 5 : 2);
+    if (sweeps)
+        schedule->sweep_slot_us = sweep_slot_us(planner);
+    sweep_us = min_u64(sweep_us, member_set_count(&pass->waiting) *
+                                     (schedule->sweep_slot_us + schedule->guard_us));
     uint64_t granted_us = plan_grants(planner, length_us - sweep_us, schedule);
     if (sweeps)
         plan_sweep(planner, sub_saturating(length_us, granted_us), schedule);
     plan_acknowledgements(planner, schedule);
     plan_promises(planner, limit_us, schedule);
+    planner->was_sweepless = planner->has_promised && !sweeps;
 }
 
 void planner_begin_round(struct planner *planner, const struct schedule *schedule,
@@ -432,19 +446,20 @@ const struct member_set *planner_end_round(struct planner *planner)
     planner->hit_rate = (4 * planner->hit_rate + hits * CERTAIN) / (4 + slots);
     if (member_set_is_empty(&planner->pass.waiting))
         end_pass(planner);
-    return &planner->in_round;
+    return member_set_is_empty(&planner->pass.waiting) ? &planner->admitted : &planner->in_round;
 }
 
 /* Invitations. */
 
 unsigned planner_next_guest(const struct planner *planner, bool background)
 {
-    return longest_unserved(planner, background ? &planner->background : &planner->demanding);
+    return least_served(planner, background ? &planner->background : &planner->demanding);
 }
 
 uint64_t planner_invite(struct planner *planner, unsigned index, bool background, uint64_t limit_us)
 {
     uint64_t demand_us = background ? UINT64_MAX : planner->members[index].demand_us;
-    spend_turn(planner, index);
-    return fair_turn_us(planner, demand_us, limit_us);
+    uint64_t length_us = fair_turn_us(planner, demand_us, limit_us);
+    spend_turn(planner, index, length_us);
+    return length_us;
 }

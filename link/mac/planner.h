@@ -16,6 +16,7 @@ struct planner;
 struct planner_times {
     uint64_t shortest_us, longest_us; /* of one packet */
     uint64_t schedule_us;             /* of a usual schedule */
+    uint64_t margin_us;               /* by which a member's demand exceeds its tightest packet */
     uint64_t least_guard_us;          /* what is known to vary, such as a modem's random wait */
     uint64_t latency_us;              /* a first guess at the delay in two modems, there and back */
 };
@@ -57,7 +58,7 @@ void planner_plan(struct planner *planner, uint64_t limit_us, struct schedule *s
 void planner_begin_round(struct planner *planner, const struct schedule *schedule,
                          uint64_t start_us);
 uint64_t planner_round_end_us(const struct planner *planner); /* 0: none is running */
-/* Returns the members that had a slot in it. */
+/* Returns the members that had a slot in it; or all, if no more slots are planned. */
 const struct member_set *planner_end_round(struct planner *planner);
 
 /* The member to invite next, or MAX_MEMBERS. */

@@ -1,19 +1,13 @@
-/* Runs the MAC of a half-duplex channel, and acts on what is heard there. */
+/* Runs the MAC of a half-duplex channel. */
 #include "link/mac/shared.h"
 
 #include <sodium.h>
 
 enum {
+    STEPS_PER_ALARM = 6,
     ROUNDS_PER_GAP = 4,   /* while some station is not a member */
     ENROLMENT_WEIGHT = 6, /* exchanges that our own traffic may have between two enrolments */
 };
-#define ANSWER_GRACE_US MILLISECONDS(100)
-#define RELEASED_MEMORY_US MINUTES(2)
-
-static struct shared *channel_of(const struct mac_station *station)
-{
-    return (struct shared *)station->mac;
-}
 
 /* Doing what was chosen. */
 
@@ -83,14 +77,15 @@ static void answer(struct shared *channel, const struct shared_options *options,
         act(channel, own, 0, now_us);
         return;
     }
-    channel->burst =
-        (struct shared_burst){.to = station, .until_us = now_us + channel->timing.burst_us};
+    channel->burst = (struct shared_burst){
+        .to = station, .is_answer = true, .until_us = now_us + channel->timing.burst_us};
     if (own_is_due && own->action == ACTION_SEND && station == channel->parent) {
         channel->burst.keep_us = own->background
                                      ? channel->timing.turn_us
                                      : min_u64(options->own_need_us + channel->timing.exchange_us,
                                                channel->timing.turn_us);
         channel->burst.until_us = 0;
+        channel->burst.background = own->background;
     }
 }
 
@@ -110,7 +105,7 @@ static void use_turn(struct shared *channel, uint64_t now_us)
                                : timing->longest_us + timing->step_us;
     bool has_time = left_us >= exchange_us || (!turn->is_used && !turn->is_slot);
     if (options.answer && options.answer != turn->leader && now_us < turn->end_us) {
-        channel->burst = (struct shared_burst){.to = options.answer};
+        channel->burst = (struct shared_burst){.to = options.answer, .is_answer = true};
     } else if (turn->leader == channel->parent && options.own.due_us <= now_us && has_time) {
         options.own.length_us =
             min_u64(options.own.length_us, sub_saturating(left_us, exchange_us));
@@ -138,7 +133,8 @@ static uint64_t contend(struct shared *channel, const struct shared_options *opt
     if (choice.action != ACTION_SEND)
         choice.bid.since_us = max_u64(choice.due_us, channel->spare.busy_us);
     if (has_parent(channel) && choice.action != ACTION_ENROL) {
-        uint64_t wait_us = member_wait_us(&channel->parent->member, MEMBER_URGENT);
+        uint64_t wait_us = member_wait_us(&channel->parent->member,
+                                          choice.background ? MEMBER_BACKGROUND : MEMBER_URGENT);
         choice.due_us = max_u64(choice.due_us, wait_us);
         choice.bid.since_us = max_u64(choice.bid.since_us, wait_us);
     }
@@ -157,7 +153,8 @@ static uint64_t contend(struct shared *channel, const struct shared_options *opt
     if (now_us < start_us)
         return start_us;
     uint64_t preemption_us = floor_preemption_us(&channel->floor, &choice.bid, now_us);
-    if (preemption_us && is_own && choice.action != ACTION_ENROL && has_parent(channel))
+    if (preemption_us && is_own && choice.action != ACTION_ENROL && has_parent(channel) &&
+        now_us >= channel->parent->common.blocked_until_us)
         choice = (struct shared_choice){.action = ACTION_CALL, .station = channel->parent};
     act(channel, &choice, preemption_us, now_us);
     return now_us;
@@ -166,18 +163,10 @@ static uint64_t contend(struct shared *channel, const struct shared_options *opt
 /* Those that are not in the schedule can only contend, and need a pause for it. */
 static void leave_gap(struct shared *channel, uint64_t now_us)
 {
-    bool has_released = channel->released_us && now_us < channel->released_us + RELEASED_MEMORY_US;
     bool has_outsiders = base_member_count(channel->base) < channel->common.station_count;
-    if (has_released || floor_has_company(&channel->floor, now_us) ||
+    if (choice_has_released(channel, now_us) || floor_has_company(&channel->floor, now_us) ||
         (has_outsiders && ++channel->rounds % ROUNDS_PER_GAP == 0))
         channel->gap_until_us = now_us + 2 * channel->timing.exchange_us;
-}
-
-static void settle(struct shared *channel, const uint8_t *expected, uint64_t now_us)
-{
-    struct shared_station *judge = channel->judge;
-    channel->judge = NULL;
-    channel->common.hooks->settle(judge->common.path, expected, now_us);
 }
 
 static uint64_t step(struct shared *channel, uint64_t now_us)
@@ -220,160 +209,11 @@ static uint64_t run(struct mac *mac, uint64_t now_us)
 {
     struct shared *channel = (struct shared *)mac;
     if (channel->judge && channel->verdict_us <= now_us) {
-        settle(channel, NULL, now_us);
+        hear_verdict(channel, NULL, now_us);
         return now_us;
     }
     uint64_t next_us = step(channel, now_us);
     return min_u64(next_us, channel->judge ? channel->verdict_us : LINK_NEVER);
-}
-
-/* Listening. */
-
-static void follow(struct shared *channel, struct shared_station *leader,
-                   const struct schedule *schedule, uint64_t now_us)
-{
-    unsigned index = leader->member.enrolment.index;
-    uint64_t start_us = now_us + channel->common.medium->turnaround_us;
-    channel->silent_until_us = start_us + schedule_length_us(schedule);
-    floor_hear_peer(&channel->floor, &leader->common, TURN_END, now_us);
-    floor_overhear_round(&channel->floor, channel->silent_until_us - now_us, now_us);
-    member_follow(&leader->member, schedule, channel->silent_until_us);
-
-    struct schedule_slot slot = schedule_slot_of(schedule, index);
-    bool is_acknowledged =
-        channel->judge == leader && member_set_has(&schedule->acknowledged, index);
-    if (channel->judge == leader || (channel->judge && slot.length_us))
-        settle(channel, is_acknowledged ? &schedule->expected[index] : NULL, now_us);
-    if (slot.length_us && !channel->burst.to)
-        channel->turn = (struct shared_turn){
-            .leader = leader,
-            .start_us = start_us + slot.start_us,
-            .end_us = start_us + slot.start_us + slot.length_us,
-            .is_slot = true,
-            .is_granted = member_set_has(&schedule->granted, index),
-            .has_sequel = schedule->promise_us,
-            .guard_us = schedule->guard_us,
-        };
-}
-
-static void hear_group(struct shared *channel, const struct rx_packet *packet, uint64_t now_us)
-{
-    struct group_message message;
-    struct mac_station *common;
-    bool is_whole = group_join(&channel->parts, packet->bytes, packet->size);
-    TAILQ_FOREACH (common, &channel->common.stations, in_mac) {
-        struct shared_station *leader = (struct shared_station *)common;
-        if (!is_whole || !group_may_be_from(packet->bytes, common->path->set->id) ||
-            !member_open(&leader->member, &channel->parts, &message, now_us))
-            continue;
-        follow(channel, leader, &message.schedule, now_us);
-        uint64_t expires_us = member_take_broadcast(&leader->member, &message.broadcast, now_us);
-        if (expires_us)
-            channel->common.hooks->deliver(common->path, message.broadcast.bytes,
-                                           message.broadcast.size, expires_us, now_us);
-        return;
-    }
-    floor_overhear(&channel->floor, &packet->header, now_us);
-    if (is_whole && group_open(&channel->parts, NULL, &message))
-        floor_overhear_round(&channel->floor, schedule_length_us(&message.schedule), now_us);
-}
-
-static void hear_follower(struct shared *channel, struct shared_station *station,
-                          const struct rx_packet *packet, const struct note *note, uint64_t now_us)
-{
-    struct planner *planner = base_planner(channel->base);
-    if (note)
-        base_take_note(channel->base, station->index, note);
-    if (note && !note->has_receipt) {
-        station->common.shed_ppm = note->shed_ppm;
-        station->common.shed_us = now_us;
-    }
-    if (note && note->keeps_turn && !base_is_in_round(channel->base))
-        floor_lend(&channel->floor, &station->common, note->time_us, now_us);
-    if (station->index == MAX_MEMBERS)
-        return;
-    if (note)
-        planner_set_demand(planner, station->index, note->keeps_turn ? 0 : note->time_us,
-                           note->background);
-    if (note && note->collided)
-        planner_suspect_crowd(planner, note->time_us);
-    struct planner_packet heard = {
-        .slot_us = timing_slot_us(&channel->timing, packet->size),
-        .transit_us = timing_transit_us(&channel->timing, packet->size),
-        .has_data = note_rides_with_data(packet->records),
-        .has_said_all = !note && packet->header.turn != TURN_MORE,
-    };
-    planner_heard(planner, station->index, &heard, now_us);
-}
-
-static void hear_station(struct shared *channel, struct shared_station *station,
-                         const struct rx_packet *packet, uint64_t now_us)
-{
-    struct note note;
-    bool has_note = packet->newest && note_find(packet->records, &note);
-    if (channel->common.hooks->peer(station->common.path).is_released)
-        channel->released_us = now_us;
-    if (!choice_follows(channel, station))
-        hear_follower(channel, station, packet, has_note && !note.from_leader ? &note : NULL,
-                      now_us);
-    else if (has_note && note.from_leader && !channel->burst.to)
-        channel->turn = (struct shared_turn){.leader = station,
-                                             .start_us = now_us,
-                                             .end_us = now_us + note.time_us,
-                                             .background = note.background};
-    if (!channel->in_background)
-        spare_note_traffic(&channel->spare, now_us);
-}
-
-static void note_question(struct shared *channel, struct shared_station *station, uint64_t now_us)
-{
-    uint64_t ack_us = channel->common.hooks->demand(station->common.path, now_us).ack_due_us;
-    uint64_t answer_us = max_u64(ack_us == LINK_NEVER ? 0 : ack_us, now_us);
-    answer_us = max_u64(answer_us, planner_round_end_us(base_planner(channel->base)));
-    station->asked_until_us = answer_us + max_u64(ANSWER_GRACE_US, channel->timing.step_us);
-}
-
-static void heard(struct mac *mac, const struct mac_heard *heard, uint64_t now_us)
-{
-    struct shared *channel = (struct shared *)mac;
-    struct shared_station *station = (struct shared_station *)heard->station;
-    const struct packet_header *header = &heard->packet->header;
-    if (group_is_packet(heard->packet->bytes, heard->packet->size)) {
-        hear_group(channel, heard->packet, now_us);
-    } else if (!station) {
-        floor_overhear(&channel->floor, header, now_us);
-    } else if (!heard->is_authentic && !header->last_part) {
-        floor_hear_part(&channel->floor, heard->station, now_us);
-    } else {
-        enum packet_turn turn = heard->is_authentic ? header->turn : TURN_ASK;
-        if (heard->is_authentic)
-            hear_station(channel, station, heard->packet, now_us);
-        if (channel->floor.awaited == heard->station) /* our modem's random wait is over */
-            mac->pacer.free_us = sub_saturating(mac->pacer.free_us, channel->timing.spread_us);
-        floor_hear_peer(&channel->floor, heard->station, turn, now_us);
-        if (turn == TURN_ASK)
-            note_question(channel, station, now_us);
-    }
-}
-
-static void take_message(struct mac_station *common, struct wire_reader message,
-                         uint64_t expires_us, uint64_t now_us)
-{
-    struct shared *channel = channel_of(common);
-    struct shared_station *station = (struct shared_station *)common;
-    struct group_enrolment enrolment;
-    struct group_repair repair;
-    if (!group_get_enrolment(message, &enrolment)) {
-        if (group_get_repair(&message, &repair) && member_take_repair(&station->member, &repair))
-            channel->common.hooks->deliver(common->path, message.at, message.left, expires_us,
-                                           now_us);
-    } else if (common->path->heard_us == now_us) { /* it is for the channel by which it came */
-        member_enrol(&station->member, &enrolment, expires_us, now_us);
-        if (choice_follows(channel, station) &&
-            (!channel->parent || enrolment.rank > channel->parent->member.enrolment.rank))
-            channel->parent = station;
-    }
-    sodium_memzero(&enrolment, sizeof enrolment);
 }
 
 /* Stations. */
@@ -489,11 +329,16 @@ static struct mac_schedule_status schedule_status(const struct mac_station *comm
     const struct shared *channel = channel_of(common);
     const struct shared_station *station = (const struct shared_station *)common;
     bool we_are_member = choice_follows(channel, station) && member_has_keys(&station->member);
+    /* Every other member may have an alarm, and polls take half of the time. */
+    uint64_t storm_us =
+        STEPS_PER_ALARM * station->member.enrolment.member_count * channel->timing.step_us;
     return (struct mac_schedule_status){
         .is_member = base_is_member(channel->base, station->index),
         .we_are_member = we_are_member,
         .slot_us = channel->timing.step_us,
-        .member_count = we_are_member ? station->member.enrolment.member_count : 0,
+        .wait_us = we_are_member
+                       ? storm_us + 2 * planner_round_limit_us(base_planner(channel->base), false)
+                       : 0,
     };
 }
 
@@ -514,9 +359,9 @@ const struct mac_ops mac_shared = {
     .review = review,
     .offer = offer,
     .run = run,
-    .heard = heard,
+    .heard = hear_packet,
     .hears_handshakes = hears_handshakes,
-    .take_message = take_message,
+    .take_message = hear_message,
     .collect_every = collect_every,
     .broadcast = broadcast,
     .release_flow = release_flow,

@@ -1,5 +1,5 @@
-/* The MAC for a half-duplex channel, for the three files that coordinate its parts: choice.c picks
- * what to do next, burst.c transmits, and shared.c runs both and listens.
+/* The MAC for a half-duplex channel, for the four files that coordinate its parts: choice.c picks
+ * what to do next, burst.c transmits, hear.c listens, and shared.c runs them.
  *
  * Underneath, everything is contention (floor.h), as with released relays, and polls need no more.
  * On top, of each two neighbours the one with the higher rank leads (base.h) and the other follows
@@ -19,6 +19,9 @@ struct shared_station {
     bool is_queued;
     uint64_t queued_us;
     uint64_t asked_until_us; /* the peer is listening for us */
+    uint64_t reply_us;       /* until then, a reply to its request may still come; */
+    size_t older_bytes;      /* it would be urgent traffic beyond this */
+    size_t answer_size;      /* the longest answer that the peer has learnt to wait for */
     unsigned index;          /* in our base */
     struct member member;    /* of its */
 };
@@ -44,6 +47,7 @@ struct shared_burst {
     uint64_t until_us; /* no packet but the first starts later */
     bool background;   /* may go in it */
     bool is_call;      /* only a note, which asks for a turn */
+    bool is_answer;
     bool ends_turn;
     uint64_t lend_us; /* it ends with an invitation, to a turn of this length */
     uint64_t keep_us; /* we go on afterwards, for so long */
@@ -108,13 +112,26 @@ struct shared_options {
     bool own_background;
 };
 
+static inline struct shared *channel_of(const struct mac_station *station)
+{
+    return (struct shared *)station->mac;
+}
+
 /* choice.c */
 uint32_t choice_rank(const struct shared *channel); /* 0: we do not lead */
 bool choice_follows(const struct shared *channel, const struct shared_station *station);
 struct mac_demand choice_demand(const struct shared *channel, const struct shared_station *station,
                                 uint64_t now_us);
+bool choice_has_released(const struct shared *channel, uint64_t now_us); /* neighbours, lately */
 void choice_dequeue(struct shared *channel, struct shared_station *station);
 struct shared_options choice_options(struct shared *channel, uint64_t now_us);
 
 /* burst.c. Sends the next packet of the burst that is under way. */
 void burst_continue(struct shared *channel, uint64_t now_us);
+
+/* hear.c. The first two are as in struct mac_ops. */
+void hear_packet(struct mac *mac, const struct mac_heard *heard, uint64_t now_us);
+void hear_message(struct mac_station *common, struct wire_reader message, uint64_t expires_us,
+                  uint64_t now_us);
+/* The judge has acknowledged this much of what we sent in a slot; NULL for nothing. */
+void hear_verdict(struct shared *channel, const uint8_t *expected, uint64_t now_us);

@@ -2,13 +2,13 @@
 
 #include "link/base/units.h"
 
-enum { LEAST_SHARE = 20 };
+enum { LEAST_SHARE = 25 }; /* with its acknowledgement, a turn comes to a twentieth */
 
-void spare_note_poll(struct spare *spare, uint64_t now_us)
+void spare_note_poll(struct spare *spare, uint64_t asked_us)
 {
     spare->pauses_us[1] = spare->pauses_us[0];
-    spare->pauses_us[0] = sub_saturating(now_us, spare->busy_us);
-    spare->polled_us = now_us;
+    spare->pauses_us[0] = sub_saturating(asked_us, spare->busy_us);
+    spare->polled_us = asked_us;
 }
 
 void spare_note_traffic(struct spare *spare, uint64_t end_us)

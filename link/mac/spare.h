@@ -15,7 +15,8 @@ struct spare {
     uint64_t owed_us;      /* when background traffic goes, whatever else there is */
 };
 
-void spare_note_poll(struct spare *spare, uint64_t now_us);
+/* The time is when the master asked, however long the poll has then waited. */
+void spare_note_poll(struct spare *spare, uint64_t asked_us);
 void spare_note_traffic(struct spare *spare, uint64_t end_us);
 void spare_note_background(struct spare *spare, uint64_t turn_us, uint64_t now_us);
 

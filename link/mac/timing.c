@@ -1,7 +1,7 @@
 #include "link/mac/timing.h"
 
 #include "link/base/types.h"
-#include "link/base/units.h"
+#include "link/mac/pacer.h"
 
 enum {
     SHORT_PACKET_SIZE = 24,
@@ -27,6 +27,8 @@ struct timing timing_of(const struct link_medium_settings *medium)
     timing.exchange_us = LINK_ACK_HOLD_US + 3 * timing.step_us;
     timing.burst_us = BURST_US;
     timing.turn_us = BURST_US + timing.longest_us + 2 * timing.exchange_us;
+    timing.round_us = 3 * timing.turn_us + 6 * timing.exchange_us;
+    timing.pause_us = pacer_pause_us(medium);
     return timing;
 }
 
@@ -66,6 +68,6 @@ uint64_t timing_need_us(const struct timing *timing, size_t bytes)
     size_t payload = (size_t)max_u64(sub_saturating(medium_capacity(timing->medium), overhead), 1);
     if (!bytes)
         return 0;
-    return (bytes - 1) / payload * (timing->longest_us + timing->spread_us) +
+    return (bytes - 1) / payload * (timing->longest_us + timing->pause_us) +
            timing_slot_us(timing, (bytes - 1) % payload + 1 + overhead);
 }

@@ -8,10 +8,12 @@ struct timing {
     const struct link_medium_settings *medium;
     uint64_t shortest_us, longest_us; /* the slots for a bare note, and for a full packet */
     uint64_t spread_us;               /* of the modem's random wait */
+    uint64_t pause_us;                /* between two packets of a burst */
     uint64_t step_us;                 /* of a backoff: a short packet, and a little more */
     uint64_t exchange_us; /* what an overheard request is given, its slave being unknown */
     uint64_t burst_us;    /* after this, a relay starts no further packet */
     uint64_t turn_us;     /* the longest for which the channel is lent */
+    uint64_t round_us;    /* longer than any round */
 };
 
 struct timing timing_of(const struct link_medium_settings *medium);

@@ -80,7 +80,7 @@ static void on_finished(void *user)
 }
 
 /* On a network so bad that polls time out, it ends on time with fewer of them. */
-static void on_reading(void *user, const struct reading *reading)
+static void on_reading(void *user, const struct poll_reading *reading)
 {
     struct pair *pair = user;
     struct show *show = pair->show;

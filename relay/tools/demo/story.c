@@ -1,7 +1,7 @@
 #include "relay/tools/demo/story.h"
 
+#include "protocols/equipment/telegram.h"
 #include "relay/render/value.h"
-#include "relay/tools/equipment/telegram.h"
 
 #include <inttypes.h>
 
@@ -56,8 +56,8 @@ static void print_values(const struct station *station, const struct description
     }
 }
 
-void story_tell(struct story *story, const struct station *station, const struct reading *reading,
-                uint64_t elapsed_us)
+void story_tell(struct story *story, const struct station *station,
+                const struct poll_reading *reading, uint64_t elapsed_us)
 {
     char address[TELEGRAM_ADDRESS_SIZE], slave[40];
     snprintf(slave, sizeof slave, "%s %s", station->label,

@@ -1,9 +1,9 @@
 /* All that the demo says on its standard output. */
 #pragma once
 
+#include "protocols/equipment/poller.h"
 #include "relay/tools/demo/lossy_path.h"
 #include "relay/tools/demo/relays.h"
-#include "relay/tools/equipment/poller.h"
 
 struct story {
     double loss;
@@ -15,6 +15,6 @@ void story_begin(const struct story *story);
 /* How to look at the running network, for as long as it serves its page. */
 void story_invite(const struct relays *relays);
 void story_begin_polls(void);
-void story_tell(struct story *story, const struct station *station, const struct reading *reading,
-                uint64_t elapsed_us);
+void story_tell(struct story *story, const struct station *station,
+                const struct poll_reading *reading, uint64_t elapsed_us);
 void story_end(const struct story *story, struct lossy_path_totals packets, bool serves);
