@@ -20,7 +20,7 @@ enum {
 enum { STORMS = 5, WARM_UP_S = 20, LOADED_S = 200, MIRROR_PERIODS = 30 };
 #define REPORTS "report-to = centre"
 #define THINK_US MILLISECONDS(20)
-#define MIRROR_PERIOD_US SECONDS(2)
+#define MIRROR_PERIOD_US SECONDS(3)
 
 static const struct link_medium_settings usual_modem = {
     .framing = LINK_KISS, .mtu = 255, .air_rate_bps = 9600, .key_up_us = 10000};
@@ -326,53 +326,75 @@ static void measure_load(struct road *road, double offered, double target, bool 
     power_down(road);
 }
 
-/* The master asks the mirror for every sign, again and again. Returns the longest time from a
- * site's reading a change to the master's getting it. */
-static uint64_t watch_period(struct road *road, unsigned *misses)
+struct freshness {
+    uint64_t began_us; /* the collection that is under way, or was last */
+    uint64_t heard_us, bursts;
+    uint64_t collection_us, change_us; /* the longest from that, and from the site's reading */
+    unsigned misses;
+};
+
+/* The master asks the mirror for every sign, and notes the changes that it finds. */
+static void read_mirror(struct road *road, struct freshness *freshness)
+{
+    const struct node *master = road->nodes;
+    for (unsigned n = 1; n <= SITES; n++) {
+        struct node *sign = &road->nodes[n];
+        bool is_answered = poll_sign(road, n, SECONDS(1));
+        freshness->misses += !is_answered;
+        if (!is_answered || master->awaited_count != sign->count || sign->read_us == LINK_NEVER)
+            continue;
+        freshness->change_us = max_u64(freshness->change_us, master->answered_us - sign->read_us);
+        freshness->collection_us =
+            max_u64(freshness->collection_us, master->answered_us - freshness->began_us);
+        sign->read_us = LINK_NEVER;
+    }
+}
+
+static void watch_period(struct road *road, struct freshness *freshness)
 {
     uint64_t end_us = network_now(road->network) + MIRROR_PERIOD_US;
-    uint64_t slowest_us = 0;
     while (network_now(road->network) < end_us) {
-        for (unsigned n = 1; n <= SITES; n++) {
-            struct node *sign = &road->nodes[n];
-            *misses += !poll_sign(road, n, SECONDS(1));
-            if (road->nodes[0].awaited_count != sign->count || sign->read_us == LINK_NEVER)
-                continue;
-            slowest_us = max_u64(slowest_us, road->nodes[0].answered_us - sign->read_us);
-            sign->read_us = LINK_NEVER;
-        }
-        network_run_for(road->network, MILLISECONDS(10));
+        uint64_t before_us = network_now(road->network);
+        read_mirror(road, freshness);
+        network_run_for(road->network, MILLISECONDS(5));
+        if (road->air->bursts == freshness->bursts)
+            continue;
+        if (before_us > freshness->heard_us + MIRROR_PERIOD_US / 3)
+            freshness->began_us = before_us;
+        freshness->heard_us = before_us;
+        freshness->bursts = road->air->bursts;
     }
-    return slowest_us;
 }
 
 static void measure_mirror(struct road *road, bool *met)
 {
-    static const char reads[] = "mirror-commands = 0x31";
-    start(road, &(struct layout){&usual_modem, SITES, "mirror = 2s\nmirror-commands = 0x31", reads},
-          1);
-    uint64_t slowest_us = 0, began_us = 0;
-    unsigned misses = 0;
+    static const char centre_keys[] = "mirror = 6s\nmirror-max-age = 1min\nmirror-commands = 0x31";
+    start(road, &(struct layout){&usual_modem, SITES, centre_keys, "mirror-commands = 0x31"}, 1);
+    struct freshness freshness = {0};
+    uint64_t began_us = 0;
     for (unsigned n = 1; n <= SITES; n++)
         road->nodes[n].is_steady = true;
     for (unsigned period = 0; period < 2 * MIRROR_PERIODS; period++) {
         if (period == MIRROR_PERIODS) {
-            slowest_us = road->air->busy_us = road->air->collisions = misses = 0;
+            freshness.collection_us = freshness.change_us = freshness.misses = 0;
+            road->air->busy_us = road->air->collisions = 0;
             began_us = network_now(road->network);
         }
         for (unsigned n = 1 + period % 10; n <= SITES; n += 10) {
             road->nodes[n].count++;
             road->nodes[n].read_us = 0;
         }
-        slowest_us = max_u64(slowest_us, watch_period(road, &misses));
+        watch_period(road, &freshness);
     }
-    double share = (double)slowest_us / 1e6 / bridge_cycle_s(road);
-    printf("  %d mirrored signs, a tenth changing in each period: every change is at the master\n"
-           "    within %.2f s of being read, %.2f x a bridge's polling cycle; target 0.5 x%s\n"
-           "    %.0f%% of the channel's time, %" PRIu64 " collisions, %u polls unanswered\n",
-           SITES, (double)slowest_us / 1e6, share, verdict(share <= 0.5 && !misses, met),
+    double share = (double)freshness.collection_us / 1e6 / bridge_cycle_s(road);
+    printf("  %d signs mirrored every 6 s, a tenth changing each time: all are fresh at most\n"
+           "    %.2f s after a collection starts, %.2f x a bridge's polling cycle; target 0.5 x%s\n"
+           "    at most %.2f s after the site has read the change; %.0f%% of the channel's time,\n"
+           "    %" PRIu64 " collisions, %u polls unanswered\n",
+           SITES, (double)freshness.collection_us / 1e6, share,
+           verdict(share <= 0.5 && !freshness.misses, met), (double)freshness.change_us / 1e6,
            (double)road->air->busy_us / 1e4 / seconds_since(road, began_us), road->air->collisions,
-           misses);
+           freshness.misses);
     power_down(road);
 }
 

@@ -76,6 +76,18 @@ class Demo(RigTest):
         self.assertEqual((answers, asked, complaints), (len(polls), len(polls), ""))
         self.assertTrue(0 < lost < packets - 2 * answers + 1, output)
 
+    def test_the_radio_demo_draws_a_storm_that_collides_and_still_arrives(self):
+        output, complaints = self.finish(self.demo("radio"), 0)
+        rows = re.findall(r"^(?:centre|sign \d+) +([.#x]{70})$", output, re.MULTILINE)
+        self.assertEqual((len(rows), output.count("20 of 20 "), complaints), (21, 3, ""))
+        self.assertTrue(all("#" in row and "x" in row for row in rows[1:]), output)
+
+    def test_the_radio_demo_fails_on_a_dead_channel_and_has_no_page(self):
+        output, complaints = self.finish(self.demo("radio", "--loss", "100%"), 1)
+        self.assertEqual(output.count("\n0 of 20 "), 3)
+        self.assertIn("did not arrive", complaints)
+        self.assertIn("has no page", self.finish(self.demo("radio", "--serve"), 2)[1])
+
     def test_failed_polls_make_it_fail(self):
         demo = self.demo("--loss", "100%")
         self.read_until(demo, "FAILED")
