@@ -126,6 +126,11 @@ void flight_add(struct flight *flight, struct message *message, struct wire_read
         head->state = SEGMENT_DUE;
     bool overtakes = terms->may_overtake && carries_other_queues(flight, message);
     const struct segment *before = overtakes ? predecessor(flight, message) : NULL;
+    /* That the last segment of a gap has been delivered says nothing of the others in it. */
+    if (before && !before->message && before->span > 1) {
+        overtakes = false;
+        before = NULL;
+    }
     uint8_t follows = before ? (uint8_t)(flight->next_seq + 1 - before->seq - before->span) : 0;
 
     size_t size = encoder_encode(&flight->encoder, message->topic, whole.at, whole.left, scratch);
