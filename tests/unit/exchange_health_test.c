@@ -172,3 +172,22 @@ TEST(a_mistyped_or_removed_address_does_not_stay_a_fault)
     CU_ASSERT(relay_said(net.centre, "0x01 is no longer"));
     scene_free(net.scene);
 }
+
+static unsigned writes_across_hang_ups(struct bytes request)
+{
+    struct layout net = one_site("modbus", "", "device = tcp:127.0.0.1:5000");
+    unsigned writes = 0;
+    gear_send(net.master, request);
+    for (; gear_gets(net.slave, request, MILLISECONDS(100)); writes++) {
+        jack_plug(net.slave->jack, false);
+        jack_plug(net.slave->jack, true);
+    }
+    scene_free(net.scene);
+    return writes;
+}
+
+TEST(a_read_that_crosses_a_hang_up_is_repeated_once_and_a_command_never)
+{
+    CU_ASSERT(writes_across_hang_ups(request_of("modbus", "01 03 0001 0001")) == 2);
+    CU_ASSERT(writes_across_hang_ups(request_of("modbus", "01 06 0001 0001")) == 1);
+}

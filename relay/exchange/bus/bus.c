@@ -11,8 +11,9 @@
 #include <stdlib.h>
 
 enum {
-    DEAD_AFTER = 2,          /* timeouts in a row */
-    ROUND_PAUSE_US = 500000, /* a master that pauses longer between reads has finished its round */
+    DEAD_AFTER = 2,           /* timeouts in a row */
+    HANG_UP_WAIT_US = 200000, /* after a reply, from a device that has the habit */
+    ROUND_PAUSE_US = 500000,  /* a master that pauses longer between reads has finished its round */
 };
 
 struct bus {
@@ -26,6 +27,9 @@ struct bus {
 
     uint16_t transaction_id;  /* ours, towards a Modbus TCP server */
     uint64_t hung_up_us;      /* when a `tcp:` device last did; 0: never */
+    unsigned writes;          /* on this connection */
+    bool hangs_up;            /* after each reply */
+    bool awaits_first_byte;   /* since the latest write */
     uint64_t power_linger_us; /* for the next request of the latest master's round */
     uint64_t idle_since_us;   /* 0 while there is work */
 };
@@ -185,6 +189,8 @@ static void note_written(struct bus *bus, struct transaction *transaction)
         health_polled(port, facts, peer_id, LINK_NEVER);
     if (facts->line_change)
         health_note_line_change(port, facts);
+    bus->writes++;
+    bus->awaits_first_byte = true;
     diagnosis_note_written(bus->diagnosis, transaction);
     if (!matcher_current(bus->matcher))
         early_sender_begin(bus->early, transaction);
@@ -224,6 +230,17 @@ static void write_request(struct bus *bus, struct transaction *transaction)
         abandon(bus, transaction, DROP_WRITE_FAILED);
 }
 
+/* A command that crossed a hang-up would be lost, for it may have been read. Returns until when to
+ * wait for one; if it has not come by then, the habit is over. */
+static uint64_t hang_up_due_us(struct bus *bus, const struct port_client *client)
+{
+    if (!bus->hangs_up || !bus->writes || bus->awaits_first_byte)
+        return 0;
+    uint64_t due_us = client->line.heard_us + HANG_UP_WAIT_US;
+    bus->hangs_up = due_us > bus->port->hub->now_us;
+    return due_us;
+}
+
 /* Writes one request if it can, and returns when to try again. */
 static uint64_t advance(struct bus *bus)
 {
@@ -235,6 +252,8 @@ static uint64_t advance(struct bus *bus)
     struct transaction *next = client ? choose(bus, &from_us) : NULL;
     if (!next)
         return LINK_NEVER;
+    if (from_us <= now_us)
+        from_us = hang_up_due_us(bus, client);
     if (from_us <= now_us)
         from_us = line_claim(&client->line, now_us);
     if (from_us > now_us)
@@ -293,6 +312,7 @@ static uint64_t run(struct port *port)
 static void heard(struct port_client *client, struct frame bytes, uint64_t age_us)
 {
     struct bus *bus = bus_of(client->port);
+    bus->awaits_first_byte = false;
     diagnosis_note_input(bus->diagnosis, bytes);
     if (!age_us)
         early_sender_hear(bus->early, bytes);
@@ -306,10 +326,35 @@ static void take_frame(struct port_client *client, const struct port_frame *read
     matcher_take(bus->matcher, read);
 }
 
+/* Once, and only if it would not fall behind a later request of its master. */
+static void repeat_crossed_read(struct bus *bus)
+{
+    const struct transaction *current = matcher_current(bus->matcher);
+    if (!current || !bus->awaits_first_byte || !current->facts.harmless || current->was_withdrawn ||
+        current->origin != ORIGIN_MASTER || current->progress.frames)
+        return;
+    const struct transaction *waiting = bus_queue_first(bus->queue);
+    for (; waiting; waiting = TAILQ_NEXT(waiting, entry))
+        if (transaction_has_same_master(waiting, current))
+            return;
+    early_sender_end(bus->early, false);
+    struct transaction *read = matcher_withdraw(bus->matcher);
+    read->was_withdrawn = true;
+    if (!bus_queue_add(bus->queue, read))
+        abandon(bus, read, DROP_QUEUE_FULL);
+}
+
 static void client_closing(struct port_client *client)
 {
-    if (client->port->config->device.kind == DEVICE_TCP)
-        bus_of(client->port)->hung_up_us = client->port->hub->now_us;
+    struct bus *bus = bus_of(client->port);
+    if (client->port->config->device.kind != DEVICE_TCP)
+        return;
+    bus->hung_up_us = client->port->hub->now_us;
+    if (!bus->writes)
+        return;
+    bus->hangs_up = bus->writes <= 2; /* the second may have crossed it */
+    bus->writes = 0;
+    repeat_crossed_read(bus);
 }
 
 /* From the link. */

@@ -299,6 +299,16 @@ const struct transaction *matcher_end(struct matcher *matcher)
     return ended && ended->facts.answered && !ended->progress.frames ? ended : NULL;
 }
 
+struct transaction *matcher_withdraw(struct matcher *matcher)
+{
+    struct transaction *current = matcher->current;
+    assert(current);
+    matcher_end(matcher);
+    TAILQ_REMOVE(&matcher->history, current, entry);
+    matcher->history_count--;
+    return current;
+}
+
 /* Finding a frame's request. */
 
 /* An alarm or a measurement is too valuable to give to a master that may have stopped waiting; if

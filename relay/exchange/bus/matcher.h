@@ -24,6 +24,8 @@ const struct transaction *matcher_current(const struct matcher *matcher); /* or 
 uint64_t matcher_ends_us(const struct matcher *matcher); /* when the current one lets go */
 /* Frees the bus. Returns the current transaction if that wanted an answer and got none. */
 const struct transaction *matcher_end(struct matcher *matcher);
+/* Frees the bus, and gives the current transaction back as if it had never been written. */
+struct transaction *matcher_withdraw(struct matcher *matcher);
 
 void matcher_take(struct matcher *matcher, const struct port_frame *read);
 /* Lets an ambiguous reply go when its time is up, and returns when to call again. */

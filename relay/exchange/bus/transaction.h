@@ -18,9 +18,10 @@ struct transaction {
     struct bus_master master;
     struct frame_facts facts; /* `answered` and `read_only` are as its master's relay sees them */
     bool pipelined;
-    bool is_for_group; /* a broadcast whose serial means nothing */
-    bool wants_parts;  /* `forward = early` */
-    bool is_mirrored;  /* its master subscribes to it */
+    bool is_for_group;  /* a broadcast whose serial means nothing */
+    bool wants_parts;   /* `forward = early` */
+    bool was_withdrawn; /* it crossed a hang-up, and is written a second time */
+    bool is_mirrored;   /* its master subscribes to it */
     uint32_t subscription, period_ms, max_age_ms;
 
     uint64_t round;     /* each master has one request in a round */
