@@ -152,6 +152,8 @@ static void on_interrupted(void *user)
 {
     struct plug *plug = user;
     plug->is_reopening = true;
+    if (plug->port) /* so that a reply which ends with its connection counts as whole */
+        exchange_client_left(plug->port, 0, loop_now_us());
     take_down(plug);
 }
 

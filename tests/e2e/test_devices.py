@@ -305,6 +305,27 @@ class Callers(DeviceTest):
             slave.close()
         self.assertNotIn("retrying", self.site.log())
 
+    def test_a_read_that_crosses_the_first_hang_up_is_repeated_and_a_write_is_not(self):
+        listener = server(self, port=free_port())
+        self.site.set("port bus", device=f"tcp:{LOOPBACK}:{listener.getsockname()[1]}")
+        for relay in self.relays:
+            relay.set("port bus", protocol="modbus")
+        self.start()
+        read, value, write = (modbus(1, body) for body in (b"\3\0\1\0\1", b"\3\2\0\7",
+                                                           b"\6\0\1\0\2"))
+        slave = accept(self, listener)
+        for crossing in read, write:
+            poll(self.line.master, slave, read, value)
+            self.line.master.send(crossing)
+            slave.expect(crossing)
+            slave.close()
+            slave = accept(self, listener)
+            if crossing is read:
+                slave.expect(read)
+                slave.send(value)
+                self.line.master.expect(value)
+        slave.expect_nothing(0.5)
+
     def test_a_request_waits_for_a_gateway_that_is_slow_to_listen_again(self):
         number = free_port()
         self.site.set("port bus", device=f"tcp:{LOOPBACK}:{number}")

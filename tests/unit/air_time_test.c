@@ -33,6 +33,13 @@ TEST(lora_air_time_equals_the_published_values)
     }
 }
 
+/* Worked out by the formula in RadioLib's driver for the SX126x. */
+TEST(the_two_fastest_spreading_factors_have_a_layout_of_their_own)
+{
+    CU_ASSERT_EQUAL(lora_air_us(&(struct link_lora){125000, 5, 5}, 8, 38), 26176);
+    CU_ASSERT_EQUAL(lora_air_us(&(struct link_lora){125000, 6, 5}, 8, 38), 47232);
+}
+
 TEST(an_rnode_adds_a_byte_and_a_long_preamble_to_each_lora_packet)
 {
     struct link_medium_settings fast = rnode(7), slow = rnode(12);
