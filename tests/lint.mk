@@ -46,9 +46,9 @@ musl/%: | $(BUILD)/musl-include
 	@gcc $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only -nostdinc -isystem $(MUSL_INCLUDE) \
 		-isystem $(BUILD)/musl-include -isystem $(shell gcc -print-file-name=include) $*
 
-$(BUILD)/musl-include:
+$(BUILD)/musl-include: tests/lint.mk
 	$(if $(MUSL_INCLUDE),,$(error musl's headers are missing; try "make deps lint"))
-	@mkdir -p $@/sys && ln -s -t $@/sys $(wildcard $(addsuffix /sys/queue.h,/usr/include \
+	@rm -rf $@ && mkdir -p $@/sys && ln -s -t $@/sys $(wildcard $(addsuffix /sys/queue.h,/usr/include \
 		/usr/include/$(shell gcc -print-multiarch)))
 	@ln -s -t $@ $(wildcard $(addprefix /usr/include/,$(MUSL_BORROWS)))
 
