@@ -2,11 +2,13 @@
 
 import csv
 import json
+import random
 import sqlite3
 import time
 from contextlib import closing
 from pathlib import Path
 
+from equipment import Modems
 from frames import mdu, sign_poll
 from rig import RigTest, new_key, wait_until
 
@@ -134,6 +136,28 @@ class Report(HistoryTest):
         self.assertGreaterEqual(float(row["down_s"]), 0.5)
         down_percent = 100 * float(row["down_s"]) / float(row["observed_s"])
         self.assertAlmostEqual(float(row["availability_percent"]), 100 - down_percent, delta=0.01)
+
+    def test_a_full_channel_names_its_user_whose_air_time_is_kept_by_link(self):
+        modems, dice = (self.wire("modem-1"), self.wire("modem-2")), random.Random(1)
+        self.background(Modems(*modems))
+        for relay, peer, modem in zip(self.relays, ("site", "centre"), modems):
+            relay.set("link air", radio=modem.path, framing="kiss", air_rate=9600)
+            relay.set(f"peer {peer}", link="air, wan", endpoint=None)
+        self.centre.set("port bus", expire="500ms")
+        self.start()
+
+        def overload():
+            for address in range(1, 9):
+                self.line.master.send(mdu(address, dice.randbytes(200)))
+            self.line.slave.take(patience_s=0.1)
+            return self.centre.item("links", "air")["likely_causes"]
+
+        (cause,) = wait_until(overload, "the channel to be full", 40)
+        self.assertRegex(cause, r"the channel is full: \d+% .* used by site \d+%")
+        self.centre.stop()
+        row = self.report()["site"]
+        self.assertGreater(float(row["air_s_air"]), 1)
+        self.assertEqual((row["air_s"], row["ip_bytes_air"]), (row["air_s_air"], "0"))
 
     def test_names_stay_text_in_a_spreadsheet(self):
         for number, name in enumerate(['=1+1', '@SUM(A1)', '-2', 'a"b', "Brücke"]):

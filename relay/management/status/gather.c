@@ -302,6 +302,7 @@ static void gather_peer(const struct status_gathering *it, const struct peer_con
     struct link_air_status air = link_air_status(running, it->now_us);
     add_unless_zero(row, "air_s", air.air_us / 1000, 3);
     add_percent(row, "air_percent", air.air_ppm, air.air_us);
+    row_add_flag(row, "scheduled", air.is_scheduled);
     add_links(row, peer);
     add_versions(it, &status);
     add_peer_counters(row, peer, &status.counters, exchange_peer_stats(it->exchange, peer));

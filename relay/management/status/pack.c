@@ -29,7 +29,7 @@ static const char *const words[] = {
     "faults", "warnings", "history", "tcp", "ip_bytes", "links", "on_backup_link", "wire_version",
     "jitter_ms", "path_mtu", "keepalive_s", "rate_limit_bps", "rssi_dbm", "snr_db", "far_rssi_dbm",
     "far_snr_db", "air_s", "air_percent", "load_percent", "offered_percent", "parity_errors",
-    "framing_errors",
+    "framing_errors", "scheduled",
 };
 // clang-format on
 
