@@ -51,9 +51,9 @@ void expiry_put_header(const struct expiry *expiry, bool saves_air, struct wire_
     if (expiry->wire_version == 1)
         wire1_put_header(out, header, now_us - expiry->born_us, left_us);
     else
-        message_put_header(out, header,
-                           peer_clock_least_uptime_us(&expiry->clock, now_us) + left_us,
-                           (expires_us - queued_us) / (is_coarse ? COARSE_GRAINS : FINE_GRAINS));
+        message_put_header(
+            out, header, peer_clock_least_uptime_us(&expiry->clock, now_us) + left_us,
+            is_coarse ? left_us / COARSE_GRAINS : (expires_us - queued_us) / FINE_GRAINS);
     assert(!out->failed);
 }
 
