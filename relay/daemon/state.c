@@ -196,7 +196,8 @@ void state_configure(struct state *state)
     if (!state->path || !config->state_path || strcmp(state->path, config->state_path) != 0)
         change_file(state, config->state_path);
     for (size_t i = 0; i < config->peer_count; i++)
-        restore(state, &config->peers[i]);
+        if (!config->peers[i].is_on_trial)
+            restore(state, &config->peers[i]);
     air_keeper_configure(state->air, loop_now_us());
     state->moved = true; /* peers may have been removed */
     schedule(state, 0);
