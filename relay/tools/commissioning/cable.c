@@ -27,7 +27,7 @@ struct cable {
     struct device *device;
     struct loop_timer *timer;
     struct line line;
-    bool up, ever_up;
+    bool up, ever_up, is_redialling;
     uint64_t give_up_us, hello_us;
     char why_down[400];
     struct cable_client *speaker; /* whose bytes are passing through the line */
@@ -182,7 +182,9 @@ static void on_up(void *user, bool is_uart)
         return;
     }
     cable->up = cable->ever_up = true;
-    cable->watcher.up(cable->watcher.user);
+    if (!cable->is_redialling)
+        cable->watcher.up(cable->watcher.user);
+    cable->is_redialling = false;
     run(cable);
 }
 
@@ -200,7 +202,13 @@ static void on_down(void *user, const char *why)
         forget_client(&cable->clients[i]);
     if (cable->up)
         cable->watcher.lost(cable->watcher.user, why);
-    cable->up = false;
+    cable->up = cable->is_redialling = false;
+}
+
+static void on_interrupted(void *user)
+{
+    struct cable *cable = user;
+    cable->is_redialling = true;
 }
 
 static void on_input(void *user, uint32_t id, const uint8_t *bytes, size_t size, bool is_datagram)
@@ -241,6 +249,7 @@ struct cable *cable_new(struct loop *loop, const struct cable_settings *settings
     struct device_handler handler = {.user = cable,
                                      .up = on_up,
                                      .down = on_down,
+                                     .interrupted = on_interrupted,
                                      .input = on_input,
                                      .left = on_left,
                                      .trouble = note_cause};
@@ -276,6 +285,8 @@ uint64_t cable_send(struct cable *cable, uint32_t client, struct frame frame, ui
 {
     if (!cable->up)
         return CABLE_NEVER;
+    if (cable->is_redialling)
+        return now_us + MILLISECONDS(5);
     if (cable->settings->tunnel.send) {
         cable->settings->tunnel.send(cable->settings->tunnel.user, frame);
         return 0;
