@@ -1,6 +1,0 @@
-/* Moved. */
-#pragma once
-
-#include "protocols/equipment/poller.h"
-
-#define reading poll_reading
