@@ -25,16 +25,15 @@ uint64_t peer_clock_least_uptime_us(const struct peer_clock *clock, uint64_t now
 /* A round trip also bounds the clock from above. That corrects for one that stood still, as in a
  * paused virtual machine. */
 void peer_clock_read(struct peer_clock *clock, uint64_t uptime_ms, uint64_t earliest_us,
-                     uint64_t air_us, uint64_t now_us)
+                     uint64_t now_us)
 {
     uint64_t reading_us = MILLISECONDS(min_u64(uptime_ms, MAX_UPTIME_MS));
     uint64_t round_trip_us = now_us - earliest_us;
-    uint64_t least_us = reading_us + min_u64(air_us, round_trip_us);
     uint64_t most_us = reading_us + round_trip_us + drift_us(round_trip_us) + ROUNDING_US;
     uint64_t known_us = clock->read_us ? peer_clock_least_uptime_us(clock, now_us) : 0;
     if (!clock->read_us)
         clock->told_us = now_us; /* the handshake has told ours */
-    clock->uptime_us = known_us <= most_us ? max_u64(known_us, least_us) : least_us;
+    clock->uptime_us = known_us <= most_us ? max_u64(known_us, reading_us) : reading_us;
     clock->read_us = max_u64(now_us, 1);
     clock->is_wanted = clock->is_needed = false;
 }
@@ -67,8 +66,7 @@ void peer_clock_put(struct peer_clock *clock, struct wire_writer *out, uint64_t 
     }
 }
 
-void peer_clock_take(struct peer_clock *clock, const struct link_record *record, uint64_t air_us,
-                     uint64_t now_us)
+void peer_clock_take(struct peer_clock *clock, const struct link_record *record, uint64_t now_us)
 {
     if (record->type != RECORD_EXTENSION || record->code != RECORD_CODE_CLOCK)
         return;
@@ -76,6 +74,6 @@ void peer_clock_take(struct peer_clock *clock, const struct link_record *record,
     uint64_t reading = wire_get_varint(&in);
     if (in.failed)
         return;
-    peer_clock_read(clock, reading >> 1, 0, air_us, now_us);
+    peer_clock_read(clock, reading >> 1, 0, now_us);
     clock->is_owed |= reading & 1;
 }

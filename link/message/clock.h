@@ -23,10 +23,10 @@ struct peer_clock {
     bool is_needed;     /* and messages must wait for it */
 };
 
-/* A reading that was made no sooner than `earliest_us` (or 0), and then spent `air_us` on the air.
- */
+/* A reading that was made no sooner than `earliest_us`, or 0. It gets no credit for its air time,
+ * since the settings that give that may err on the slow side. */
 void peer_clock_read(struct peer_clock *clock, uint64_t uptime_ms, uint64_t earliest_us,
-                     uint64_t air_us, uint64_t now_us);
+                     uint64_t now_us);
 uint64_t peer_clock_least_uptime_us(const struct peer_clock *clock, uint64_t now_us);
 /* A message of this lifetime is about to be sent. */
 void peer_clock_expect(struct peer_clock *clock, uint64_t lifetime_us, uint64_t now_us);
@@ -37,5 +37,4 @@ void peer_clock_owe(struct peer_clock *clock);
 void peer_clock_put(struct peer_clock *clock, struct wire_writer *out, uint64_t own_uptime_us,
                     uint64_t now_us);
 /* Acts on a record, if it is such a reading. */
-void peer_clock_take(struct peer_clock *clock, const struct link_record *record, uint64_t air_us,
-                     uint64_t now_us);
+void peer_clock_take(struct peer_clock *clock, const struct link_record *record, uint64_t now_us);

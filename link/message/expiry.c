@@ -19,9 +19,9 @@ void expiry_take_records(struct expiry *expiry, struct wire_reader records, uint
         if (greets && expiry->wire_version == 1)
             wire1_clock_read(&expiry->wire1, record.uptime_ms, earliest_us, air_us, now_us);
         else if (greets)
-            peer_clock_read(&expiry->clock, record.uptime_ms, earliest_us, air_us, now_us);
+            peer_clock_read(&expiry->clock, record.uptime_ms, earliest_us, now_us);
         else if (expiry->wire_version > 1)
-            peer_clock_take(&expiry->clock, &record, air_us, now_us);
+            peer_clock_take(&expiry->clock, &record, now_us);
     }
 }
 

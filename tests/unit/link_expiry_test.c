@@ -65,6 +65,19 @@ TEST(no_delay_makes_a_command_or_a_reply_outlive_its_lifetime)
     }
 }
 
+TEST(an_air_rate_that_is_set_too_low_makes_no_command_stale)
+{
+    struct star star = star_on_udp(1, 1, (struct faults){.delay_us = 5000});
+    star.centre->media[0].air_rate_bps = star.sites[0]->media[0].air_rate_bps = 300;
+    star = settled(star);
+    network_run_for(star.network, SECONDS(20));
+    star.sites[0]->taps[0]->faults.delay_us = MILLISECONDS(1100);
+    send_timed(star.down[0], (struct link_message){.lifetime_us = SECONDS(1), .firm = true});
+    network_run_for(star.network, SECONDS(10));
+    CU_ASSERT_EQUAL(timed.delivered, 0);
+    star_end(&star);
+}
+
 static struct held_packet {
     uint8_t bytes[LINK_MIN_MTU * 2];
     size_t size;
@@ -154,7 +167,7 @@ TEST(the_bound_on_a_drifting_clock_is_never_ahead_of_it)
             uint64_t delay_s = random_next(&dice) % 30;
             if (clock.read_us)
                 CU_ASSERT(peer_clock_least_uptime_us(&clock, SECONDS(now_s)) <= now_s * rate);
-            peer_clock_read(&clock, (now_s - delay_s) * rate / 1000, 0, 0, SECONDS(now_s));
+            peer_clock_read(&clock, (now_s - delay_s) * rate / 1000, 0, SECONDS(now_s));
         }
     }
 }
@@ -162,8 +175,8 @@ TEST(the_bound_on_a_drifting_clock_is_never_ahead_of_it)
 TEST(a_round_trip_shows_that_a_clock_has_stood_still)
 {
     struct peer_clock clock = {0};
-    peer_clock_read(&clock, 5000, SECONDS(9), 0, SECONDS(10));
-    peer_clock_read(&clock, 6000, SECONDS(99), 0, SECONDS(100));
+    peer_clock_read(&clock, 5000, SECONDS(9), SECONDS(10));
+    peer_clock_read(&clock, 6000, SECONDS(99), SECONDS(100));
     CU_ASSERT_EQUAL(peer_clock_least_uptime_us(&clock, SECONDS(100)), SECONDS(6));
 }
 
