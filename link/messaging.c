@@ -273,8 +273,8 @@ static void put_header(void *user, const struct message *message, struct wire_wr
                        uint64_t now_us)
 {
     const struct link_peer *neighbour = user;
-    expiry_put_header(&neighbour->expiry, medium_is_half_duplex(neighbour->paths.active->medium),
-                      out, &message->header, message->queued_us, message->expires_us, now_us);
+    expiry_put_header(&neighbour->expiry, neighbour->paths.active->medium, out, &message->header,
+                      message->queued_us, message->expires_us, now_us);
 }
 
 /* What is dropped for a neighbour that answers has found no room on the channel. */

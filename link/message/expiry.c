@@ -4,6 +4,7 @@
 
 #include <assert.h>
 
+enum { SHORTEST_READING_PACKET = 16 };
 enum { FINE_GRAINS = 16, COARSE_GRAINS = 4 }; /* of a deadline, in a lifetime */
 
 void expiry_restart(struct expiry *expiry, unsigned wire_version, uint64_t born_us)
@@ -41,19 +42,22 @@ bool expiry_needs_reading(const struct expiry *expiry)
     return expiry->clock.is_needed;
 }
 
-void expiry_put_header(const struct expiry *expiry, bool saves_air, struct wire_writer *out,
-                       const struct message_header *header, uint64_t queued_us, uint64_t expires_us,
-                       uint64_t now_us)
+void expiry_put_header(const struct expiry *expiry, const struct link_medium_settings *medium,
+                       struct wire_writer *out, const struct message_header *header,
+                       uint64_t queued_us, uint64_t expires_us, uint64_t now_us)
 {
     assert(expiry->wire_version);
-    bool is_coarse = saves_air && !header->firm && !header->routed;
     uint64_t left_us = sub_saturating(expires_us, now_us);
+    uint64_t deadline_us = peer_clock_least_uptime_us(&expiry->clock, now_us) + left_us;
+    uint64_t grain_us = (expires_us - queued_us) / FINE_GRAINS;
+    if (medium_is_half_duplex(medium) && !header->firm) {
+        deadline_us += medium_air_us(medium, SHORTEST_READING_PACKET);
+        grain_us = header->routed ? grain_us : left_us / COARSE_GRAINS;
+    }
     if (expiry->wire_version == 1)
         wire1_put_header(out, header, now_us - expiry->born_us, left_us);
     else
-        message_put_header(
-            out, header, peer_clock_least_uptime_us(&expiry->clock, now_us) + left_us,
-            is_coarse ? left_us / COARSE_GRAINS : (expires_us - queued_us) / FINE_GRAINS);
+        message_put_header(out, header, deadline_us, grain_us);
     assert(!out->failed);
 }
 

@@ -2,6 +2,7 @@
  * reads their headers, and keeps the clocks that this takes. */
 #pragma once
 
+#include "link/medium/air_time.h"
 #include "link/message/clock.h"
 #include "link/message/wire1.h"
 
@@ -25,11 +26,12 @@ void expiry_expect(struct expiry *expiry, uint64_t lifetime_us, uint64_t now_us)
 /* Whether messages must wait until the neighbour has answered a packet with a clock reading. */
 bool expiry_needs_reading(const struct expiry *expiry);
 
-/* `saves_air`: the message is for a shared channel, where a coarse deadline is worth having, since
- * it changes seldom and so codes to less. Only a default lifetime has the time to spare. */
-void expiry_put_header(const struct expiry *expiry, bool saves_air, struct wire_writer *out,
-                       const struct message_header *header, uint64_t queued_us, uint64_t expires_us,
-                       uint64_t now_us);
+/* `medium` is the one that the message will take. On a shared channel a default lifetime, which
+ * rests on the radio's settings anyway, gets back the air time that a clock reading took; and its
+ * deadline is coarse, so that it changes seldom and codes to less. */
+void expiry_put_header(const struct expiry *expiry, const struct link_medium_settings *medium,
+                       struct wire_writer *out, const struct message_header *header,
+                       uint64_t queued_us, uint64_t expires_us, uint64_t now_us);
 /* False for a malformed one. The message has expired unless `expires_us` is after now. */
 bool expiry_get_header(struct expiry *expiry, struct wire_reader *in, struct message_header *header,
                        uint64_t *expires_us, uint64_t now_us);
