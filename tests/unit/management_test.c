@@ -85,10 +85,11 @@ TEST(a_remote_monitor_yields_to_polls_and_counts_what_it_loses)
         uint64_t watched = poll_for(pair, MINUTES(10));
         CHECK(managed_command_await(command, MINUTES(10)) == LINK_NEVER, "%u bit/s: %s",
               (unsigned)rates[i], command->last_words);
-        CHECK(watched * 100 >= alone * 75, "%u bit/s: %" PRIu64 " polls, %" PRIu64 " unwatched",
+        CHECK(watched * 100 >= alone * 90, "%u bit/s: %" PRIu64 " polls, %" PRIu64 " unwatched",
               (unsigned)rates[i], watched, alone);
         CU_ASSERT(command->records[RECORD_FRAME] > 0);
-        CU_ASSERT(command->records[RECORD_FRAME] + command->lost >= 2 * watched);
+        CHECK(command->records[RECORD_FRAME] + command->lost >= 2 * watched,
+              "%u bit/s: %" PRIu64 " lost", (unsigned)rates[i], command->lost);
         managed_command_free(command);
         managed_pair_free(pair);
     }

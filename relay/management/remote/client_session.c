@@ -14,6 +14,7 @@ enum {
     RENEWALS_PER_LEASE = 3,
     FIRST_PROGRESS_S = 2,
     PROGRESS_S = 10,
+    CONSOLE_PATIENCE = 4, /* times the link's allowance */
 };
 
 struct client_session *client_sessions_find(const struct client_sessions *all, uint16_t number)
@@ -72,7 +73,7 @@ static bool send_message(const struct client_sessions *all, const struct client_
 {
     departure.to = context_peer(all->context, session->peer);
     departure.session = session->number;
-    departure.lifetime_us = session->period_us;
+    departure.lifetime_us = max_u64(departure.lifetime_us, session->period_us);
     return departure.to && transport_send(all->context, &departure, now_us);
 }
 
@@ -151,6 +152,12 @@ void client_session_send_input(struct client_sessions *all, struct client_sessio
                                              .tail = input->bytes,
                                              .is_command = true,
                                              .is_bulk = kind && kind->is_bulk};
+    /* A console's bytes wait behind all other traffic, and a window of others like them. */
+    const struct peer_config *peer = context_peer(all->context, session->peer);
+    if (peer && departure.is_bulk)
+        departure.lifetime_us =
+            session->period_us +
+            CONSOLE_PATIENCE * context_air_us(all->context, peer, input->bytes.size);
     send_message(all, session, departure, now_us); /* the server notices a gap in the numbers */
 }
 

@@ -105,7 +105,9 @@ static void feed_link(struct server_session *session, const struct peer_config *
             break;
         send_batch(session, peer, now_us);
         if (!has_records(session)) {
-            record_queue_drained(&session->records);
+            /* Told as a gap in the numbers, a loss still shows if the next batch is lost too. */
+            session->next_record += session->records.ended ? 0 : session->records.lost;
+            session->records.lost = 0;
             job_refill(&session->job, now_us);
         }
     }
