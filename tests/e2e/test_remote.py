@@ -7,6 +7,7 @@ import subprocess
 import termios
 
 from frames import sign_poll
+from isolation import isolated
 from rig import FARWIRE, LOOPBACK, PATIENCE_S, RigTest, free_port, wait_until
 from test_rfc2217 import PySerial
 
@@ -55,6 +56,15 @@ class Config(RemoteTest):
                    "set", f"peer.centre.endpoint={LOOPBACK}:{free_port()}")
         self.assertEqual(self.site.conf.read_text(), before)
         self.line.poll(*sign_poll())
+
+    @isolated
+    def test_a_remembered_address_does_not_vouch_for_a_wrong_name(self):
+        self.start()
+        wait_until(self.site.state_path.exists, "the site to note the centre's address")
+        for edit in ("set", "peer.centre.endpoint=centre.invalid:8881"), \
+                ("unset", "peer.centre.endpoint"):
+            self.fails(self.centre, 1, "has undone", "config", "--at", "site", "--confirm-within",
+                       "1s", *edit)
 
     def test_it_works_here_whether_the_relay_runs_or_not(self):
         self.site.save()
