@@ -37,6 +37,8 @@ static bool skip_separator(struct hex_parser *parser)
 {
     /* Copying from a document or saving from Notepad adds these. */
     static const char *const invisible[] = {"\u00A0", "\uFEFF", NULL};
+    if (parser->at == parser->end)
+        return false;
     if (!*parser->at || !strchr(" \t\r\n\f\v,;:-|[]{}()<>\"'", *parser->at))
         return skip_any(parser, invisible);
     parser->at++;
