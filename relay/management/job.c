@@ -16,6 +16,7 @@ void job_start(struct job *job, const struct request *request, uint64_t now_us)
     }
     snprintf(job->user, sizeof job->user, "%s%s%s", request->user, *job->asker ? " at " : "",
              job->asker);
+    job->yields = job->kind->is_bulk;
     job->due_us = LINK_NEVER;
     job->next = job->context->jobs;
     job->context->jobs = job;

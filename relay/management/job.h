@@ -36,6 +36,7 @@ struct job {
     char asker[CONFIG_NAME_SIZE];        /* the peer that asked; "": the control socket */
     char user[2 * CONFIG_NAME_SIZE + 4]; /* who gave an order, as "anna at centre" */
     void *state;                         /* the kind's own; it starts as zeros */
+    bool yields; /* its records yield to all other traffic; this starts as the kind's `is_bulk` */
     uint64_t due_us;
     uint64_t shown_us; /* when a monitor last had a line; 0: never */
     struct job *next;

@@ -21,6 +21,7 @@ static void run(struct job *job, uint64_t now_us)
     if (!peer) {
         record_queue_end(job->records, OUTCOME_MISUSED, "name the peer whose key to replace");
     } else if (state->has_key && !rotation_is_open(job->context, peer)) {
+        job->yields = true; /* the work is done, and saying so is not worth a poll */
         record_queue_end(job->records, OUTCOME_DONE, "%s: the key is replaced", name);
     } else if (now_us >= state->deadline_us) {
         record_queue_end(job->records, OUTCOME_FAILED,

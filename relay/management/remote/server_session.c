@@ -42,7 +42,7 @@ static void send_records(const struct server_session *session, const struct peer
         .head = {head, writer.size},
         .tail = records,
         .lifetime_us = session->lease_us,
-        .is_bulk = session->job.kind && session->job.kind->is_bulk,
+        .is_bulk = session->job.yields,
     };
     /* If it is refused, the client notices a gap in the numbers. */
     transport_send(session->job.context, &departure, now_us);
