@@ -16,8 +16,21 @@ static bool is_scheduled_on(const struct link_peer *peer, const struct link_medi
            mac_schedule_status(active_station(peer)).is_member;
 }
 
+/* Each copy waits for those before it, which `ahead_us` counts, for their acknowledgements, and for
+ * as many retries. */
+static void send_copy(struct link_peer *peer, const struct link_message *message,
+                      uint64_t *ahead_us, uint64_t now_us)
+{
+    struct link_message copy = *message;
+    uint64_t air_us = link_air_time_us(peer, message->prefix_size + message->size);
+    if (air_us && !message->firm)
+        copy.lifetime_us += *ahead_us;
+    *ahead_us += 2 * (air_us + link_air_time_us(peer, 0));
+    link_send(peer, &copy, now_us);
+}
+
 static void broadcast_on(struct link_medium *medium, struct link_peer *const *peers, size_t count,
-                         const struct link_message *message, uint64_t now_us)
+                         const struct link_message *message, uint64_t *ahead_us, uint64_t now_us)
 {
     struct mac_station *stations[MAX_MEMBERS];
     struct link_peer *members[MAX_MEMBERS];
@@ -43,20 +56,21 @@ static void broadcast_on(struct link_medium *medium, struct link_peer *const *pe
     mac_broadcast(medium->mac, stations, found, &content, now_us);
     for (size_t i = 0; i < found; i++)
         if (stations[i])
-            link_send(members[i], message, now_us);
+            send_copy(members[i], message, ahead_us, now_us);
 }
 
 void link_broadcast(struct link_peer *const *peers, size_t count,
                     const struct link_message *message, uint64_t now_us)
 {
     struct link_medium *medium;
+    uint64_t ahead_us = 0;
     if (!count)
         return;
     LIST_FOREACH (medium, &peers[0]->node->media, in_node)
-        broadcast_on(medium, peers, count, message, now_us);
+        broadcast_on(medium, peers, count, message, &ahead_us, now_us);
     for (size_t i = 0; i < count; i++)
         if (peers[i]->via || !is_scheduled_on(peers[i], medium_of(peers[i]->paths.active)))
-            link_send(peers[i], message, now_us);
+            send_copy(peers[i], message, &ahead_us, now_us);
 }
 
 void link_collect_every(struct link_peer *peer, uint64_t period_us)

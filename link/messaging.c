@@ -273,7 +273,11 @@ static void put_header(void *user, const struct message *message, struct wire_wr
                        uint64_t now_us)
 {
     const struct link_peer *neighbour = user;
-    expiry_put_header(&neighbour->expiry, neighbour->paths.active->medium, out, &message->header,
+    struct message_header header = message->header;
+    /* A released process that has since taken the neighbour's place would hand it to a port. */
+    if (header.kind == MESSAGE_MAC && session_version(neighbour->session) == 1)
+        header.kind = MESSAGE_PRESENCE_ANSWER;
+    expiry_put_header(&neighbour->expiry, neighbour->paths.active->medium, out, &header,
                       message->queued_us, message->expires_us, now_us);
 }
 

@@ -162,6 +162,8 @@ static void tell_leader(struct shared *channel, struct tx_packet *packet,
     bool is_wanted = member_complete_note(member, &note, &channel->timing, now_us) ||
                      burst->is_call || (burst->ends_turn && !channel->turn.is_slot) ||
                      (note.background && !note_rides_with_data(records));
+    if (burst->is_call)
+        member_called(member, now_us);
     if (is_wanted && !insert_note(packet, &note, room))
         note = (struct note){0};
     if (is_wanted || !note.background)

@@ -14,10 +14,9 @@ enum {
 };
 enum { TYPE_ENROLMENT = 1, TYPE_REPAIR };
 
-static_assert(GROUP_SIGNATURE_SIZE == crypto_sign_BYTES &&
-                  GROUP_KEY_SIZE == crypto_sign_PUBLICKEYBYTES &&
-                  GROUP_KEY_SIZE == crypto_stream_chacha20_KEYBYTES,
-              "the sizes are libsodium's");
+static_assert(GROUP_SIGNATURE_SIZE == crypto_sign_BYTES, "a signature is libsodium's");
+static_assert(GROUP_KEY_SIZE == crypto_sign_PUBLICKEYBYTES, "so is the public key");
+static_assert(GROUP_KEY_SIZE == crypto_stream_chacha20_KEYBYTES, "and the group key");
 
 void group_create(struct group_keys *keys, const uint8_t seed[GROUP_KEY_SIZE])
 {

@@ -35,6 +35,7 @@ static void follow(struct shared *channel, struct shared_station *leader,
             .end_us = start_us + slot.start_us + slot.length_us,
             .is_slot = true,
             .is_granted = member_set_has(&schedule->granted, index),
+            .holds_routine = !schedule->collection_us && now_us < leader->member.collected_us,
             .has_sequel = schedule->promise_us,
             .guard_us = schedule->guard_us,
         };
@@ -45,10 +46,12 @@ static void hear_group(struct shared *channel, const struct rx_packet *packet, u
     struct group_message message;
     struct mac_station *common;
     bool is_whole = group_join(&channel->parts, packet->bytes, packet->size);
+    uint64_t sent_us =
+        sub_saturating(now_us, timing_need_us(&channel->timing, channel->parts.size));
     TAILQ_FOREACH (common, &channel->common.stations, in_mac) {
         struct shared_station *leader = (struct shared_station *)common;
         if (!is_whole || !group_may_be_from(packet->bytes, common->path->set->id) ||
-            !member_open(&leader->member, &channel->parts, &message, now_us))
+            !member_open(&leader->member, &channel->parts, &message, sent_us))
             continue;
         follow(channel, leader, &message.schedule, now_us);
         uint64_t expires_us = member_take_broadcast(&leader->member, &message.broadcast, now_us);

@@ -8,6 +8,7 @@ enum {
     BACKGROUND_PATIENCE = 8, /* times the patience for other turns */
 };
 #define STALE_US SECONDS(2)
+#define LONGEST_CALL_PAUSE_US MINUTES(2)
 #define RETELL_US SECONDS(1)
 
 static uint64_t drift_us(uint64_t duration_us)
@@ -29,16 +30,16 @@ void member_enrol(struct member *member, const struct group_enrolment *enrolment
 
 /* A message that was held back, on the air or in our own modem, would put us in another's slot. */
 bool member_open(struct member *member, const struct group_parts *parts,
-                 struct group_message *message, uint64_t now_us)
+                 struct group_message *message, uint64_t sent_us)
 {
     if (!member_has_keys(member) || !group_open(parts, &member->enrolment, message) ||
         message->stamp_ms <= member->stamp_ms)
         return false;
-    uint64_t elapsed_us = now_us - member->stamped_us;
+    uint64_t elapsed_us = sub_saturating(sent_us, member->stamped_us);
     uint64_t lag_us = sub_saturating(elapsed_us - drift_us(elapsed_us),
                                      MILLISECONDS(message->stamp_ms - member->stamp_ms));
     member->stamp_ms = message->stamp_ms;
-    member->stamped_us = now_us - lag_us / 2; /* a delay that lasts is soon taken as usual */
+    member->stamped_us = sent_us - lag_us / 2; /* a delay that lasts is soon taken as usual */
     return lag_us < STALE_US;
 }
 
@@ -133,6 +134,12 @@ void member_back_off(struct member *member, unsigned tries, uint64_t step_us,
     member->steps_left = last_step - step;
     member->suspects_crowd = tries >= CROWD_EVIDENCE || step >= CROWD_EVIDENCE;
     member->told_us = member->told_background_us = 0;
+}
+
+void member_called(struct member *member, uint64_t now_us)
+{
+    if (member->tries)
+        member->retry_us = now_us + LONGEST_CALL_PAUSE_US;
 }
 
 uint64_t member_wait_us(const struct member *member, enum member_urgency urgency)

@@ -38,9 +38,9 @@ static inline bool member_has_keys(const struct member *member)
 /* `expires_us` is that of the message which brought it. */
 void member_enrol(struct member *member, const struct group_enrolment *enrolment,
                   uint64_t expires_us, uint64_t now_us);
-/* False unless the message is the base's, and new. */
+/* False unless the message is the base's, and new. Its first part left at `sent_us`. */
 bool member_open(struct member *member, const struct group_parts *parts,
-                 struct group_message *message, uint64_t now_us);
+                 struct group_message *message, uint64_t sent_us);
 /* Notes what the schedule promises, for a round that ends at that time. */
 void member_follow(struct member *member, const struct schedule *schedule, uint64_t end_us);
 
@@ -60,5 +60,7 @@ void member_told(struct member *member, const struct note *note, const struct ti
 /* Draws the time for the next try, if `tries` has risen. A try takes `step_us`. */
 void member_back_off(struct member *member, unsigned tries, uint64_t step_us,
                      const struct entropy *entropy, uint64_t now_us);
+/* A call has gone out. The next waits until this one is known to have failed. */
+void member_called(struct member *member, uint64_t now_us);
 /* Until when traffic waits for a turn, or for that time, before it contends. */
 uint64_t member_wait_us(const struct member *member, enum member_urgency urgency);

@@ -35,8 +35,8 @@ static inline bool member_set_is_empty(const struct member_set *set)
     return member_set_next(set, 0) == MAX_MEMBERS;
 }
 
-#define MEMBER_SET_FOREACH(index, set)                                    \
-    for (unsigned index = member_set_next(set, 0); (index) < MAX_MEMBERS; \
+#define MEMBER_SET_FOREACH(index, set)                                     \
+    for (unsigned(index) = member_set_next(set, 0); (index) < MAX_MEMBERS; \
          (index) = member_set_next(set, (index) + 1))
 
 void member_set_put(struct wire_writer *out, const struct member_set *set);

@@ -390,7 +390,7 @@ void planner_plan(struct planner *planner, uint64_t limit_us, struct schedule *s
 {
     struct planner_pass *pass = &planner->pass;
     *schedule = (struct schedule){.guard_us = guard_us(planner)};
-    if (member_set_is_empty(&pass->waiting) && collection_due_us(planner) <= now_us)
+    if (!pass->is_collection && collection_due_us(planner) <= now_us)
         begin_collection(planner, now_us);
     /* Members do not contend while rounds go on, so rounds must not go on without a slot for all.
      */

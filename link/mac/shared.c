@@ -111,6 +111,9 @@ static void use_turn(struct shared *channel, uint64_t now_us)
             min_u64(options.own.length_us, sub_saturating(left_us, exchange_us));
         turn->is_used = true;
         act(channel, &options.own, 0, now_us);
+    } else if (turn->holds_routine && !turn->is_granted && !turn->is_used && !options.own_need_us &&
+               !mac_demand_is_urgent(&demand) && !turn->leader->member.owes_receipt) {
+        turn->leader = NULL;
     } else {
         channel->burst = (struct shared_burst){.to = turn->leader,
                                                .until_us = turn->end_us,
@@ -244,6 +247,7 @@ static void restart(struct mac_station *common)
     struct shared_station *station = (struct shared_station *)common;
     base_set_led(channel->base, station->index, false);
     sodium_memzero(&station->member, sizeof station->member);
+    station->answer_size = 0;
     if (channel->burst.to == station)
         channel->burst.to = NULL;
     if (channel->turn.leader == station)

@@ -34,9 +34,10 @@ struct shared_turn {
     bool is_used;
     bool asks; /* some packet to the leader has wanted an answer */
 
-    bool is_slot;    /* in a round; else the leader waits until we hand it back */
-    bool is_granted; /* a slot that we asked for */
-    bool has_sequel; /* another schedule will soon acknowledge it */
+    bool is_slot;       /* in a round; else the leader waits until we hand it back */
+    bool is_granted;    /* a slot that we asked for */
+    bool holds_routine; /* a collection will come for those; here they would prolong a storm */
+    bool has_sequel;    /* another schedule will soon acknowledge it */
     uint64_t guard_us;
 };
 

@@ -1,5 +1,4 @@
 /* A centre and a crowd of hidden signs on one simulated radio channel, on the virtual clock. */
-#include "link/channel.h"
 #include "tests/bench/bare_relay.h"
 #include "tests/sim/air.h"
 
@@ -317,12 +316,8 @@ static void measure_load(struct road *road, double offered, double target, bool 
         network_run_for(road->network, MILLISECONDS(1));
     }
     double carried = (double)road->nodes[0].reports * frame_s / LOADED_S;
-    struct link_channel_status status =
-        link_channel_status(road->nodes[0].relay.medium, network_now(road->network));
-    printf("  offered %.0f%% of the channel, it carries %.0f%% (status says %.0f%% offered); "
-           "target %.0f%%%s\n",
-           100 * offered, 100 * carried, status.offered_ppm / 1e4, 100 * target,
-           verdict(carried >= target, met));
+    printf("  offered %.0f%% of the channel, it carries %.0f%%; target %.0f%%%s\n", 100 * offered,
+           100 * carried, 100 * target, verdict(carried >= target, met));
     power_down(road);
 }
 

@@ -61,8 +61,8 @@ def mix(sounds):
 
 
 class Air(Background):
-    """Plays the centre's sound to its sites in real time, and the sum of theirs to the centre, which
-    is the first. Sites do not hear each other, and a modem that is sending hears nothing."""
+    """Plays the centre's sound to its sites in real time, and the sum of theirs to the centre,
+    which is the first. Sites do not hear each other, and a sending modem hears nothing."""
 
     def __init__(self, modems):
         self.modems, self.next_tick = modems, time.monotonic()

@@ -149,6 +149,8 @@ static void babble(size_t babblers)
         link_channel_status(star.centre->taps[0]->medium, now_of(&star));
     CHECK(status.is_full && status.offered_ppm > 2000000 && status.offered_ppm < 4000000,
           "offered %" PRIu32, status.offered_ppm);
+    CHECK(alarms_of(&star) * (300 / babblers) > 40 * 1200 / 3, "%zu babblers: %" PRIu64 " arrived",
+          babblers, alarms_of(&star));
     CHECK(star.down[7]->received == 9, "%" PRIu64, star.down[7]->received);
     for (size_t i = 0; i < star.count; i++) {
         uint32_t share_ppm = link_air_status(star.down[i]->peer, now_of(&star)).air_ppm;
@@ -175,18 +177,20 @@ TEST(routine_reports_are_collected_without_a_collision_or_an_acknowledgement_eac
     }
     actor_wake(star.centre->actor);
     for (int period = 0; period < 22; period++) {
-        if (period == 2)
+        if (period == 0) /* which must end, though routine reports keep coming */
+            raise_alarms(&star);
+        if (period == 4)
             star.air->collisions = star.centre->taps[0]->packets_sent = 0;
         for (size_t i = 0; i < star.count; i++) {
             network_run_for(star.network, SECONDS(3) / 16);
             contact_send(star.up[i], LINK_ROUTINE, ALARM_FLOW, SMALL);
         }
     }
-    CHECK(!star.air->collisions && star.centre->taps[0]->packets_sent <= 22,
+    CHECK(!star.air->collisions && star.centre->taps[0]->packets_sent <= 24,
           "%" PRIu64 " collisions, %" PRIu64 " packets", star.air->collisions,
           star.centre->taps[0]->packets_sent);
     network_run_for(star.network, SECONDS(4));
-    CU_ASSERT_EQUAL(alarms_of(&star), 22 * 16);
+    CU_ASSERT_EQUAL(alarms_of(&star), (1 + 22) * 16);
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 
@@ -256,6 +260,56 @@ TEST(broadcasts_and_other_messages_arrive_once_and_in_order_despite_loss)
     for (size_t i = 0; i < star.count; i++)
         CHECK(star.sites[i]->received == expected[i], "site %zu had %" PRIu64 " of %" PRIu64, i,
               star.sites[i]->received, expected[i]);
+    CU_ASSERT_EQUAL(star_end(&star), 0);
+}
+
+/* The stations take so long a message for a damaged one, which is enough to count it. */
+TEST(a_broadcast_that_takes_seconds_on_the_air_is_not_taken_for_a_late_one)
+{
+    static const uint8_t bytes[500];
+    struct link_medium_settings modem = usual_radio;
+    modem.air_rate_bps = 1200;
+    struct star star = scheduled(1, 4, &modem);
+    struct link_peer *peers[4];
+    for (size_t i = 0; i < star.count; i++)
+        peers[i] = star.down[i]->peer;
+    struct link_message message = {
+        .bytes = bytes, .size = sizeof bytes, .lifetime_us = SECONDS(20)};
+    link_broadcast(peers, star.count, &message, now_of(&star));
+    actor_wake(star.centre->actor);
+    network_run_for(star.network, SECONDS(20));
+    CHECK(star.air->bursts == 3 + 4, "%" PRIu64 " bursts", star.air->bursts);
+    CU_ASSERT_EQUAL(star_end(&star), 4);
+}
+
+TEST(without_a_schedule_the_last_copy_of_a_broadcast_still_has_time)
+{
+    struct link_medium_settings modem = usual_radio;
+    modem.air_rate_bps = 1200;
+    modem.key_up_us = MILLISECONDS(300);
+    modem.base = LINK_BASE_NO;
+    struct star star = star_on_air(1, 16, &modem);
+    star_start(&star);
+    network_run_for(star.network, MINUTES(5));
+    broadcast(&star);
+    network_run_for(star.network, MINUTES(1));
+    CHECK(!members_of(star.centre) && sites_that_had(&star, 1) == 16, "%zu had it",
+          sites_that_had(&star, 1));
+    CU_ASSERT_EQUAL(star_end(&star), 0);
+}
+
+TEST(a_long_answer_to_a_centre_that_has_restarted_does_not_collide_with_its_retry)
+{
+    struct star star = scheduled(1, 3, &usual_radio);
+    for (int life = 0; life < 2; life++) {
+        CU_ASSERT(contact_poll(star.down[0], SMALL, 220, SECONDS(1)) != LINK_NEVER);
+        network_run_for(star.network, SECONDS(1));
+        CHECK(!star.air->collisions, "life %d", life);
+        station_stop(star.centre);
+        station_start(star.centre);
+        await_members(star.centre, 3);
+        star.air->collisions = 0;
+    }
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 
