@@ -133,5 +133,6 @@ void early_sender_end(struct early_sender *sender, bool has_frame)
     if (has_frame && sender->size)
         sender->lag_us = max_u64(sender->frame_lag_us, sender->lag_us - sender->lag_us / 4);
     sender->is_listening = sender->is_whole = false;
-    sender->size = sender->sent = sender->frame_lag_us = 0;
+    sender->size = sender->sent = 0;
+    sender->frame_lag_us = 0;
 }

@@ -40,7 +40,7 @@ static void on_frame(void *user, struct frame frame, uint64_t clock_us)
     port->stats.frames_in++;
     port->stats.good_bytes += frame.size;
     port->stats.noise_run = 0;
-    input->unframed -= min_u64(frame.size, input->unframed);
+    input->unframed -= (size_t)min_u64(frame.size, input->unframed);
     struct port_frame read = {frame, port_inspect(port, frame, port_origin(port)),
                               input->age_us + sub_saturating(clock_us, input->fed_us)};
     port->role->frame(client, &read);
@@ -189,7 +189,7 @@ void input_heard(void *user, const uint8_t *bytes, size_t size, uint64_t now_us)
     if (!client->input->framer)
         return;
     if (client->input->to_skip) {
-        client->input->to_skip -= min_u64(size, client->input->to_skip);
+        client->input->to_skip -= (size_t)min_u64(size, client->input->to_skip);
         port->stats.noise_bytes += size;
     } else if (!client->sends_datagrams &&
                (backpressure_applies(port) || frame_queue_first(&client->input->held))) {
