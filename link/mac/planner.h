@@ -1,11 +1,11 @@
 /* The base's plan: which of its members get the channel next, and for how long. It only decides;
  * the MAC transmits, and tells it what was heard. Members are known by their index.
  *
- * Members that have asked for time are served in rotation, in a round if there are several, or else
- * invited one by one, which needs no signature. But a radio cannot tell a collision from silence,
- * so the only sure way to find who else is waiting is a pass: a slot for each member, spread over
- * the sweeps of several rounds. A pass starts when a member reports a collision, when routine
- * reports are to be collected, and after a broadcast. Otherwise the base is silent. */
+ * Members that have asked for time are served in fair shares, in a round if there are several, or
+ * else invited one by one, which needs no signature. But a radio cannot tell a collision from
+ * silence, so the only sure way to find who else is waiting is a pass: a slot for each member,
+ * spread over the sweeps of several rounds. A pass starts when a member reports a collision, when
+ * routine reports are to be collected, and after a broadcast. Otherwise the base is silent. */
 #pragma once
 
 #include "link/mac/schedule.h"
