@@ -24,7 +24,8 @@ enum { EVENT_TEXT_SIZE = 1024 };
 
 enum event_role {
     EVENT_DETAIL,   /* what became of one frame or packet: logged from `debug = 1`, and no more */
-    EVENT_NOTE,     /* logged, kept in the history and given to `on-event`, as are the next two */
+    EVENT_NOTE,     /* logged, kept in the history and given to `on-event`, as are the next three */
+    EVENT_AUDIT,    /* a note of what an operator did, which no rate limit may leave out */
     EVENT_FAULT,    /* something needs attention from now on */
     EVENT_RECOVERY, /* a fault has ended */
 };

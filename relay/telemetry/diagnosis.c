@@ -348,8 +348,8 @@ const struct diagnosis *diagnose_peer(struct diagnosis *it, const struct peer_co
     begin(it, (struct relay_event){.peer = peer});
     if (stats->quick_returns >= MANY_RETURNS && it->now_us < stats->returned_us + PEER_STEADY_US)
         say(it, CONDITION_PEER_UNSTEADY,
-            "it keeps coming and going: its power or its link is unsteady, or two relays run with "
-            "its file");
+            "it keeps coming and going: its power or its link is unsteady, its link settings "
+            "were changed often, or two relays run with its file");
     if (status.up)
         diagnose_running_peer(it, peer, &status);
     else if (peer->via)

@@ -77,7 +77,7 @@ static void announce(void *user, const struct event_entry *entry)
 static void take_note(struct telemetry *telemetry, struct relay_event event)
 {
     char counted[EVENT_TEXT_SIZE];
-    if (event.peer)
+    if (event.peer && event.kind->role != EVENT_AUDIT)
         event.text = admit(&telemetry->allowances[event.peer->id].notes, event.text, counted);
     struct event_entry *entry = event.text ? entry_new(&event, wall_clock_us()) : NULL;
     if (entry)
@@ -102,7 +102,7 @@ static void publish(void *user, const struct relay_event *raised, uint64_t now_u
     struct relay_event event = *raised;
     if (!(event.source = event_source(raised)))
         event.source = telemetry->config ? telemetry->config->name : "farwire";
-    if (event.kind->role == EVENT_NOTE)
+    if (event.kind->role == EVENT_NOTE || event.kind->role == EVENT_AUDIT)
         take_note(telemetry, event);
     else if (event.kind->role != EVENT_DETAIL)
         take_change(telemetry, &event, now_us);

@@ -19,6 +19,13 @@ void recorded_open(struct recorded *recorded, size_t sites)
     recorded->store = history_store_new(recorded->path);
 }
 
+void recorded_restart(struct recorded *recorded)
+{
+    history_store_free(recorded->store);
+    recorded->store = history_store_new(recorded->path);
+    recorded->elapsed_s = 0;
+}
+
 void recorded_close(struct recorded *recorded)
 {
     history_store_free(recorded->store);
@@ -33,9 +40,10 @@ static bool write_batch(struct recorded *recorded, struct history_batch *batch)
     return !*outcome.why;
 }
 
-static void add_site(struct history_snapshot *snapshot, size_t number, int64_t elapsed_s)
+static void add_site(struct history_snapshot *snapshot, size_t number,
+                     const struct recorded *recorded)
 {
-    int64_t polls = elapsed_s / 10;
+    int64_t elapsed_s = recorded->elapsed_s, polls = elapsed_s / 10;
     struct history_sample slave = {.series.port = "bus",
                                    .counters = {.polls = polls, .answers = polls - polls / 100},
                                    .levels = {.delay_us = 90000, .delay_n = 1}};
@@ -44,6 +52,7 @@ static void add_site(struct history_snapshot *snapshot, size_t number, int64_t e
     site.series = (struct history_series){.link = "wan"};
     snprintf(site.series.peer, sizeof site.series.peer, "s%zu", number);
     site.counters.observed_ms = site.counters.up_ms = 1000 * elapsed_s;
+    site.counters.outages = site.was_found_down = recorded->found_down;
     site.counters.bytes = 34 * polls;
     site.counters.ip_bytes = 90 * polls;
     *history_snapshot_add(snapshot) = slave;
@@ -59,7 +68,7 @@ bool recorded_pass(struct recorded *recorded, int64_t seconds, int64_t wall_s)
     recorded->elapsed_s += seconds;
     snapshot->wall_us = SECONDS((uint64_t)wall_s);
     for (size_t number = 0; number < recorded->sites; number++)
-        add_site(snapshot, number, recorded->elapsed_s);
+        add_site(snapshot, number, recorded);
     history_batch_init(&batch);
     STAILQ_INSERT_TAIL(&batch.snapshots, snapshot, queued);
     return write_batch(recorded, &batch);

@@ -10,9 +10,11 @@ struct recorded {
     struct history_store *store;
     size_t sites;
     int64_t elapsed_s;
+    bool found_down; /* each site has had one outage, which was under way at the start */
 };
 
 void recorded_open(struct recorded *recorded, size_t sites);
+void recorded_restart(struct recorded *recorded);
 void recorded_close(struct recorded *recorded); /* deletes it */
 
 /* Lets so much time pass, and writes at `wall_s`. Site "sN" has one slave, which is polled every

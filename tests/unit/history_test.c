@@ -78,6 +78,22 @@ TEST(a_failed_write_is_made_up_for_by_the_next)
     recorded_close(&recorded);
 }
 
+TEST(an_outage_that_outlasts_a_restart_counts_once)
+{
+    struct recorded recorded;
+    recorded_open(&recorded, 1);
+    recorded.found_down = true;
+    for (int run = 1; run <= 3; run++) {
+        recorded_events(&recorded, &event_peer_down, 1, START_S, KEPT);
+        REQUIRE(recorded_pass(&recorded, 100, START_S) && recorded_pass(&recorded, 100, START_S));
+        CU_ASSERT_EQUAL(value_of(&recorded, "SELECT sum(outages) FROM figures"), run < 3 ? 1 : 2);
+        if (run == 2)
+            recorded_events(&recorded, &event_peer_up, 1, START_S, KEPT);
+        recorded_restart(&recorded);
+    }
+    recorded_close(&recorded);
+}
+
 static void describe(void *text, json_t *event)
 {
     size_t used = strlen(text);

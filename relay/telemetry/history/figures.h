@@ -38,6 +38,7 @@ struct history_series {
 struct history_sample {
     struct history_series series;
     char version[VERSION_TEXT_SIZE];  /* of the peer's software; or "" */
+    bool was_found_down;              /* its first outage was under way when this relay started */
     struct history_counters counters; /* running totals */
     struct history_levels levels;     /* one reading, or none */
 };

@@ -49,7 +49,7 @@
     "FROM measured JOIN events USING (id) WHERE is_edge OR NOT flaps ORDER BY id"
 
 #define IN_SPAN "periods.end_s > " FROM " AND periods.start_s < " UNTIL
-/* The order of the joins follows that of the answer, which spares sorting millions of rows. */
+/* For a few series, each period is probed; for all, each period is read through. */
 #define BY_SERIES \
     " FROM series CROSS JOIN periods CROSS JOIN figures" \
     " ON figures.period = periods.id AND figures.series = series.id WHERE " IN_SPAN
@@ -57,7 +57,6 @@
     " FROM periods CROSS JOIN figures ON figures.period = periods.id" \
     " CROSS JOIN series ON series.id = figures.series WHERE " IN_SPAN
 #define OF_ONE_PEER BY_SERIES " AND peer = " PEER " AND port = ''"
-#define OF_EACH_PEER BY_SERIES " AND peer != '' AND port = ''"
 #define OF_ALL_PEERS BY_PERIOD " AND peer != '' AND port = ''"
 
 /* Shares are rounded down, so that 100 means all. */
@@ -173,9 +172,9 @@ json_t *history_report(struct database *database, const struct history_query *qu
 {
     database_execute(database, "BEGIN");
     json_t *links = all_rows(
-        database, query->peer ? REPORT_LINKS(OF_ONE_PEER) : REPORT_LINKS(OF_EACH_PEER), query);
+        database, query->peer ? REPORT_LINKS(OF_ONE_PEER) : REPORT_LINKS(OF_ALL_PEERS), query);
     json_t *peers =
-        all_rows(database, query->peer ? REPORT(OF_ONE_PEER) : REPORT(OF_EACH_PEER), query);
+        all_rows(database, query->peer ? REPORT(OF_ONE_PEER) : REPORT(OF_ALL_PEERS), query);
     database_execute(database, "COMMIT");
     attach_links(peers, links);
     json_decref(links);

@@ -15,6 +15,7 @@ enum availability_state { AVAILABILITY_UNKNOWN, AVAILABILITY_UP, AVAILABILITY_DO
 struct sampler_availability {
     enum availability_state state;
     uint32_t outages;
+    bool was_found_down;
     uint64_t since_us, up_us, observed_us;
 };
 
@@ -54,6 +55,7 @@ void sampler_peer_changed(struct sampler *sampler, uint16_t id, bool up, uint64_
     settle(peer, now_us);
     if (peer->state == AVAILABILITY_UNKNOWN && (up || !peer->since_us))
         peer->since_us = now_us;
+    peer->was_found_down |= !up && peer->state == AVAILABILITY_UNKNOWN && !peer->outages;
     peer->outages += !up && peer->state != AVAILABILITY_DOWN;
     peer->state = up ? AVAILABILITY_UP : AVAILABILITY_DOWN;
 }
@@ -171,6 +173,7 @@ static void sample_peer(struct sampler *sampler, const struct exchange *exchange
     if (version)
         memcpy(sample->version, version, sizeof sample->version);
     settle(availability, now_us);
+    sample->was_found_down = availability->was_found_down;
     sample->counters = (struct history_counters){
         .polls = (int64_t)stats->polls,
         .answers = (int64_t)stats->answers,

@@ -166,6 +166,16 @@ static int64_t growth(int64_t before, int64_t now)
     return now < before ? now : now - before;
 }
 
+/* An outage that outlasts a restart of this relay is still one outage. */
+static bool was_left_down(struct history_store *store, const char *peer)
+{
+    return database_value(
+        &store->database,
+        "SELECT role = 'fault' FROM events WHERE peer = ? AND fault = 'peer_down' "
+        "AND run < ? ORDER BY id DESC LIMIT 1",
+        "si", peer, store->run);
+}
+
 static void add_sample(struct history_store *store, int64_t period,
                        const struct history_sample *sample, uint64_t wall_us)
 {
@@ -180,11 +190,15 @@ static void add_sample(struct history_store *store, int64_t period,
     if (*sample->version && strcmp(sample->version, tally->version) != 0)
         note_version(store, tally, sample->version, wall_us);
 
+    struct history_counters before = tally->written;
+    if (sample->was_found_down && !before.outages && was_left_down(store, sample->series.peer))
+        before.outages = 1;
+
     sqlite3_stmt *add = store->add_figures;
     int at = 2;
     database_bind(add, "ii", period, tally->id);
 #define BIND_COUNTER(name) \
-    sqlite3_bind_int64(add, ++at, growth(tally->written.name, sample->counters.name));
+    sqlite3_bind_int64(add, ++at, growth(before.name, sample->counters.name));
 #define BIND_LEVEL(name) sqlite3_bind_int64(add, ++at, sample->levels.name);
     HISTORY_COUNTERS(BIND_COUNTER)
     HISTORY_LEVELS(BIND_LEVEL)
