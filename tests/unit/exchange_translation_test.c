@@ -142,3 +142,14 @@ TEST(mirror_commands_lets_a_signs_status_be_mirrored_and_no_other_command)
     CU_ASSERT(gear_gets(net.master, dialect_reply(mdu, 1, 2), 0));
     scene_free(net.scene);
 }
+
+TEST(the_default_route_does_not_reach_a_renamed_slave_under_its_old_address)
+{
+    const struct dialect *mdu = dialect_of("mdu");
+    struct layout net = two_sites("mdu", "route = * other\nroute = 2 other as 1");
+    gear_send(net.master, dialect_request(mdu, 1, 1));
+    CU_ASSERT(gear_gets_nothing(net.other_gear, SECONDS(1)));
+    CU_ASSERT(gear_stats(net.master)->drops[DROP_NO_ROUTE] == 1);
+    CU_ASSERT(polls_as(mdu, &net, 2, 1, 2) && polls_as(mdu, &net, 3, 3, 3));
+    scene_free(net.scene);
+}

@@ -147,7 +147,11 @@ struct route_target *routes_named(const struct routes *routes, uint32_t address)
 struct route_target *routes_find(const struct routes *routes, uint32_t address)
 {
     struct route_target *target = routes_named(routes, address);
-    return target ? target : routes->fallback;
+    if (target || !routes->fallback)
+        return target;
+    /* That slave goes by another address, under which its reply would come back. */
+    bool is_renamed = routes_master_address(routes, routes->fallback, address) != address;
+    return is_renamed ? NULL : routes->fallback;
 }
 
 struct route_target *routes_without_address(const struct routes *routes)

@@ -27,7 +27,7 @@ struct routes *routes_new(const struct port_config *config, const struct routes 
 void routes_free(struct routes *routes); /* NULL is allowed */
 size_t routes_target_count(const struct routes *routes);
 
-/* Each is O(log routes), and NULL when there is none. */
+/* Each is O(log routes), but for `*`'s own routes with `as`; and NULL when there is none. */
 struct route_target *routes_named(const struct routes *routes, uint32_t address); /* not by `*` */
 struct route_target *routes_find(const struct routes *routes, uint32_t address);
 struct route_target *routes_without_address(const struct routes *routes);
