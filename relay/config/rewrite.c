@@ -128,13 +128,16 @@ static void restore(struct rewriting *it, unsigned line)
     add_after(it, line, "%s\n", it->lines[line] + strlen(FORMER));
 }
 
-/* Whether a person wrote that key there; with NULL, any key. */
-static bool has_own(const struct rewriting *it, const struct section *section, const char *key)
+/* Whether a person wrote such a line there. NULL matches any key, or any value. */
+static bool has_own(const struct rewriting *it, const struct section *section, const char *key,
+                    const char *value)
 {
-    for (size_t i = 0; section && i < section->entry_count; i++)
-        if ((!key || !strcasecmp(section->entries[i].key, key)) &&
-            !is_marked(it, section->entries[i].line))
+    for (size_t i = 0; section && i < section->entry_count; i++) {
+        const struct entry *entry = &section->entries[i];
+        if ((!key || !strcasecmp(entry->key, key)) && (!value || !strcmp(entry->value, value)) &&
+            !is_marked(it, entry->line))
             return true;
+    }
     return false;
 }
 
@@ -144,7 +147,8 @@ static bool is_named(const struct section *section, const struct edit *edit)
            !strcasecmp(section->name, edit->section);
 }
 
-/* Forgets former lines whose key a person has written anew, and restores the others if asked. */
+/* Forgets former lines that a person has replaced, and restores the others if asked. A line that
+ * was added to a list replaces none but its equal. */
 static void review_former(struct rewriting *it, const struct edit *edit, const struct section *past,
                           const struct section *present, bool restores)
 {
@@ -152,7 +156,8 @@ static void review_former(struct rewriting *it, const struct edit *edit, const s
          entry++) {
         if (!edit_concerns(edit, entry) || !is_former(it, entry->line))
             continue;
-        if (has_own(it, present, entry->key))
+        const struct config_key *key = schema_find_key(edit->schema, entry->key);
+        if (has_own(it, present, entry->key, key && key->repeats ? entry->value : NULL))
             it->fates[entry->line].is_dropped = true;
         else if (restores)
             restore(it, entry->line);
@@ -184,7 +189,8 @@ static void reset(struct rewriting *it, const struct edit *edit, const struct se
         if (edit_concerns(edit, entry) && is_marked(it, entry->line))
             retire(it, entry->line);
     }
-    if (section && !edit->key && is_marked(it, section->line) && !has_own(it, section, NULL)) {
+    if (section && !edit->key && is_marked(it, section->line) &&
+        !has_own(it, section, NULL, NULL)) {
         retire(it, section->line);
         section = NULL;
     }

@@ -108,6 +108,16 @@ TEST(the_file_shows_each_change_and_what_it_replaced)
     scratch_free(&folder);
 }
 
+TEST(reset_keeps_both_the_first_lines_of_a_list_and_those_added_by_hand)
+{
+#define SIGNS HEAD PORT("mdu", "master")
+    begin(SIGNS ";was: route = 1 north\n;was: route = 3 north\nroute = 9 north" MARK
+                "route = 2 north\nroute = 3 north\n");
+    CU_ASSERT(change(NULL, "set port.bus.route=7 north") == STORE_DONE);
+    expect_text("reset", SIGNS "route = 1 north\nroute = 2 north\nroute = 3 north\n");
+    scratch_free(&folder);
+}
+
 TEST(whole_sections_come_and_go_and_reset_brings_the_first_file_back)
 {
     begin(HEAD BUS);
