@@ -27,7 +27,7 @@ struct rotation {
     struct rotation *next;
 };
 
-static const struct event_kind key_replaced = {"key_replaced", EVENT_NOTE, NULL};
+static const struct event_kind key_replaced = {"key_replaced", EVENT_AUDIT, NULL};
 
 static struct rotation *find(const struct management_context *context, const char *peer)
 {

@@ -25,9 +25,9 @@ struct change_state {
     uint64_t configuration, handshakes; /* the counts when the trial began */
 };
 
-static const struct event_kind changed = {"config_changed", EVENT_NOTE, NULL};
-static const struct event_kind undone = {"config_undone", EVENT_NOTE, NULL};
-static const struct event_kind refused = {"config_refused", EVENT_NOTE, NULL};
+static const struct event_kind changed = {"config_changed", EVENT_AUDIT, NULL};
+static const struct event_kind undone = {"config_undone", EVENT_AUDIT, NULL};
+static const struct event_kind refused = {"config_refused", EVENT_AUDIT, NULL};
 
 static const struct config *in_force(const struct job *job)
 {

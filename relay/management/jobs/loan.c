@@ -25,8 +25,8 @@ struct loan_state {
     bool is_paused;
 };
 
-static const struct event_kind borrowed = {"port_borrowed", EVENT_NOTE, NULL};
-static const struct event_kind returned = {"port_given_back", EVENT_NOTE, NULL};
+static const struct event_kind borrowed = {"port_borrowed", EVENT_AUDIT, NULL};
+static const struct event_kind returned = {"port_given_back", EVENT_AUDIT, NULL};
 
 static bool is_behind(const struct job *job)
 {

@@ -45,7 +45,7 @@ static void send_lines(struct job *job, uint64_t now_us)
 
 static void start(struct job *job, const struct request *request, uint64_t now_us)
 {
-    static const struct event_kind shown = {"config_shown", EVENT_NOTE, NULL};
+    static const struct event_kind shown = {"config_shown", EVENT_AUDIT, NULL};
     struct show_state *state = job->state;
     state->configuration = job->context->configurations;
     state->names_size = request->bytes.size;

@@ -6,8 +6,8 @@
 
 enum { DEFAULT_TRIAL_S = 30, TRIAL_MESSAGES = 12, TRIAL_MESSAGE_SIZE = 64 };
 
-static const struct event_kind asked = {"management_asked", EVENT_NOTE, NULL};
-static const struct event_kind ended = {"management_ended", EVENT_NOTE, NULL};
+static const struct event_kind asked = {"management_asked", EVENT_AUDIT, NULL};
+static const struct event_kind ended = {"management_ended", EVENT_AUDIT, NULL};
 
 static bool is_released(const struct management_context *context, const struct peer_config *peer)
 {
