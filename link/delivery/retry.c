@@ -11,6 +11,7 @@ enum {
     CHEAP_BYTES = 300,       /* more than this is sent again only when it is known to be lost */
     FIRST_SAMPLES = 3,
     PACKETS_PER_SAMPLE = 32,
+    RADIO_PACKETS_PER_SAMPLE = 256, /* its delay is steady, and a sample costs 20 bytes */
 };
 #define USUAL_PATIENCE_US MILLISECONDS(500)
 #define SLOW_RETRY_US MILLISECONDS(500)
@@ -70,7 +71,9 @@ bool retry_is_resting(const struct retry *retry)
 bool retry_wants_sample(const struct retry *retry, const struct path *path)
 {
     return path->stats.samples < FIRST_SAMPLES || retry->wait.tries ||
-           retry->since_sample[path_index(path)] >= PACKETS_PER_SAMPLE;
+           retry->since_sample[path_index(path)] >= (medium_is_half_duplex(path->medium)
+                                                         ? RADIO_PACKETS_PER_SAMPLE
+                                                         : PACKETS_PER_SAMPLE);
 }
 
 bool retry_counter_is_near(const struct retry *retry, uint64_t counter)
