@@ -6,6 +6,7 @@ enum {
     MAX_FLOW_BYTES = 160 * 1024,
     MAX_OUTBOX_BYTES = 1024 * 1024,
     BACKGROUND_WEIGHT = 16,
+    PACKET_OVERHEAD = 24, /* roughly: headers and a short tag */
 };
 #define STALE_US MILLISECONDS(250)
 
@@ -218,16 +219,26 @@ void outbox_take_early(struct outbox *outbox, struct message *message)
     close_if_empty(outbox, flow);
 }
 
-struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,
-                            bool holds_background, uint64_t now_us)
+/* Under overload the oldest message is always about to expire. On the wire, its deadline is also
+ * rounded down, by up to a sixteenth of its lifetime. */
+static bool can_arrive(const struct message *message, const struct outbox_prospect *prospect,
+                       uint64_t now_us)
 {
-    for (struct outbox_queue *flow; (flow = fairest_flow(outbox, holds_background));) {
-        bool outrun = is_outrun(flow, capacity, now_us);
+    size_t size =
+        (size_t)min_u64(message->size + PACKET_OVERHEAD, medium_capacity(prospect->medium));
+    uint64_t way_us = prospect->queue_us + medium_transit_us(prospect->medium, size);
+    uint64_t lifetime_us = message->expires_us - message->queued_us;
+    uint64_t needed_us = way_us ? min_u64(way_us + lifetime_us / 16, lifetime_us / 2) : 0;
+    return now_us + needed_us < message->expires_us;
+}
+
+struct message *outbox_take(struct outbox *outbox, const struct outbox_prospect *prospect,
+                            uint64_t now_us)
+{
+    for (struct outbox_queue *flow; (flow = fairest_flow(outbox, prospect->holds_background));) {
+        bool outrun = is_outrun(flow, prospect->capacity, now_us);
         struct message *message = unlink_message(outbox, flow, TAILQ_FIRST(&flow->messages));
-        /* On the wire, a deadline is rounded down by up to a sixteenth of the lifetime. */
-        uint64_t lifetime_us = message->expires_us - message->queued_us;
-        uint64_t needed_us = lead_us ? min_u64(lead_us + lifetime_us / 16, lifetime_us / 2) : 0;
-        bool wanted = !outrun && now_us + needed_us < message->expires_us;
+        bool wanted = !outrun && can_arrive(message, prospect, now_us);
         if (wanted)
             charge(outbox, flow, message);
         close_if_empty(outbox, flow);

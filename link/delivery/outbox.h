@@ -5,6 +5,7 @@
 
 #include "link/base/pool.h"
 #include "link/base/types.h"
+#include "link/medium/air_time.h"
 #include "link/message/header.h"
 
 #include <sys/queue.h>
@@ -79,10 +80,18 @@ struct message *outbox_find(const struct outbox *outbox,
                             const void *user);
 /* Takes such a message out of its turn, which its queue pays for. */
 void outbox_take_early(struct outbox *outbox, struct message *message);
-/* The next message, or NULL. Measurements give way where a flow's backlog is beyond `capacity`,
- * the bytes that the link can take at once. What has less than `lead_us` to live is dropped. */
-struct message *outbox_take(struct outbox *outbox, size_t capacity, uint64_t lead_us,
-                            bool holds_background, uint64_t now_us);
+/* What the link can do just now. */
+struct outbox_prospect {
+    size_t capacity; /* the bytes that it can take at once */
+    const struct link_medium_settings *medium;
+    uint64_t queue_us; /* the delay, if packets are queueing on the way; else 0 */
+    bool holds_background;
+};
+
+/* The next message, or NULL. Measurements give way where a flow's backlog is beyond the capacity,
+ * and what would expire on its way is dropped. */
+struct message *outbox_take(struct outbox *outbox, const struct outbox_prospect *prospect,
+                            uint64_t now_us);
 
 /* Drops what has expired, and returns when to look again. */
 uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us);

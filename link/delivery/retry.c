@@ -120,7 +120,7 @@ static uint64_t interval_us(const struct retry *retry, const struct path *path,
                             const struct tx_packet *packet)
 {
     unsigned tries = retry->wait.tries;
-    size_t size = packet->out.size;
+    size_t size = tx_packet_size(packet);
     uint64_t timeout_us = medium_is_half_duplex(path->medium)
                               ? retry_listen_us(retry, path, size, packet->hold_us)
                               : path_timeout_us(path, size, path->answer_size);
@@ -331,6 +331,8 @@ bool retry_acknowledged(struct retry *retry, struct path *path, const struct lin
         path == retry->paths->active && retry->wait.waiting && echoed > retry->wait.first_counter;
     if (!progress.any && !echoes_us)
         return false;
+    if (retry->wait.tries) /* a retry that is still waiting for the channel has become needless */
+        retry_set_ping(retry, retry->paths->active, false);
     retry_reset(retry);
     await_the_rest(retry, echoed, now_us);
     return true;

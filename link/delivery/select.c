@@ -166,11 +166,13 @@ static struct segment *select_segment(struct delivery *delivery, struct path *pa
     if (message) {
         outbox_take_early(&delivery->outbox, message);
     } else if (!segment && gate == GATE_OPEN && flight_has_room(&delivery->flight)) {
-        /* Under overload the oldest message is always about to expire, and would on the way. */
-        uint64_t lead_us = (path_stats_is_congested(&path->stats) ? path->stats.delay_us : 0) +
-                           2 * medium_transit_us(path->medium, delivery->segment_size);
-        message =
-            outbox_take(&delivery->outbox, bytes_at_once(path), lead_us, holds_background, now_us);
+        struct outbox_prospect prospect = {
+            .capacity = bytes_at_once(path),
+            .medium = path->medium,
+            .queue_us = path_stats_is_congested(&path->stats) ? path->stats.delay_us : 0,
+            .holds_background = holds_background,
+        };
+        message = outbox_take(&delivery->outbox, &prospect, now_us);
     }
     if (message)
         launch(delivery, path, message, now_us);

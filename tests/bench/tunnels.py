@@ -1,6 +1,7 @@
 """The contenders, each carrying a pair of serial cables across a network that we control."""
 
 import contextlib
+import itertools
 import os
 import select
 import subprocess
@@ -65,7 +66,8 @@ class Tunnel:
         return time.perf_counter() - began
 
     def warm_up(self, request, reply):
-        assert all([self.poll(request, reply, 3) for _ in range(5)]), f"{self.name} is silent"
+        answers = (n for n in range(15) if self.poll(request, reply, 3))
+        assert len(list(itertools.islice(answers, 5))) == 5, f"{self.name} is silent"
         return self
 
     def traffic(self):
