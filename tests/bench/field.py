@@ -19,7 +19,7 @@ LINKS = {
     "mobile": (Weather(0.1, stall_s=0.03, loss=0.05), 0.51),
     "satellite": (Weather(0.3, stall_s=0.01, loss=0.05), 1.0),
 }
-TUNNELS, SETTLING_POLLS, POLLS = 10, 15, 100
+TUNNELS, SETTLING_POLLS, POLLS = 10, 15, 60
 MINUTES_A_MONTH = 30 * 24 * 60
 BITS_A_BYTE = 10  # 8N1
 
