@@ -16,6 +16,7 @@ enum {
 #define USUAL_PATIENCE_US MILLISECONDS(500)
 #define SLOW_RETRY_US MILLISECONDS(500)
 #define LONGEST_REST_US SECONDS(4)
+#define EARLY_RETRY_US MILLISECONDS(6) /* well within the slack that a timeout leaves a modem */
 #define MAX_SAMPLED_HOLD_US SECONDS(30)
 
 void retry_init(struct retry *retry, struct path_set *paths, struct flight *flight,
@@ -134,8 +135,9 @@ static uint64_t interval_us(const struct retry *retry, const struct path *path,
                                 : max_u64(LONGEST_REST_US, 4 * timeout_us);
         return doubled(timeout_us, tries + 1 - tries_until_dead(retry), limit_us);
     }
+    /* Just before the channel is given to another, so that the retry is in line by then. */
     if (medium_is_half_duplex(path->medium))
-        return timeout_us;
+        return timeout_us - EARLY_RETRY_US;
     /* Silence there means a stall, which the medium will mend, or else a broken connection. */
     if (medium_is_reliable(path->medium))
         return max_u64(timeout_us + packet->hold_us, SLOW_RETRY_US);
