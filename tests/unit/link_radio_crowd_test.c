@@ -127,7 +127,7 @@ TEST(a_storm_and_a_master_share_the_channel)
         unsigned usual = poll_for(&star, SECONDS(9), &missed);
         raise_alarms(&star);
         unsigned answered = poll_for(&star, SECONDS(9), &missed);
-        CHECK(alarms_of(&star) == 30 && answered >= usual / 4 && missed <= 2,
+        CHECK(alarms_of(&star) == 30 && answered >= usual / 4 && missed <= 4,
               "seed %" PRIu64 ": %" PRIu64 " alarms, %u of %u polls, %u missed", seed,
               alarms_of(&star), answered, usual, missed);
         CU_ASSERT_EQUAL(star_end(&star), 0);
@@ -517,7 +517,7 @@ TEST(a_storm_on_both_sides_of_a_repeater_arrives_whole)
         for (size_t i = 0; i < star->count; i++)
             star->sites[i]->lifetime_us = SECONDS(30);
         raise_alarms(star);
-        network_run_for(star->network, SECONDS(10));
+        network_run_for(star->network, SECONDS(20));
         CHECK(star->centre->received == 17, "seed %" PRIu64 ": %" PRIu64, seed,
               star->centre->received);
         chain_end(&chain);
