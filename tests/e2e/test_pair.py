@@ -277,10 +277,30 @@ class LaterLife(PairTest):
         self.assertNotRegex(b"".join(self.files()[name] for name in ("centre.conf", "north.conf")),
                             b"valley|hill")
 
+    def test_a_repeaters_file_gets_the_key_in_force_and_survives_its_box(self):
+        stale = (self.folder / "north.conf").read_bytes()
+        self.pair("north", "--new-key")
+        (self.folder / "north.conf").write_bytes(stale)
+        self.assertIn("may be older", self.pair("far", "--via", "north", *RADIO, "--address", 5))
+        self.expect_key(self.read("centre")["peer north"]["key"])
+        self.assertEqual(self.read("far")["peer north"]["manage"], "configure")
+
+        far, north = self.files()["far.conf"], self.folder / "north.conf"
+        north.write_text(re.sub(r"(?m)^key = .*\n", "", north.read_text()))
+        self.pair("north", "--replace")
+        self.assertEqual(self.read("north")["peer far"]["key"],
+                         self.read("far")["peer north"]["key"])
+        north.unlink()
+        self.assertIn("far is behind it", self.pair("north", "--replace"))
+        self.pair("far", *RADIO)
+        self.assertEqual(self.files()["far.conf"], far)
+        self.assertEqual(self.read("north")["peer far"]["key"],
+                         self.read("far")["peer north"]["key"])
+
     def test_unpairing_undoes_pairing_and_its_key_is_not_taken_back(self):
         before = self.files()["centre.conf"]
         self.pair("nor", "--address", "2", "--site-address", "1")
-        self.refuses('did you mean "north"', "nor", "nroth", command="unpair")
+        self.refuses("nroth is not paired", "nor", "nroth", command="unpair")
         self.assertEqual(farwire("unpair", "NOR", "-c", "centre.conf", cwd=self.folder).stderr, "")
         self.assertEqual(self.files()["centre.conf"], before)
         self.refuses("--new-key", "nor", "--address", "2")

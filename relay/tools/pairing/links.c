@@ -229,7 +229,9 @@ static void join_by_radio(struct pairing_plan *plan, const struct pairing_ends *
 static const char *find_site_link(const struct pairing_plan *plan, const struct pairing_ends *ends,
                                   enum pairing_medium medium)
 {
-    bool is_in_use = is_listed(&ends->hub_list, ends->hub_name) && ends->site_list.count;
+    bool is_restored = plan->peer && !plan->hub_knows_site;
+    bool is_in_use =
+        (is_restored || is_listed(&ends->hub_list, ends->hub_name)) && ends->site_list.count;
     const char *site_radio = WISHED(plan, WISH_SITE_RADIO), *found = NULL, *name;
     for (size_t i = 0; (name = link_at(plan->site, i)); i++) {
         struct draft_place link = link_in(plan->site, name);
@@ -324,8 +326,7 @@ void plan_links(struct pairing_plan *plan)
 {
     struct pairing_ends ends = {.hub_peer = {plan->hub, "peer", plan->name},
                                 .site_peer = {plan->site, "peer", plan->hub_name}};
-    const struct config *hub = draft_config(plan->hub, plan->wishes->line);
-    bool is_new = !hub || !config_find_peer(hub, plan->name);
+    bool is_new = !plan->hub_knows_site;
     ends.hub_list = read_list(ends.hub_peer, is_new);
     ends.site_list = read_list(ends.site_peer, is_new);
     bool names_a_link =

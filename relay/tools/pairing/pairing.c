@@ -209,13 +209,22 @@ static void report(struct pairing *pairing, FILE *out)
 
     const struct draft *draft, *example = NULL;
     size_t count = 0;
+    bool has_edited = false;
     for (size_t i = 1; (draft = drafts_at(pairing->drafts, i)); i++) {
         if (draft_is_changed(draft)) {
             fprintf(out, "%s %s", count++ ? "," : "\nWritten:", draft_path(draft));
             example = draft;
+            has_edited |= !draft_is_new(draft);
         }
     }
     fputs(count ? "\n" : "", out);
+    if (has_edited)
+        fputs(
+            "\nThe file that was here may be older than the site's own: \"config --at\", and "
+            "\"rekey\" at\n"
+            "another centre or a repeater, change only that. If they have been used, do not copy\n"
+            "it; fetch the site's file and run this again.\n",
+            out);
     const char *centre = draft_path(pairing->centre);
     if (pairing->is_trial && example) {
         fprintf(out,

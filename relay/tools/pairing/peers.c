@@ -14,26 +14,11 @@ static uint32_t number_in(struct draft_place place, const char *key)
     return text && !parse_number(text, &number) ? number : 0;
 }
 
-/* A file may call a relay by any name, so only the id tells. NULL if it has no such peer. */
-static const char *peer_with_id(const struct draft *draft, uint32_t id)
-{
-    const struct document *document = draft_document(draft);
-    for (size_t i = 0; i < document->section_count; i++) {
-        const struct section *section = &document->sections[i];
-        const struct entry *entry = section_find(section, "id");
-        uint32_t number = 0;
-        if (!strcasecmp(section->kind, "peer") && entry && !parse_number(entry->value, &number) &&
-            number == id)
-            return section->name;
-    }
-    return NULL;
-}
-
 /* The [peer] section for a relay, which is made if the file has none. */
 static struct draft_place introduce(struct pairing_plan *plan, struct draft *draft,
                                     const char *name, uint16_t id)
 {
-    const char *known_as = peer_with_id(draft, id);
+    const char *known_as = plan_peer_with_id(draft, id);
     struct draft_place place = {draft, "peer", known_as ? known_as : name};
     if (!known_as && draft_section(place))
         REFUSE(plan, "%s already has another relay called %s; give a second centre a --centre-name",
@@ -93,9 +78,10 @@ static bool identify(struct pairing_plan *plan)
                draft_path(plan->site), (unsigned)in_file);
     else if (!known && (id < 1 || id > UINT16_MAX))
         REFUSE(plan, "the site needs an --id from 1 to 65535 that no relay has");
-    else if (!plan->peer && peer_with_id(plan->centre, plan->id))
-        REFUSE(plan, "%s would have the id %u, as has [peer %s]; give each relay its own",
-               plan->name, plan->id, peer_with_id(plan->centre, plan->id));
+    else if (!plan->peer && plan_peer_with_id(plan->centre, plan->id))
+        REFUSE(plan, "%s would have the id %u, as has [peer %s]; %s", plan->name, plan->id,
+               plan_peer_with_id(plan->centre, plan->id),
+               in_file ? "move its old file away" : "give each relay its own");
     else
         return true;
     return false;
@@ -123,36 +109,70 @@ static void put_key(struct draft_place place, const char *key)
         draft_set(place, "key", key);
 }
 
-/* The hub's key is the one in force: `rekey` may have left the site's file here behind. */
+/* The hub's key is the one in force: `rekey` may have left the site's file here behind. Only a
+ * repeater whose file has been written afresh takes the key from the site. */
 static void share_key(struct pairing_plan *plan, struct draft_place at_hub,
                       struct draft_place at_site)
 {
-    const struct config *hub = draft_config(plan->hub, plan->wishes->line);
-    const struct peer_config *paired = hub ? config_find_peer(hub, at_hub.name) : NULL;
-    bool site_has_key = draft_get(at_site, "key") || draft_get(at_site, "key-file");
+    const char *hub_key = draft_get(at_hub, "key"), *site_key = draft_get(at_site, "key");
     /* A spreadsheet may name a site several times, and one new key is enough. */
     bool renews = plan->settings->wants_new_key && !draft_is_changed(plan->site);
-    char key[KEY_TEXT_SIZE];
-    if (!paired && site_has_key && !renews && !plan->peer) {
+    if (!plan->peer && !renews && (site_key || draft_get(at_site, "key-file"))) {
         REFUSE(
             plan,
             "%s exists with a key for a relay with the id %u, and that is never overwritten "
             "unasked; move the file away, or add --new-key, or for a second centre --centre-name",
             draft_path(plan->site), (unsigned)number_in(at_site, "id"));
-    } else if (!paired || renews) {
+    } else if (renews || (!plan->hub_knows_site && !site_key)) {
+        char key[KEY_TEXT_SIZE];
         key_generate(key);
         put_key(at_hub, key);
         put_key(at_site, key);
+        sodium_memzero(key, sizeof key);
         plan->needs_site_file = true;
         if (plan->peer)
-            fputs("  a new key: once the centre has it, the site is cut off until it has too\n",
-                  plan->deeds);
-    } else if (!draft_get(at_site, "key-file")) {
-        sodium_bin2base64(key, sizeof key, paired->key, sizeof paired->key,
-                          sodium_base64_VARIANT_ORIGINAL);
-        draft_set(at_site, "key", key);
+            fputs("  a new key: the site is cut off until both ends have it\n", plan->deeds);
+    } else if (plan->hub == plan->centre) {
+        plan_refresh_key(plan, plan->site, plan->name);
+    } else if (!plan->hub_knows_site) {
+        put_key(at_hub, site_key);
+    } else if (hub_key && !draft_get(at_site, "key-file")) {
+        draft_set(at_site, "key", hub_key);
     }
-    sodium_memzero(key, sizeof key);
+}
+
+/* The centre does not hold the keys of the sites behind a repeater, but their own files do. */
+static void restore_sites_behind(struct pairing_plan *plan)
+{
+    for (size_t i = 0; i < plan->centre_config->peer_count; i++) {
+        const struct peer_config *far = &plan->centre_config->peers[i];
+        const char *via =
+            far->via ? draft_get((struct draft_place){plan->centre, "peer", far->name}, "via")
+                     : NULL;
+        if (!via || strcasecmp(via, plan->name) != 0)
+            continue;
+        struct draft_place here = {plan->site, "peer", plan_peer_with_id(plan->site, far->id)};
+        if (!here.name) {
+            fprintf(plan->deeds,
+                    "  NOTE: %s is behind it, and cut off until you also run \"farwire pair %s\"\n"
+                    "  with the options for their link, such as --radio\n",
+                    far->name, far->name);
+            continue;
+        }
+        if (draft_get(here, "key") || draft_get(here, "key-file"))
+            continue;
+        struct draft *file = plan_open_file(plan, far->name, false);
+        const char *our_name = file ? plan_peer_with_id(file, plan->id) : NULL;
+        const char *key =
+            our_name ? draft_get((struct draft_place){file, "peer", our_name}, "key") : NULL;
+        if (key)
+            draft_set(here, "key", key);
+        else if (file)
+            REFUSE(plan,
+                   "the key for %s, which is behind it, is only in that site's file; put it here "
+                   "as %s",
+                   far->name, draft_path(file));
+    }
 }
 
 /* Each relay on the way from the centre to the site learns the next one towards the site. */
@@ -164,7 +184,7 @@ static void route_through(struct pairing_plan *plan, const char *repeater)
     for (const char *name;
          (name = draft_get((struct draft_place){plan->centre, "peer", next->name}, "via"));) {
         struct draft *file = plan_open_file(plan, name, false);
-        const char *next_name = file ? peer_with_id(file, next->id) : NULL;
+        const char *next_name = file ? plan_peer_with_id(file, next->id) : NULL;
         if (file && !next_name)
             plan_miss_file(plan, name, file);
         if (!next_name)
@@ -208,10 +228,13 @@ static uint16_t choose_hub(struct pairing_plan *plan)
     return repeater->id;
 }
 
-static void grant_management(struct pairing_plan *plan, struct draft_place centre_at_site)
+static void grant_management(struct pairing_plan *plan, struct draft_place centre_at_site,
+                             struct draft_place hub_at_site)
 {
     bool is_direct = plan->hub == plan->centre;
-    draft_set(centre_at_site, "manage", is_direct ? "configure" : "yes");
+    draft_set(hub_at_site, "manage", "configure");
+    if (!is_direct)
+        draft_set(centre_at_site, "manage", "yes");
     if (plan->site_is_away)
         return;
     fputs(is_direct
@@ -219,7 +242,7 @@ static void grant_management(struct pairing_plan *plan, struct draft_place centr
                 "ports\n(manage = configure). For less, write \"manage = yes\" in the site's "
                 "file.\n\n"
               : "Keys end at a repeater, so the centre may watch a site behind one (manage = "
-                "yes),\nbut not change it.\n\n",
+                "yes),\nand only the repeater may change it (manage = configure).\n\n",
           plan->advice);
 }
 
@@ -232,8 +255,9 @@ void plan_peers(struct pairing_plan *plan)
     if (!hub_id)
         return;
     start_site_file(plan);
-    bool knows_centre = peer_with_id(plan->site, plan->centre_config->id);
+    bool knows_centre = plan_peer_with_id(plan->site, plan->centre_config->id);
 
+    plan->hub_knows_site = plan_peer_with_id(plan->hub, plan->id);
     struct draft_place hub_at_site = introduce(plan, plan->site, plan->hub_name, hub_id);
     share_key(plan, introduce(plan, plan->hub, plan->name, plan->id), hub_at_site);
     struct draft_place centre_at_site =
@@ -243,5 +267,7 @@ void plan_peers(struct pairing_plan *plan)
     if (plan->hub != plan->centre)
         draft_set(centre_at_site, "via", plan->hub_name);
     if (!knows_centre)
-        grant_management(plan, centre_at_site);
+        grant_management(plan, centre_at_site, hub_at_site);
+    if (plan->peer && plan->settings->replaces)
+        restore_sites_behind(plan);
 }

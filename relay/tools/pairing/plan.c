@@ -1,8 +1,38 @@
 #include "relay/tools/pairing/plan.h"
 
+#include "relay/config/key.h"
+#include "relay/config/values.h"
+
 #include <limits.h>
+#include <sodium.h>
 #include <string.h>
 #include <strings.h>
+
+const char *plan_peer_with_id(const struct draft *draft, uint32_t id)
+{
+    const struct document *document = draft_document(draft);
+    for (size_t i = 0; i < document->section_count; i++) {
+        const struct section *section = &document->sections[i];
+        const struct entry *entry = section_find(section, "id");
+        uint32_t number = 0;
+        if (!strcasecmp(section->kind, "peer") && entry && !parse_number(entry->value, &number) &&
+            number == id)
+            return section->name;
+    }
+    return NULL;
+}
+
+void plan_refresh_key(const struct pairing_plan *plan, struct draft *draft, const char *relay)
+{
+    const struct peer_config *peer = config_find_peer(plan->centre_config, relay);
+    struct draft_place place = {draft, "peer", plan_peer_with_id(draft, plan->centre_config->id)};
+    if (!peer || peer->via || !place.name || draft_get(place, "key-file"))
+        return;
+    char key[KEY_TEXT_SIZE];
+    sodium_bin2base64(key, sizeof key, peer->key, sizeof peer->key, sodium_base64_VARIANT_ORIGINAL);
+    draft_set(place, "key", key);
+    sodium_memzero(key, sizeof key);
+}
 
 struct draft *plan_open_file(struct pairing_plan *plan, const char *relay, bool is_the_site)
 {
@@ -20,6 +50,8 @@ struct draft *plan_open_file(struct pairing_plan *plan, const char *relay, bool 
     struct draft *draft = drafts_open(plan->drafts, path, plan->wishes->line);
     if (!draft)
         return NULL;
+    if (!is_the_site && draft != plan->centre)
+        plan_refresh_key(plan, draft, relay);
     const char *owner = draft_get((struct draft_place){draft, "node", NULL}, "name");
     if (draft != plan->centre && (!owner || !is_the_site || !strcasecmp(owner, relay)))
         return draft;

@@ -24,6 +24,7 @@ struct pairing_plan {
     const char *centre_name, *hub_name; /* as the site's file calls them */
     uint16_t id;
 
+    bool hub_knows_site;
     bool site_is_away;    /* its file is not at hand, so `site` is only scratch paper */
     bool needs_site_file; /* the site has to change, whatever its file says */
     bool is_trial;        /* both ends are on this machine */
@@ -33,6 +34,10 @@ struct pairing_plan {
 #define WISHED(plan, wish) ((plan)->wishes->values[wish])
 #define REFUSE(plan, ...) complain((plan)->complaints, (plan)->wishes->line, __VA_ARGS__)
 
+/* A file may call a relay by any name, so only the id tells. NULL if it has no such peer. */
+const char *plan_peer_with_id(const struct draft *draft, uint32_t id);
+/* Gives a relay's file the key that the centre has for it, which `rekey` may have changed. */
+void plan_refresh_key(const struct pairing_plan *plan, struct draft *draft, const char *relay);
 /* The file of a relay other than the centre. NULL after a complaint. */
 struct draft *plan_open_file(struct pairing_plan *plan, const char *relay, bool is_the_site);
 void plan_miss_file(struct pairing_plan *plan, const char *relay, const struct draft *draft);

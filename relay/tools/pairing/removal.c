@@ -1,5 +1,4 @@
 /* Takes a site out of the centre's file, and out of its repeaters' files where they are at hand. */
-#include "relay/config/spelling.h"
 #include "relay/tools/pairing/plan.h"
 
 #include <string.h>
@@ -76,20 +75,17 @@ static void look_at_port(struct pairing_plan *plan, const struct port_config *po
                 port->name, heir->name);
 }
 
+/* It suggests no similar name, which would invite the removal of another site. */
 static bool find_site(struct pairing_plan *plan)
 {
-    const struct config *centre = plan->centre_config;
-    struct spelling spelling = {.written = WISHED(plan, WISH_NAME)};
-    if ((plan->peer = config_find_peer(centre, spelling.written))) {
-        snprintf(plan->name, sizeof plan->name, "%s", plan->peer->name);
-        plan->id = plan->peer->id;
-        return true;
+    if (!(plan->peer = config_find_peer(plan->centre_config, WISHED(plan, WISH_NAME)))) {
+        REFUSE(plan, "%.80s is not paired in %s", WISHED(plan, WISH_NAME),
+               draft_path(plan->centre));
+        return false;
     }
-    for (size_t i = 0; i < centre->peer_count; i++)
-        spelling_consider(&spelling, centre->peers[i].name);
-    complain_of_unknown(plan->complaints, 0, "site", &spelling,
-                        "the centre's file has no such [peer]");
-    return false;
+    snprintf(plan->name, sizeof plan->name, "%s", plan->peer->name);
+    plan->id = plan->peer->id;
+    return true;
 }
 
 void plan_removal(struct pairing_plan *plan)
