@@ -35,6 +35,7 @@ struct base {
     uint64_t refresh_us;        /* when members get a new anchor; 0: we have never broadcast */
 
     struct member_set attached, led;
+    struct member_set retired; /* indexes that a former process may hold, with the present key */
     struct member_set members; /* they can verify a schedule */
     struct member_set keyed;   /* and decrypt a broadcast */
     struct member_set wanted;  /* for an enrolment */
@@ -125,11 +126,31 @@ static void enrol_all_again(struct base *base)
         want_enrolled(base, index);
 }
 
+/* Until a member has the new key, it gets its broadcasts by unicast. */
+static void change_key(struct base *base)
+{
+    base->must_rekey = true;
+    base->keyed = base->retired = (struct member_set){0};
+    enrol_all_again(base);
+}
+
+/* Sets take air time by their span, so retired indexes are not left to pile up. */
+static unsigned free_index(struct base *base)
+{
+    unsigned attached = member_set_count(&base->attached);
+    unsigned retired = member_set_count(&base->retired);
+    if (retired > attached + 1 || (retired && retired + attached == MAX_MEMBERS))
+        change_key(base);
+    unsigned index = 0;
+    while (index < MAX_MEMBERS &&
+           (member_set_has(&base->attached, index) || member_set_has(&base->retired, index)))
+        index++;
+    return index;
+}
+
 unsigned base_attach(struct base *base, struct mac_station *station)
 {
-    unsigned index = 0;
-    while (index < MAX_MEMBERS && member_set_has(&base->attached, index))
-        index++;
+    unsigned index = free_index(base);
     if (index == MAX_MEMBERS)
         return index;
     bool had_keys = needs_keys(base);
@@ -148,6 +169,24 @@ void base_detach(struct base *base, unsigned index)
     base_revoke(base, index);
     planner_collect_every(base->planner, index, 0);
     member_set_remove(&base->attached, index);
+}
+
+/* The former process may still run, as beside a spare. Under the same index both would take each
+ * broadcast. The epoch is kept, since the station must still be revoked for what that one holds. */
+unsigned base_replace(struct base *base, unsigned index)
+{
+    base_set_led(base, index, false);
+    if (index == MAX_MEMBERS || !base->followers[index].epoch)
+        return index;
+    struct base_follower follower = base->followers[index];
+    planner_collect_every(base->planner, index, 0);
+    member_set_remove(&base->attached, index);
+    member_set_add(&base->retired, index);
+    index = free_index(base);
+    member_set_add(&base->attached, index);
+    base->followers[index] =
+        (struct base_follower){.station = follower.station, .epoch = follower.epoch};
+    return index;
 }
 
 struct mac_station *base_station(const struct base *base, unsigned index)
@@ -173,15 +212,10 @@ bool base_set_led(struct base *base, unsigned index, bool is_led)
     return true;
 }
 
-/* Until a member has the new key, it gets its broadcasts by unicast. */
 void base_revoke(struct base *base, unsigned index)
 {
-    if (index == MAX_MEMBERS || !base->keys.epoch ||
-        base->followers[index].epoch != base->keys.epoch)
-        return;
-    base->must_rekey = true;
-    base->keyed = (struct member_set){0};
-    enrol_all_again(base);
+    if (index < MAX_MEMBERS && base->keys.epoch && base->followers[index].epoch == base->keys.epoch)
+        change_key(base);
 }
 
 bool base_is_member(const struct base *base, unsigned index)

@@ -17,6 +17,8 @@ struct planner *base_planner(const struct base *base);
 /* Returns MAX_MEMBERS when there is no room. The other functions ignore that index. */
 unsigned base_attach(struct base *base, struct mac_station *station);
 void base_detach(struct base *base, unsigned index);
+/* Another process has taken the station's place. Returns its new index. */
+unsigned base_replace(struct base *base, unsigned index);
 struct mac_station *base_station(const struct base *base, unsigned index);
 /* Whether the station should be in our schedule. False also forgets that it ever was.
  * Returns whether that is a change. */

@@ -51,6 +51,7 @@ static void hear_group(struct shared *channel, const struct rx_packet *packet, u
     TAILQ_FOREACH (common, &channel->common.stations, in_mac) {
         struct shared_station *leader = (struct shared_station *)common;
         if (!is_whole || !group_may_be_from(packet->bytes, common->path->set->id) ||
+            !channel->common.hooks->peer(common->path).has_keys ||
             !member_open(&leader->member, &channel->parts, &message, sent_us))
             continue;
         follow(channel, leader, &message.schedule, now_us);

@@ -241,13 +241,19 @@ static void attach(struct mac_station *station)
     ((struct shared_station *)station)->index = base_attach(channel_of(station)->base, station);
 }
 
-static void restart(struct mac_station *common)
+static void collect_every(struct mac_station *common, uint64_t period_us)
+{
+    struct shared_station *station = (struct shared_station *)common;
+    station->period_us = period_us;
+    if (station->index < MAX_MEMBERS)
+        planner_collect_every(base_planner(channel_of(common)->base), station->index, period_us);
+}
+
+static void stop_following(struct mac_station *common)
 {
     struct shared *channel = channel_of(common);
     struct shared_station *station = (struct shared_station *)common;
-    base_set_led(channel->base, station->index, false);
     sodium_memzero(&station->member, sizeof station->member);
-    station->answer_size = 0;
     if (channel->burst.to == station)
         channel->burst.to = NULL;
     if (channel->turn.leader == station)
@@ -258,11 +264,20 @@ static void restart(struct mac_station *common)
         channel->judge = NULL;
 }
 
+static void restart(struct mac_station *common)
+{
+    struct shared_station *station = (struct shared_station *)common;
+    stop_following(common);
+    station->answer_size = 0;
+    station->index = base_replace(channel_of(common)->base, station->index);
+    collect_every(common, station->period_us);
+}
+
 static void forget(struct mac_station *common)
 {
     struct shared *channel = channel_of(common);
     struct shared_station *station = (struct shared_station *)common;
-    restart(common);
+    stop_following(common);
     choice_dequeue(channel, station);
     floor_forget(&channel->floor, common);
     base_detach(channel->base, station->index);
@@ -298,13 +313,6 @@ static bool offer(struct mac_station *common, uint64_t now_us)
 static void revoke(struct mac_station *station)
 {
     base_revoke(channel_of(station)->base, ((struct shared_station *)station)->index);
-}
-
-static void collect_every(struct mac_station *station, uint64_t period_us)
-{
-    unsigned index = ((struct shared_station *)station)->index;
-    if (index < MAX_MEMBERS)
-        planner_collect_every(base_planner(channel_of(station)->base), index, period_us);
 }
 
 static void broadcast(struct mac *mac, struct mac_station **stations, size_t count,

@@ -23,6 +23,7 @@ struct shared_station {
     size_t older_bytes;      /* it would be urgent traffic beyond this */
     size_t answer_size;      /* the longest answer that the peer has learnt to wait for */
     unsigned index;          /* in our base */
+    uint64_t period_us;      /* of its routine reports; 0: it has none */
     struct member member;    /* of its */
 };
 

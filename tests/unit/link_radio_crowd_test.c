@@ -412,6 +412,28 @@ TEST(an_unpaired_site_cannot_read_later_broadcasts)
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 
+TEST(of_a_site_and_its_spare_only_one_takes_a_broadcast_and_a_site_with_a_new_key_none)
+{
+    struct star star = scheduled(1, 5, &usual_radio);
+    struct station *spare = station_new(star.network, star.sites[0]->id);
+    air_hear_only(station_add_radio(spare, star.air), star.centre->taps[0]);
+    spare->contacts = network_allocate(star.network, sizeof *spare->contacts);
+    *spare->contacts = *star.up[0];
+    spare->contacts->owner = spare;
+    spare->contacts->settings.user = spare->contacts;
+    link_peer_set_keys(star.up[1]->peer, (uint8_t[LINK_KEY_SIZE]){1}, NULL, now_of(&star));
+    for (uint64_t life = 1; life <= 10; life++) { /* enough to use an index again */
+        station_start(spare);
+        network_run_for(star.network, MINUTES(1));
+        broadcast(&star);
+        network_run_for(star.network, SECONDS(10));
+        CHECK(spare->received + star.sites[0]->received == life, "life %" PRIu64, life);
+        station_stop(spare);
+    }
+    CU_ASSERT(star.sites[1]->received == 0 && sites_that_had(&star, 10) == 3);
+    CU_ASSERT_EQUAL(star_end(&star), 0);
+}
+
 TEST(a_base_that_dies_in_a_storm_and_returns_schedules_again)
 {
     struct star star = scheduled(7, 12, &usual_radio);

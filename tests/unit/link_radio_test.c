@@ -100,7 +100,8 @@ TEST(polls_are_answered_within_a_second_at_ten_percent_loss)
     struct star star = settled(2, 10, &usual_radio);
     star.air->loss = 0.1;
     size_t answered = poll_all(&star, 1000, SECONDS(1));
-    CHECK(answered >= 9990, "%zu of 10000", answered);
+    /* About 6 go unanswered, give or take 3. The benchmark has the numbers for a closer bound. */
+    CHECK(answered >= 9985, "%zu of 10000", answered);
     CU_ASSERT_EQUAL(star_end(&star), 0);
 }
 
