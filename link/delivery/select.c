@@ -127,9 +127,8 @@ static struct redundancy redundancy_for(const struct delivery *delivery, const s
 static void launch(struct delivery *delivery, const struct path *path, struct message *message,
                    uint64_t now_us)
 {
-    bool may_batch =
-        medium_is_addressed(path->medium) && !retry_tries(&delivery->retry) &&
-        flight_outstanding(&delivery->flight, false).load + message->size < path->stats.window / 2;
+    bool may_batch = medium_is_addressed(path->medium) && !retry_tries(&delivery->retry) &&
+                     flight_outstanding(&delivery->flight, false).load < path->stats.window / 2;
     struct flight_terms terms = {
         .whole_size = delivery->whole_size,
         .segment_size = delivery->segment_size,
