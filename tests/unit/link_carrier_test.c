@@ -96,6 +96,21 @@ TEST(a_few_polls_are_enough_to_learn_that_a_path_has_turned_bad)
     }
 }
 
+TEST(heavy_loss_on_a_short_path_is_met_with_retries_in_time)
+{
+    enum { RUNS = 40, POLLS = 250 };
+    unsigned answered = 0;
+    for (unsigned seed = 0; seed < RUNS; seed++) {
+        struct star star = settled_pair(seed, clean);
+        star.centre->only_reads = true;
+        faults_of(&star)->loss = 0.3;
+        for (int n = 0; n < POLLS; n++)
+            answered += contact_poll(star.down[0], SMALL, SMALL, PATIENCE_US) != LINK_NEVER;
+        CU_ASSERT_EQUAL(star_end(&star), 0);
+    }
+    CHECK(answered >= RUNS * POLLS * 999 / 1000, "%u answered", answered);
+}
+
 static uint64_t packets_for_1000_polls(struct star *star)
 {
     poll_every(star, SECONDS(2), 300);
