@@ -52,6 +52,9 @@ class Job:
     def run(self):
         for stream in sys.stdout, sys.stderr:
             os.dup2(self.output.fileno(), stream.fileno())
+        # Under nohup, or as a shell's background job, relays would inherit these as ignored.
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         # As an exception, so that the test still takes its relays down.
         signal.signal(signal.SIGALRM, lambda *_: self.tests[0].fail("it took far too long"))
         signal.alarm(LONGEST_JOB_S)

@@ -195,8 +195,9 @@ class PollAndSim(CommissioningTest):
         poll = self.launch("poll", "mdu", f"tcp:{place}", "-i", "50ms", "--wait", "100ms")
         self.assertIn("type=B1h", poll.stdout.readline())
         self.stop(sim)
-        while "could not be sent" not in (line := poll.stderr.readline()):
-            self.assertTrue(line)
+        for awaited in place, "could not be sent":  # a hang-up alone is not yet a lost device
+            while awaited not in (line := poll.stderr.readline()):
+                self.assertTrue(line)
         sim = self.sim("mdu", f"tcp-listen:{place}", "--verbose")
         self.assertIn("heard   33h message: type=31h", sim.stdout.readline())
         self.assertIn("sent    33h message: type=B1h", sim.stdout.readline())

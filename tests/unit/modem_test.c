@@ -30,7 +30,7 @@ TEST(a_tnc_gets_its_text_then_its_parameters_and_both_again_at_its_prompt)
 {
     struct mock_modem *mock = mock_modem_open((struct link_medium_settings){
         .modem = LINK_MODEM_TNC, .init = {8, "KISS ON\r"}, .kiss_port = 12, .txdelay_us = 115000});
-    for (int start = 0; start < 2; start++) {
+    for (unsigned start = 0; start < 2; start++) {
         mock_modem_run(mock, MILLISECONDS(100));
         CU_ASSERT(mock->told_size == 8 && !mock->is_ready);
         SAY(mock, "KISS was OFF\r\ncmd:");
