@@ -17,7 +17,8 @@
 
 enum { FIRST_WORD_WAIT_S = 20 };
 
-bool client_take_name(const struct client *client, const char *name, char out[CONFIG_NAME_SIZE])
+bool client_take_name(const struct command_client *client, const char *name,
+                      char out[CONFIG_NAME_SIZE])
 {
     if (*name && snprintf(out, CONFIG_NAME_SIZE, "%s", name) < CONFIG_NAME_SIZE)
         return true;
@@ -26,14 +27,14 @@ bool client_take_name(const struct client *client, const char *name, char out[CO
     return false;
 }
 
-bool client_take_option(struct client *client, int letter)
+bool client_take_option(struct command_client *client, int letter)
 {
     if (letter == 'c')
         client->config_path = optarg;
     return letter == 'c' || (letter == '@' && client_take_name(client, optarg, client->at));
 }
 
-bool client_fail(struct client *client, const char *format, ...)
+bool client_fail(struct command_client *client, const char *format, ...)
 {
     char text[SAFE_TEXT_SIZE(RECORD_MAX_TEXT)];
     va_list arguments;
@@ -44,7 +45,7 @@ bool client_fail(struct client *client, const char *format, ...)
     return false;
 }
 
-static bool explain_refusal(struct client *client, const char *path, int cause)
+static bool explain_refusal(struct command_client *client, const char *path, int cause)
 {
     if (cause == ENOENT || cause == ECONNREFUSED)
         return client_fail(client, "the relay is not running: nothing answers on %s", path);
@@ -56,12 +57,12 @@ static bool explain_refusal(struct client *client, const char *path, int cause)
     return client_fail(client, "cannot reach the relay on %s: %s", path, strerror(cause));
 }
 
-const char *client_config_path(const struct client *client)
+const char *client_config_path(const struct command_client *client)
 {
     return client->config_path ? client->config_path : DEFAULT_CONFIG_PATH;
 }
 
-bool client_finds_no_relay(const struct client *client)
+bool client_finds_no_relay(const struct command_client *client)
 {
     char *path = config_control_path(client_config_path(client), &config_no_reporter);
     int fd = path ? control_socket_connect(path) : -1;
@@ -72,7 +73,7 @@ bool client_finds_no_relay(const struct client *client)
     return is_absent;
 }
 
-static bool connect_to_relay(struct client *client)
+static bool connect_to_relay(struct command_client *client)
 {
     char *path = config_control_path(client_config_path(client), NULL);
     if (!path) {
@@ -115,7 +116,7 @@ static void send_whole(int fd, const uint8_t *bytes, size_t size)
     }
 }
 
-bool client_ask(struct client *client, const struct request *request)
+bool client_ask(struct command_client *client, const struct management_request *request)
 {
     if (!client->input && !connect_to_relay(client))
         return false;
@@ -123,7 +124,7 @@ bool client_ask(struct client *client, const struct request *request)
     struct wire_writer inner = {.bytes = body, .capacity = sizeof body};
     struct wire_writer outer = {.bytes = chunk, .capacity = sizeof chunk};
     chunk_put_text(&inner, client->at, CONFIG_NAME_SIZE);
-    struct request signed_request = *request;
+    struct management_request signed_request = *request;
     if (verb_is_order(request->verb))
         name_user(signed_request.user);
     request_write(&signed_request, &inner);
@@ -151,7 +152,7 @@ void client_catch_interrupts(void)
 }
 
 /* CLIENT_RECORD when there is something to read. */
-static enum client_event await_input(const struct client *client, uint64_t deadline_us)
+static enum client_event await_input(const struct command_client *client, uint64_t deadline_us)
 {
     uint64_t wait_us = sub_saturating(deadline_us, loop_now_us());
     struct timespec wait = {(time_t)(wait_us / 1000000), (long)(wait_us % 1000000) * 1000};
@@ -162,13 +163,13 @@ static enum client_event await_input(const struct client *client, uint64_t deadl
     return ready > 0 ? CLIENT_RECORD : ready == 0 ? CLIENT_TIMEOUT : CLIENT_INTERRUPTED;
 }
 
-static enum client_event give_up(struct client *client, const char *why)
+static enum client_event give_up(struct command_client *client, const char *why)
 {
     client_fail(client, "%s", why);
     return CLIENT_FINISHED;
 }
 
-static enum client_event read_more(struct client *client, uint64_t deadline_us)
+static enum client_event read_more(struct command_client *client, uint64_t deadline_us)
 {
     /* The relay itself keeps the time for a peer, but nobody keeps it for the relay. */
     bool is_wary = !client->heard && !*client->at && deadline_us == CLIENT_NO_DEADLINE;
@@ -185,8 +186,8 @@ static enum client_event read_more(struct client *client, uint64_t deadline_us)
     return CLIENT_RECORD;
 }
 
-static enum client_event read_record(struct client *client, uint64_t deadline_us,
-                                     struct record *record)
+static enum client_event read_record(struct command_client *client, uint64_t deadline_us,
+                                     struct management_record *record)
 {
     evbuffer_drain(client->input, client->consumed);
     client->consumed = 0;
@@ -202,7 +203,7 @@ static enum client_event read_record(struct client *client, uint64_t deadline_us
     return CLIENT_RECORD;
 }
 
-static void finish(struct client *client, uint8_t outcome, const char *text)
+static void finish(struct command_client *client, uint8_t outcome, const char *text)
 {
     if (outcome != OUTCOME_DONE)
         client_fail(client, "%s", text);
@@ -212,7 +213,8 @@ static void finish(struct client *client, uint8_t outcome, const char *text)
         client->exit_status = EXIT_USAGE;
 }
 
-enum client_event client_next(struct client *client, uint64_t deadline_us, struct record *record)
+enum client_event client_next(struct command_client *client, uint64_t deadline_us,
+                              struct management_record *record)
 {
     enum client_event event;
     while ((event = read_record(client, deadline_us, record)) == CLIENT_RECORD) {
@@ -230,7 +232,7 @@ enum client_event client_next(struct client *client, uint64_t deadline_us, struc
     return event;
 }
 
-int client_close(struct client *client)
+int client_close(struct command_client *client)
 {
     if (client->input) {
         evbuffer_free(client->input);
@@ -240,9 +242,9 @@ int client_close(struct client *client)
     return client->exit_status;
 }
 
-int client_order(struct client *client, const struct request *request)
+int client_order(struct command_client *client, const struct management_request *request)
 {
-    struct record record;
+    struct management_record record;
     client->prints_success = true;
     bool waiting = client_ask(client, request);
     while (waiting)

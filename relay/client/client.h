@@ -23,7 +23,7 @@
 #define CLIENT_NO_DEADLINE UINT64_MAX
 
 /* Start with all zero but `command`. */
-struct client {
+struct command_client {
     const struct command *command;
     const char *config_path;   /* NULL: the default */
     char at[CONFIG_NAME_SIZE]; /* "": this relay */
@@ -42,24 +42,26 @@ enum client_event {
 };
 
 /* Takes -c or --at. False, after a complaint, for any other result of command_option. */
-bool client_take_option(struct client *client, int letter);
+bool client_take_option(struct command_client *client, int letter);
 /* False, after a complaint, for a name that no port or peer can have. */
-bool client_take_name(const struct client *client, const char *name, char out[CONFIG_NAME_SIZE]);
+bool client_take_name(const struct command_client *client, const char *name,
+                      char out[CONFIG_NAME_SIZE]);
 
-const char *client_config_path(const struct client *client);
+const char *client_config_path(const struct command_client *client);
 /* For a command that can also work on the file alone. It says nothing. */
-bool client_finds_no_relay(const struct client *client);
+bool client_finds_no_relay(const struct command_client *client);
 
 /* Connects if need be, and sends the request. False with `exit_status` set. */
-bool client_ask(struct client *client, const struct request *request);
+bool client_ask(struct command_client *client, const struct management_request *request);
 /* Makes SIGINT and SIGTERM come out of client_next as CLIENT_INTERRUPTED. */
 void client_catch_interrupts(void);
 /* Complaints and the last record are dealt with here. The deadline is on loop_now_us's clock. */
-enum client_event client_next(struct client *client, uint64_t deadline_us, struct record *record);
+enum client_event client_next(struct command_client *client, uint64_t deadline_us,
+                              struct management_record *record);
 /* Sets `exit_status` after a complaint, and returns false. */
-__attribute__((format(printf, 2, 3))) bool client_fail(struct client *client, const char *format,
-                                                       ...);
-int client_close(struct client *client); /* returns `exit_status` */
+__attribute__((format(printf, 2, 3))) bool client_fail(struct command_client *client,
+                                                       const char *format, ...);
+int client_close(struct command_client *client); /* returns `exit_status` */
 
 /* The whole of a request that draws only a verdict. Returns the exit status. */
-int client_order(struct client *client, const struct request *request);
+int client_order(struct command_client *client, const struct management_request *request);

@@ -6,12 +6,12 @@
 #include <event2/event.h>
 #include <stdio.h>
 
-bool far_port_open(struct far_port *port, struct client *client, const char *name,
+bool far_port_open(struct far_port *port, struct command_client *client, const char *name,
                    enum loan_kind kind)
 {
-    struct request request = {.verb = kind == LOAN_CONSOLE ? VERB_CONSOLE : VERB_POLL,
-                              .limit_s = port->idle_limit_s};
-    struct record record;
+    struct management_request request = {.verb = kind == LOAN_CONSOLE ? VERB_CONSOLE : VERB_POLL,
+                                         .limit_s = port->idle_limit_s};
+    struct management_record record;
     port->client = client;
     if (!client_take_name(client, name, request.port)) {
         client->exit_status = EXIT_USAGE;
@@ -39,7 +39,8 @@ static void send_waiting(struct far_port *port)
         size_t cost = chunk.body.bytes[0] == INPUT_BYTES ? chunk.body.size - 1 : 0;
         if (port->window && port->sent + cost > port->taken + port->window)
             return;
-        client_ask(port->client, &(struct request){.verb = VERB_INPUT, .bytes = chunk.body});
+        client_ask(port->client,
+                   &(struct management_request){.verb = VERB_INPUT, .bytes = chunk.body});
         port->sent += cost;
         evbuffer_drain(port->waiting, chunk.size);
     }
@@ -74,7 +75,7 @@ uint64_t far_port_backlog(const struct far_port *port)
     return port->window ? sub_saturating(port->written, port->taken) : 0;
 }
 
-static void take(struct far_port *port, const struct record *record)
+static void take(struct far_port *port, const struct management_record *record)
 {
     const struct far_port_handler *handler = &port->handler;
     if (record->type == RECORD_BYTES) {
@@ -95,7 +96,7 @@ static void on_readable(evutil_socket_t fd, short what, void *user)
 {
     (void)fd, (void)what;
     struct far_port *port = user;
-    struct record record;
+    struct management_record record;
     enum client_event event;
     while ((event = client_next(port->client, 0, &record)) == CLIENT_RECORD)
         take(port, &record);

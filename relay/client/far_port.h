@@ -28,7 +28,7 @@ struct far_port {
     uint64_t allowance_us;        /* what the link and the masters' polls may add to a reply */
 
     /* Private. */
-    struct client *client;
+    struct command_client *client;
     struct far_port_handler handler;
     struct event *readable;
     struct evbuffer *waiting; /* a chunk for each input */
@@ -36,7 +36,7 @@ struct far_port {
 };
 
 /* At the client's `at`, or at this relay. False after a complaint. Close it in any case. */
-bool far_port_open(struct far_port *port, struct client *client, const char *name,
+bool far_port_open(struct far_port *port, struct command_client *client, const char *name,
                    enum loan_kind kind);
 bool far_port_attach(struct far_port *port, struct loop *loop,
                      const struct far_port_handler *handler);

@@ -58,7 +58,7 @@ static bool print_message(const struct viewer *viewer, uint64_t wall_us, const c
 }
 
 /* NULL when a new port cannot be added to the capture. */
-static struct viewed_port *port_of(struct viewer *viewer, const struct record *record)
+static struct viewed_port *port_of(struct viewer *viewer, const struct management_record *record)
 {
     char name[VIEWER_NAME_SIZE];
     const struct protocol *protocol = protocol_named(record->protocol);
@@ -76,7 +76,7 @@ static struct viewed_port *port_of(struct viewer *viewer, const struct record *r
 }
 
 /* The bytes may be a peer's word only, and describers trust their frames. */
-static bool is_frame(const struct protocol *protocol, const struct record *record)
+static bool is_frame(const struct protocol *protocol, const struct management_record *record)
 {
     if (!protocol || !record->bytes.size)
         return false;
@@ -84,7 +84,7 @@ static bool is_frame(const struct protocol *protocol, const struct record *recor
     return scan.verdict == SCAN_FRAME && scan.size == record->bytes.size;
 }
 
-static enum style explain(struct viewed_port *port, const struct record *record,
+static enum style explain(struct viewed_port *port, const struct management_record *record,
                           char line[REPORT_LINE_SIZE])
 {
     if (!is_frame(port->protocol, record)) {
@@ -101,7 +101,8 @@ static enum style explain(struct viewed_port *port, const struct record *record,
     return record->context.origin == FROM_MASTER ? STYLE_REQUEST : STYLE_GOOD;
 }
 
-static bool show_frame(struct viewer *viewer, const struct record *record, uint64_t wall_us)
+static bool show_frame(struct viewer *viewer, const struct management_record *record,
+                       uint64_t wall_us)
 {
     struct viewed_port *port = port_of(viewer, record);
     if (!port)
@@ -146,7 +147,7 @@ static bool show_loss(struct viewer *viewer, uint64_t count, uint64_t wall_us)
     return true;
 }
 
-bool viewer_show(struct viewer *viewer, const struct record *record, uint64_t wall_us)
+bool viewer_show(struct viewer *viewer, const struct management_record *record, uint64_t wall_us)
 {
     /* A site's own clock may be years out, so only its intervals are used. */
     if (!viewer->origin_us && record->type != RECORD_LOST)

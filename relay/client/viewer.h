@@ -29,4 +29,4 @@ struct viewer {
 };
 
 /* `wall_us` is the time since 1970. False, with errno set, when writing fails. */
-bool viewer_show(struct viewer *viewer, const struct record *record, uint64_t wall_us);
+bool viewer_show(struct viewer *viewer, const struct management_record *record, uint64_t wall_us);

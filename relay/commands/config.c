@@ -25,9 +25,9 @@ static void print_lines(const char *lines, struct frame names)
     }
 }
 
-static bool collect(struct client *client, struct evbuffer *lines)
+static bool collect(struct command_client *client, struct evbuffer *lines)
 {
-    struct record record;
+    struct management_record record;
     while (client_next(client, CLIENT_NO_DEADLINE, &record) == CLIENT_RECORD) {
         if (record.type == RECORD_LOST)
             return client_fail(client, "part of the settings was lost on the link; try again");
@@ -40,7 +40,7 @@ static bool collect(struct client *client, struct evbuffer *lines)
 }
 
 /* Nothing is printed before all has come, so that a program never reads half. */
-static int show_running(struct client *client, const struct request *request)
+static int show_running(struct command_client *client, const struct management_request *request)
 {
     struct evbuffer *lines = evbuffer_new();
     if (!lines)
@@ -102,7 +102,7 @@ static bool pack_words(enum config_action action, const char *verb, char **words
     return !writer->failed;
 }
 
-static int act(struct client *client, uint64_t trial_us, char **words)
+static int act(struct command_client *client, uint64_t trial_us, char **words)
 {
     static const char *const verbs[] = {"show", "set", "unset", "reset", "save", NULL};
     int action = *words ? parse_keyword(*words, verbs) : -1;
@@ -120,9 +120,9 @@ static int act(struct client *client, uint64_t trial_us, char **words)
     struct wire_writer writer = {.bytes = bytes, .capacity = sizeof bytes};
     if (!pack_words((enum config_action)action, verbs[action], words + 1, &writer))
         return EXIT_USAGE;
-    struct request request = {.verb = action == ACTION_SHOW ? VERB_SHOW : VERB_CHANGE,
-                              .limit_s = (uint32_t)(trial_us / SECONDS(1)),
-                              .bytes = {bytes, writer.size}};
+    struct management_request request = {.verb = action == ACTION_SHOW ? VERB_SHOW : VERB_CHANGE,
+                                         .limit_s = (uint32_t)(trial_us / SECONDS(1)),
+                                         .bytes = {bytes, writer.size}};
     if (!*client->at && client_finds_no_relay(client))
         return (action == ACTION_SHOW ? show_stored : change_stored)(path, request.bytes);
     return action == ACTION_SHOW ? show_running(client, &request) : client_order(client, &request);
@@ -134,7 +134,7 @@ static int run(int argc, char **argv)
                                             CLIENT_OPTION_AT,
                                             {"confirm-within", required_argument, NULL, 'w'},
                                             {0}};
-    struct client client = {.command = &config_command};
+    struct command_client client = {.command = &config_command};
     uint64_t trial_us = 0;
     for (int letter; (letter = command_option(&config_command, argc, argv, "c:", options)) != -1;)
         if (letter == 'w'

@@ -14,7 +14,7 @@ enum { DEFAULT_IDLE_S = 15 * 60, PAUSE_BACKLOG = 8192 };
 extern const struct command console_command;
 
 struct console {
-    struct client client;
+    struct command_client client;
     struct far_port port;
     struct serial_settings serial; /* baud 0: the port's own */
     struct device_config near;     /* DEVICE_NONE: the terminal */

@@ -6,8 +6,8 @@ extern const struct command debug_command;
 static int run(int argc, char **argv)
 {
     static const struct option options[] = {CLIENT_OPTION_CONFIG, CLIENT_OPTION_AT, {0}};
-    struct client client = {.command = &debug_command};
-    struct request request = {.verb = VERB_DEBUG};
+    struct command_client client = {.command = &debug_command};
+    struct management_request request = {.verb = VERB_DEBUG};
     for (int letter; (letter = command_option(&debug_command, argc, argv, "c:", options)) != -1;)
         if (!client_take_option(&client, letter))
             return EXIT_USAGE;

@@ -13,13 +13,13 @@
 extern const struct command monitor_command;
 
 struct monitor {
-    struct client client;
-    struct request request;
+    struct command_client client;
+    struct management_request request;
     const char *capture_path; /* NULL: none; "-": stdout */
     struct viewer viewer;
 };
 
-static bool take_addresses(struct request *request, char *list)
+static bool take_addresses(struct management_request *request, char *list)
 {
     for (char *word; (word = strsep(&list, ","));) {
         if (request->range_count == REQUEST_MAX_RANGES) {
@@ -69,7 +69,7 @@ static bool open_capture(struct monitor *monitor)
            client_fail(&monitor->client, "cannot write %s: %s", path, strerror(errno));
 }
 
-static bool show(struct monitor *monitor, const struct record *record)
+static bool show(struct monitor *monitor, const struct management_record *record)
 {
     /* Only now, so that a mistyped command leaves an earlier capture alone. */
     if (monitor->capture_path && monitor->viewer.capture_fd < 0 && !open_capture(monitor))
@@ -94,7 +94,7 @@ static int watch(struct monitor *monitor)
 {
     signal(SIGINT, on_interrupt);
     signal(SIGTERM, on_interrupt);
-    struct record record;
+    struct management_record record;
     bool watching = client_ask(&monitor->client, &monitor->request);
     while (watching)
         watching = client_next(&monitor->client, CLIENT_NO_DEADLINE, &record) == CLIENT_RECORD &&

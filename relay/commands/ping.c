@@ -39,8 +39,8 @@ struct ping_levels {
 };
 
 struct ping {
-    struct client client;
-    struct request request; /* its `sequence` counts the probes sent */
+    struct command_client client;
+    struct management_request request; /* its `sequence` counts the probes sent */
     uint32_t count;
     uint64_t interval_us;
     bool watches;
@@ -93,7 +93,7 @@ static void print_signal(const struct ping *ping, const char *where, struct link
         printf("%+5.1f dB", signal.snr_quarter_db / 4.0);
 }
 
-static void take_echo(struct ping *ping, const struct record *echo)
+static void take_echo(struct ping *ping, const struct management_record *echo)
 {
     struct ping_probe *probe = &ping->probes[echo->number % REMEMBERED];
     if (echo->number == 0 || ping->request.sequence - echo->number >= REMEMBERED ||
@@ -121,7 +121,7 @@ static void take_echo(struct ping *ping, const struct record *echo)
 static bool listen_until(struct ping *ping, uint64_t deadline_us, const struct ping_probe *awaited)
 {
     while (!(awaited && awaited->echoed & 1)) {
-        struct record record;
+        struct management_record record;
         enum client_event event = client_next(&ping->client, deadline_us, &record);
         if (event != CLIENT_RECORD)
             return event == CLIENT_TIMEOUT;

@@ -140,7 +140,7 @@ static int poll_as_told(const struct poll_options *options, struct loop *loop, s
 
 static int poll_far_port(struct poll_options *options)
 {
-    struct client client = {.command = &poll_command, .config_path = options->config_path};
+    struct command_client client = {.command = &poll_command, .config_path = options->config_path};
     struct far_port far = {0};
     if (!client_take_name(&client, options->at, client.at))
         return EXIT_USAGE;

@@ -4,18 +4,18 @@
 
 extern const struct command rekey_command;
 
-static int rekey(const struct client *model, const char *peer)
+static int rekey(const struct command_client *model, const char *peer)
 {
-    struct client client = *model;
+    struct command_client client = *model;
     if (!client_take_name(&client, peer, client.at))
         return EXIT_USAGE;
-    int status = client_order(&client, &(struct request){.verb = VERB_REKEY});
+    int status = client_order(&client, &(struct management_request){.verb = VERB_REKEY});
     fflush(stdout);
     return status;
 }
 
 /* One at a time, which keeps a shared radio free for the polls. */
-static int rekey_all(const struct client *model)
+static int rekey_all(const struct command_client *model)
 {
     struct config *config = config_load(client_config_path(model), &config_error_reporter);
     if (!config)
@@ -41,7 +41,7 @@ static int run(int argc, char **argv)
 {
     static const struct option options[] = {
         CLIENT_OPTION_CONFIG, {"all", no_argument, NULL, 'a'}, {0}};
-    struct client client = {.command = &rekey_command};
+    struct command_client client = {.command = &rekey_command};
     bool all = false;
     for (int letter; (letter = command_option(&rekey_command, argc, argv, "c:", options)) != -1;) {
         if (letter == 'a')

@@ -5,14 +5,14 @@ extern const struct command reload_command;
 static int run(int argc, char **argv)
 {
     static const struct option options[] = {CLIENT_OPTION_CONFIG, {0}};
-    struct client client = {.command = &reload_command};
+    struct command_client client = {.command = &reload_command};
     for (int letter; (letter = command_option(&reload_command, argc, argv, "c:", options)) != -1;)
         if (!client_take_option(&client, letter))
             return EXIT_USAGE;
     if (optind < argc)
         return command_misused(&reload_command, "unexpected \"%s\"; name the file with -c",
                                argv[optind]);
-    return client_order(&client, &(struct request){.verb = VERB_RELOAD});
+    return client_order(&client, &(struct management_request){.verb = VERB_RELOAD});
 }
 
 const struct command reload_command = {

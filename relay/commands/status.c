@@ -9,19 +9,19 @@
 extern const struct command status_command;
 
 struct status_run {
-    struct client client;
+    struct command_client client;
     struct overview_options options;
     char peer[CONFIG_NAME_SIZE];
     bool checks, has_detail;
 };
 
-static bool collect(struct client *client, struct overview *overview)
+static bool collect(struct command_client *client, struct overview *overview)
 {
-    struct request request = {.verb = VERB_STATUS,
-                              .known_words = *client->at ? row_known_words() : 0};
+    struct management_request request = {.verb = VERB_STATUS,
+                                         .known_words = *client->at ? row_known_words() : 0};
     if (!client_ask(client, &request))
         return false;
-    struct record record;
+    struct management_record record;
     while (client_next(client, CLIENT_NO_DEADLINE, &record) == CLIENT_RECORD) {
         if (record.type == RECORD_LOST)
             return client_fail(client, "part of the report was lost on the link; try again");

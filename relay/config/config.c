@@ -78,7 +78,7 @@ static void interpret(struct config *config, const struct document *document, bo
     read_keys(config, document, is_exposed, complaints);
     if (complaints->errors)
         return;
-    const struct section *node = document_find(document, "node", NULL);
+    const struct document_section *node = document_find(document, "node", NULL);
     if (!section_find(node, "state") && needs_state(config))
         config->state_path = default_data_path(config->path, ".state", complaints);
     if (!section_find(node, "history") && is_centre(config))
@@ -157,8 +157,8 @@ static char *find_control_path(struct file_text content, struct complaints *comp
     struct complaints ignored = {.path = complaints->path};
     struct document document;
     document_parse(&document, content.bytes, content.size, &ignored);
-    const struct section *node = document_find(&document, "node", NULL);
-    const struct entry *control = node ? section_find(node, "control") : NULL;
+    const struct document_section *node = document_find(&document, "node", NULL);
+    const struct document_entry *control = node ? section_find(node, "control") : NULL;
 
     char *path = path_resolve(NULL, complaints->path);
     char *folder = path ? path_folder(path) : NULL, *found = NULL;

@@ -83,7 +83,7 @@ static void add_section(struct document_parser *parser, char *heading)
     }
     check_characters(parser, name);
     struct document *document = parser->document;
-    document->sections[document->section_count++] = (struct section){
+    document->sections[document->section_count++] = (struct document_section){
         .kind = kind,
         .name = name,
         .line = parser->line_number,
@@ -104,7 +104,7 @@ static void add_entry(struct document_parser *parser, const char *key, const cha
         check_characters(parser, value);
         document->sections[document->section_count - 1].entry_count++;
         document->entries[document->entry_count++] =
-            (struct entry){.key = key, .value = value, .line = parser->line_number};
+            (struct document_entry){.key = key, .value = value, .line = parser->line_number};
     }
 }
 
@@ -171,18 +171,18 @@ void document_free(struct document *document)
     *document = (struct document){0};
 }
 
-const struct section *document_find(const struct document *document, const char *kind,
-                                    const char *name)
+const struct document_section *document_find(const struct document *document, const char *kind,
+                                             const char *name)
 {
     for (size_t i = 0; i < document->section_count; i++) {
-        const struct section *section = &document->sections[i];
+        const struct document_section *section = &document->sections[i];
         if (!strcasecmp(section->kind, kind) && (!name || !strcasecmp(section->name, name)))
             return section;
     }
     return NULL;
 }
 
-const struct entry *section_find(const struct section *section, const char *key)
+const struct document_entry *section_find(const struct document_section *section, const char *key)
 {
     for (size_t i = 0; i < section->entry_count; i++)
         if (!strcasecmp(section->entries[i].key, key))
@@ -190,8 +190,8 @@ const struct entry *section_find(const struct section *section, const char *key)
     return NULL;
 }
 
-unsigned section_line_of(const struct section *section, const char *key)
+unsigned section_line_of(const struct document_section *section, const char *key)
 {
-    const struct entry *entry = section_find(section, key);
+    const struct document_entry *entry = section_find(section, key);
     return entry ? entry->line : section->line;
 }

@@ -4,24 +4,24 @@
 #include "relay/config/complaints.h"
 #include "relay/config/file_text.h"
 
-struct entry {
+struct document_entry {
     const char *key;
     const char *value; /* without quotes or a comment */
     unsigned line;
 };
 
-struct section {
+struct document_section {
     const char *kind, *name; /* [kind name]; the name may be empty */
     unsigned line;
-    const struct entry *entries;
+    const struct document_entry *entries;
     size_t entry_count;
 };
 
 struct document {
     struct file_text text; /* holds all the strings */
-    struct section *sections;
+    struct document_section *sections;
     size_t section_count;
-    struct entry *entries;
+    struct document_entry *entries;
     size_t entry_count;
 };
 
@@ -31,11 +31,11 @@ void document_parse(struct document *document, const void *bytes, size_t size,
 void document_free(struct document *document);
 
 /* Each finds the first, whatever its case, or NULL. A NULL name matches any. */
-const struct section *document_find(const struct document *document, const char *kind,
-                                    const char *name);
-const struct entry *section_find(const struct section *section, const char *key);
+const struct document_section *document_find(const struct document *document, const char *kind,
+                                             const char *name);
+const struct document_entry *section_find(const struct document_section *section, const char *key);
 /* The line of that key, or else of the section's heading. */
-unsigned section_line_of(const struct section *section, const char *key);
+unsigned section_line_of(const struct document_section *section, const char *key);
 
 /* Cuts the spaces off both ends, in place. */
 char *document_trim(char *text);

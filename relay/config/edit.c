@@ -172,7 +172,7 @@ void edit_list_free(struct edit_list *list)
     *list = (struct edit_list){0};
 }
 
-bool edit_concerns(const struct edit *edit, const struct entry *entry)
+bool edit_concerns(const struct edit *edit, const struct document_entry *entry)
 {
     return !edit->key || !strcasecmp(entry->key, edit->key->name);
 }
@@ -180,13 +180,14 @@ bool edit_concerns(const struct edit *edit, const struct entry *entry)
 void edit_digest(const struct edit *edit, const struct document *document,
                  char digest[EDIT_DIGEST_SIZE])
 {
-    const struct section *section = document_find(document, edit->schema->kind, edit->section);
+    const struct document_section *section =
+        document_find(document, edit->schema->kind, edit->section);
     uint8_t hash[crypto_generichash_BYTES_MIN];
     crypto_generichash_state state;
     crypto_generichash_init(&state, NULL, 0, sizeof hash);
     crypto_generichash_update(&state, &(uint8_t){section != NULL}, 1);
     for (size_t i = 0; section && i < section->entry_count; i++) {
-        const struct entry *entry = &section->entries[i];
+        const struct document_entry *entry = &section->entries[i];
         if (edit_concerns(edit, entry))
             crypto_generichash_update(&state, (const uint8_t *)entry->value,
                                       strlen(entry->value) + 1);

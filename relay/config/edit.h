@@ -37,7 +37,8 @@ void edit_list_free(struct edit_list *list);
 
 const char *edit_action_name(enum edit_action action);
 void edit_name(const struct edit *edit, char name[SETTING_NAME_SIZE]);
-bool edit_concerns(const struct edit *edit, const struct entry *entry); /* of the edit's section */
+bool edit_concerns(const struct edit *edit,
+                   const struct document_entry *entry); /* of the edit's section */
 /* Of the values that a file now has for the edit's name. */
 void edit_digest(const struct edit *edit, const struct document *document,
                  char digest[EDIT_DIGEST_SIZE]);

@@ -13,7 +13,7 @@ char *listing_of(const struct document *document)
     size_t size = 0;
     FILE *out = open_memstream(&text, &size);
     for (size_t i = 0; out && i < document->section_count; i++) {
-        const struct section *section = &document->sections[i];
+        const struct document_section *section = &document->sections[i];
         const struct schema *schema = schema_of_kind(section->kind);
         for (size_t at = 0; at < section->entry_count; at++) {
             const struct config_key *key = schema_find_key(schema, section->entries[at].key);

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-static void check_heading(const struct section *section, struct complaints *complaints)
+static void check_heading(const struct document_section *section, struct complaints *complaints)
 {
     struct spelling spelling = {.written = section->kind};
     const struct schema *const *schema = schemas;
@@ -27,7 +27,7 @@ static void check_heading(const struct section *section, struct complaints *comp
                  check_name(section->name));
 }
 
-static int by_heading(const struct section *one, const struct section *other)
+static int by_heading(const struct document_section *one, const struct document_section *other)
 {
     int difference = strcasecmp(one->kind, other->kind);
     return difference ? difference : strcasecmp(one->name, other->name);
@@ -35,14 +35,14 @@ static int by_heading(const struct section *one, const struct section *other)
 
 static int by_heading_then_line(const void *first, const void *second)
 {
-    const struct section *one = first, *other = second;
+    const struct document_section *one = first, *other = second;
     int difference = by_heading(one, other);
     return difference ? difference : (one->line > other->line) - (one->line < other->line);
 }
 
 static void check_unique(const struct document *document, struct complaints *complaints)
 {
-    struct section *sorted = calloc(document->section_count + 1, sizeof *sorted);
+    struct document_section *sorted = calloc(document->section_count + 1, sizeof *sorted);
     if (!complain_if_null(complaints, sorted))
         return;
     for (size_t i = 0; i < document->section_count; i++)
@@ -64,9 +64,9 @@ _Static_assert(offsetof(struct link_config, name) == 0 && offsetof(struct peer_c
 static void *allocate_named(const struct document *document, const char *kind, size_t limit,
                             size_t item_size, size_t *count, struct complaints *complaints)
 {
-    const struct section *end = document->sections + document->section_count;
+    const struct document_section *end = document->sections + document->section_count;
     size_t needed = 0;
-    for (const struct section *section = document->sections; section < end; section++) {
+    for (const struct document_section *section = document->sections; section < end; section++) {
         if (!strcasecmp(section->kind, kind) && ++needed > limit) {
             complain(complaints, section->line,
                      "a relay can have at most %zu [%s] sections; share them between two relays",
@@ -75,7 +75,8 @@ static void *allocate_named(const struct document *document, const char *kind, s
         }
     }
     char *items = complain_if_null(complaints, calloc(needed + 1, item_size));
-    for (const struct section *section = document->sections; items && section < end; section++)
+    for (const struct document_section *section = document->sections; items && section < end;
+         section++)
         if (!strcasecmp(section->kind, kind))
             snprintf(items + item_size * (*count)++, CONFIG_NAME_SIZE, "%s", section->name);
     return items;

@@ -55,7 +55,7 @@ static const char *load_key(struct config_reading *reading, const char *name, co
 
 static const char *read_key_file(struct config_reading *reading, const char *value, void *field)
 {
-    const struct entry *inline_key = section_find(reading->section, "key");
+    const struct document_entry *inline_key = section_find(reading->section, "key");
     if (inline_key) {
         complain(reading->complaints, reading->line,
                  "there is already a \"key\" on line %u; keep one of the two", inline_key->line);

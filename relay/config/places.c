@@ -119,8 +119,8 @@ static char *beside_state(const char *config_path, const char *state)
 
 char *pending_changes_path(const struct document *document, struct complaints *complaints)
 {
-    const struct section *node = document_find(document, "node", NULL);
-    const struct entry *state = node ? section_find(node, "state") : NULL;
+    const struct document_section *node = document_find(document, "node", NULL);
+    const struct document_entry *state = node ? section_find(node, "state") : NULL;
     char *absolute = path_resolve(NULL, complaints->path), *path = NULL;
     char *config_path = absolute ? path_canonical_entry(absolute) : NULL;
     if (!config_path)

@@ -197,7 +197,7 @@ static void fill_in_defaults(const struct config_reading *reading, struct port_c
 static void check_together(struct config_reading *reading, const struct port_config *port)
 {
     struct complaints *complaints = reading->complaints;
-    const struct section *section = reading->section;
+    const struct document_section *section = reading->section;
     if (!reading_has(reading, "wired-to") && !reading_has(reading, "mode"))
         complain(complaints, section->line,
                  "[port %s] has no \"wired-to\"; add \"wired-to = master\" if its equipment polls, "

@@ -114,8 +114,8 @@ static unsigned describe(const struct resource_claim *claim, const struct docume
         snprintf(text, capacity, "this configuration file");
         return 0;
     }
-    const struct section *section = document_find(document, claim->kind, claim->name);
-    const struct entry *entry = section_find(section, claim->key);
+    const struct document_section *section = document_find(document, claim->kind, claim->name);
+    const struct document_entry *entry = section_find(section, claim->key);
     snprintf(text, capacity, "\"%s = %.100s\" of [%s%s%s]", claim->key,
              entry ? entry->value : claim->entry, claim->kind, claim->name ? " " : "",
              section->name);

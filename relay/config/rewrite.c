@@ -129,11 +129,11 @@ static void restore(struct rewriting *it, unsigned line)
 }
 
 /* Whether a person wrote such a line there. NULL matches any key, or any value. */
-static bool has_own(const struct rewriting *it, const struct section *section, const char *key,
-                    const char *value)
+static bool has_own(const struct rewriting *it, const struct document_section *section,
+                    const char *key, const char *value)
 {
     for (size_t i = 0; section && i < section->entry_count; i++) {
-        const struct entry *entry = &section->entries[i];
+        const struct document_entry *entry = &section->entries[i];
         if ((!key || !strcasecmp(entry->key, key)) && (!value || !strcmp(entry->value, value)) &&
             !is_marked(it, entry->line))
             return true;
@@ -141,7 +141,7 @@ static bool has_own(const struct rewriting *it, const struct section *section, c
     return false;
 }
 
-static bool is_named(const struct section *section, const struct edit *edit)
+static bool is_named(const struct document_section *section, const struct edit *edit)
 {
     return !strcasecmp(section->kind, edit->schema->kind) &&
            !strcasecmp(section->name, edit->section);
@@ -149,11 +149,12 @@ static bool is_named(const struct section *section, const struct edit *edit)
 
 /* Forgets former lines that a person has replaced, and restores the others if asked. A line that
  * was added to a list replaces none but its equal. */
-static void review_former(struct rewriting *it, const struct edit *edit, const struct section *past,
-                          const struct section *present, bool restores)
+static void review_former(struct rewriting *it, const struct edit *edit,
+                          const struct document_section *past,
+                          const struct document_section *present, bool restores)
 {
-    for (const struct entry *entry = past->entries; entry < past->entries + past->entry_count;
-         entry++) {
+    for (const struct document_entry *entry = past->entries;
+         entry < past->entries + past->entry_count; entry++) {
         if (!edit_concerns(edit, entry) || !is_former(it, entry->line))
             continue;
         const struct config_key *key = schema_find_key(edit->schema, entry->key);
@@ -165,11 +166,11 @@ static void review_former(struct rewriting *it, const struct edit *edit, const s
 }
 
 static void review_history(struct rewriting *it, const struct edit *edit,
-                           const struct section *present)
+                           const struct document_section *present)
 {
     bool restores = edit->action == EDIT_RESET;
     for (size_t i = it->history.section_count; i-- > 0;) {
-        const struct section *past = &it->history.sections[i];
+        const struct document_section *past = &it->history.sections[i];
         if (!is_named(past, edit))
             continue;
         if (!is_former(it, past->line)) {
@@ -182,10 +183,11 @@ static void review_history(struct rewriting *it, const struct edit *edit,
     }
 }
 
-static void reset(struct rewriting *it, const struct edit *edit, const struct section *section)
+static void reset(struct rewriting *it, const struct edit *edit,
+                  const struct document_section *section)
 {
     for (size_t i = 0; section && i < section->entry_count; i++) {
-        const struct entry *entry = &section->entries[i];
+        const struct document_entry *entry = &section->entries[i];
         if (edit_concerns(edit, entry) && is_marked(it, entry->line))
             retire(it, entry->line);
     }
@@ -198,7 +200,8 @@ static void reset(struct rewriting *it, const struct edit *edit, const struct se
 }
 
 /* Returns the line after which new values belong. */
-static unsigned unset(struct rewriting *it, const struct edit *edit, const struct section *section)
+static unsigned unset(struct rewriting *it, const struct edit *edit,
+                      const struct document_section *section)
 {
     unsigned last_retired = 0;
     review_history(it, edit, section);
@@ -212,11 +215,11 @@ static unsigned unset(struct rewriting *it, const struct edit *edit, const struc
     return section->entry_count ? section->entries[section->entry_count - 1].line : section->line;
 }
 
-static bool has_values(const struct section *section, const struct edit *edit)
+static bool has_values(const struct document_section *section, const struct edit *edit)
 {
     const char *values = edit->values;
     for (size_t i = 0; i < section->entry_count; i++) {
-        const struct entry *entry = &section->entries[i];
+        const struct document_entry *entry = &section->entries[i];
         size_t size = strlen(entry->value);
         if (!edit_concerns(edit, entry))
             continue;
@@ -227,7 +230,8 @@ static bool has_values(const struct section *section, const struct edit *edit)
     return !*values;
 }
 
-static void set(struct rewriting *it, const struct edit *edit, const struct section *section)
+static void set(struct rewriting *it, const struct edit *edit,
+                const struct document_section *section)
 {
     if (section && has_values(section, edit))
         return;
@@ -247,7 +251,7 @@ bool rewrite_apply(struct file_text *file, const struct edit *edit)
 {
     struct rewriting it;
     if (begin(&it, *file)) {
-        const struct section *section =
+        const struct document_section *section =
             document_find(&it.present, edit->schema->kind, edit->section);
         if (edit->action == EDIT_SET)
             set(&it, edit, section);
@@ -262,9 +266,9 @@ bool rewrite_apply(struct file_text *file, const struct edit *edit)
 bool rewrite_key(struct file_text *file, const char *peer, const char *key)
 {
     struct rewriting it;
-    const struct section *section =
+    const struct document_section *section =
         begin(&it, *file) ? document_find(&it.present, "peer", peer) : NULL;
-    const struct entry *entry = section ? section_find(section, "key") : NULL;
+    const struct document_entry *entry = section ? section_find(section, "key") : NULL;
     const char *old = entry ? strstr(it.lines[entry->line], entry->value) : NULL;
     if (old)
         add_after(&it, entry->line, "%.*s%s%s\n", (int)(old - it.lines[entry->line]),
@@ -277,7 +281,7 @@ bool rewrite_key(struct file_text *file, const char *peer, const char *key)
     return finish(&it, file);
 }
 
-static bool holds_a_change(const struct rewriting *it, const struct section *section)
+static bool holds_a_change(const struct rewriting *it, const struct document_section *section)
 {
     for (size_t i = 0; i < section->entry_count; i++)
         if (is_former(it, section->entries[i].line) || is_marked(it, section->entries[i].line))
@@ -290,7 +294,7 @@ bool rewrite_list_resets(struct file_text file, struct edit_list *list)
     struct rewriting it;
     bool is_sound = begin(&it, file);
     for (size_t i = 0; is_sound && i < it.history.section_count; i++) {
-        const struct section *section = &it.history.sections[i];
+        const struct document_section *section = &it.history.sections[i];
         struct edit edit = {.action = EDIT_RESET, .schema = schema_of_kind(section->kind)};
         snprintf(edit.section, sizeof edit.section, "%s", section->name);
         if (edit.schema && holds_a_change(&it, section))

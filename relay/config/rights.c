@@ -15,17 +15,19 @@ struct rights_review {
 };
 
 /* From `index` on; NULL after the last. */
-static const char *next_value(const struct section *section, const char *key, size_t *index)
+static const char *next_value(const struct document_section *section, const char *key,
+                              size_t *index)
 {
     while (section && *index < section->entry_count) {
-        const struct entry *entry = &section->entries[(*index)++];
+        const struct document_entry *entry = &section->entries[(*index)++];
         if (!strcasecmp(entry->key, key))
             return entry->value;
     }
     return NULL;
 }
 
-static bool differs(const struct section *one, const struct section *other, const char *key)
+static bool differs(const struct document_section *one, const struct document_section *other,
+                    const char *key)
 {
     for (size_t mine = 0, theirs = 0;;) {
         const char *value = next_value(one, key, &mine), *rival = next_value(other, key, &theirs);
@@ -58,7 +60,7 @@ static bool names_no_file(const char *device)
 static bool was_a_device(const struct document *history, const char *device)
 {
     for (size_t i = 0; i < history->section_count; i++) {
-        const struct section *section = &history->sections[i];
+        const struct document_section *section = &history->sections[i];
         const struct schema *schema = schema_of_kind(section->kind);
         for (size_t at = 0; schema && at < section->entry_count; at++) {
             const struct config_key *key = schema_find_key(schema, section->entries[at].key);
@@ -84,7 +86,7 @@ static bool is_closed_to_asker(const struct rights_review *it, const char *port_
 /* NULL if the change is allowed. */
 static const char *objection(const struct rights_review *it, const struct schema *schema,
                              const char *name, const struct config_key *key,
-                             const struct entry *fresh)
+                             const struct document_entry *fresh)
 {
     if (key->reach == REACH_FILE)
         return "can be changed only in the file";
@@ -103,10 +105,10 @@ static const char *objection(const struct rights_review *it, const struct schema
     return NULL;
 }
 
-static void review(const struct rights_review *it, const struct section *old,
-                   const struct section *fresh)
+static void review(const struct rights_review *it, const struct document_section *old,
+                   const struct document_section *fresh)
 {
-    const struct section *either = old ? old : fresh;
+    const struct document_section *either = old ? old : fresh;
     const struct schema *schema = schema_of_kind(either->kind);
     for (const struct config_key *key = schema->keys; key->name; key++) {
         const char *why = differs(old, fresh, key->name)
@@ -120,11 +122,12 @@ static void review(const struct rights_review *it, const struct section *old,
 }
 
 /* Edits keep the order of sections, so the search starts where the last one ended. */
-static const struct section *counterpart(const struct document *document,
-                                         const struct section *section, size_t *cursor)
+static const struct document_section *
+counterpart(const struct document *document, const struct document_section *section, size_t *cursor)
 {
     for (size_t tries = 0; tries < document->section_count; tries++) {
-        const struct section *other = &document->sections[(*cursor)++ % document->section_count];
+        const struct document_section *other =
+            &document->sections[(*cursor)++ % document->section_count];
         if (!strcasecmp(other->kind, section->kind) && !strcasecmp(other->name, section->name))
             return other;
     }

@@ -13,7 +13,7 @@ const struct config_key *schema_find_key(const struct schema *schema, const char
 }
 
 static void refuse_key(const struct schema *schema, struct config_reading *reading,
-                       const struct entry *entry)
+                       const struct document_entry *entry)
 {
     for (const struct schema *const *other = reading->schemas; *other; other++) {
         if (schema_find_key(*other, entry->key)) {
@@ -47,7 +47,7 @@ static void read_value(struct config_reading *reading, const char *value, unsign
                  expected);
 }
 
-static void refuse_misplaced(struct config_reading *reading, const struct entry *entry)
+static void refuse_misplaced(struct config_reading *reading, const struct document_entry *entry)
 {
     const struct config_key *key = reading->key;
     (key->only->is_strict ? complain : caution)(reading->complaints, entry->line,
@@ -55,11 +55,11 @@ static void refuse_misplaced(struct config_reading *reading, const struct entry 
                                                 key->only->where);
 }
 
-static void read_entries(struct config_reading *reading, const struct entry *first)
+static void read_entries(struct config_reading *reading, const struct document_entry *first)
 {
     const struct config_key *key = reading->key;
-    const struct entry *end = reading->section->entries + reading->section->entry_count;
-    for (const struct entry *entry = first; entry < end; entry++) {
+    const struct document_entry *end = reading->section->entries + reading->section->entry_count;
+    for (const struct document_entry *entry = first; entry < end; entry++) {
         if (strcasecmp(entry->key, key->name) != 0 || complaints_are_full(reading->complaints))
             continue;
         if (entry == first || key->repeats)
@@ -75,8 +75,8 @@ static void read_entries(struct config_reading *reading, const struct entry *fir
 static void read_key(struct config_reading *reading, bool is_sound)
 {
     const struct config_key *key = reading->key;
-    const struct section *section = reading->section;
-    const struct entry *entry = section_find(section, key->name);
+    const struct document_section *section = reading->section;
+    const struct document_entry *entry = section_find(section, key->name);
     if (key->only && !key->only->holds(reading->settings)) {
         if (entry && is_sound)
             refuse_misplaced(reading, entry);
@@ -92,7 +92,7 @@ static void read_key(struct config_reading *reading, bool is_sound)
 }
 
 void schema_read(const struct schema *schema, struct config_reading *reading,
-                 const struct section *section, void *settings)
+                 const struct document_section *section, void *settings)
 {
     const struct complaints *complaints = reading->complaints;
     unsigned errors_before = complaints->errors;

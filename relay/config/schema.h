@@ -13,8 +13,8 @@ struct config_reading {
     bool is_exposed;    /* other users can read the file, and it has not been said yet */
     size_t range_count; /* of addresses, so far */
 
-    const struct section *section; /* being read */
-    void *settings;                /* what that section fills */
+    const struct document_section *section; /* being read */
+    void *settings;                         /* what that section fills */
     const struct config_key *key;
     unsigned line; /* of the entry being read */
 };
@@ -67,7 +67,7 @@ struct schema {
 };
 
 void schema_read(const struct schema *schema, struct config_reading *reading,
-                 const struct section *section, void *settings);
+                 const struct document_section *section, void *settings);
 
 const struct config_key *schema_find_key(const struct schema *schema,
                                          const char *name); /* or NULL */

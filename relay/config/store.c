@@ -208,7 +208,7 @@ static void warn_of_waiting(struct store *store)
 {
     for (size_t i = 0; i < store->pending.edits.count; i++) {
         const struct edit *edit = &store->pending.edits.edits[i];
-        const struct section *section =
+        const struct document_section *section =
             document_find(&store->document, edit->schema->kind, edit->section);
         const char *values = edit->values ? edit->values : "";
         char name[SETTING_NAME_SIZE];

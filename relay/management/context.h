@@ -13,7 +13,7 @@ struct management_context {
     uint64_t started_us;
     struct evbuffer *scratch; /* where a long message is put together */
 
-    struct job *jobs; /* a list of all that have started */
+    struct management_job *jobs; /* a list of all that have started */
     size_t monitor_count;
     uint64_t configurations;    /* how many have been put in force */
     struct config *fallback;    /* what comes back if a change on trial fails; else NULL */

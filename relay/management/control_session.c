@@ -26,9 +26,9 @@ static bool pass_input(struct control_session *session, struct management *manag
 }
 
 static void start_job(struct control_session *session, struct management_context *context,
-                      const struct request *request, uint64_t now_us)
+                      const struct management_request *request, uint64_t now_us)
 {
-    session->job = (struct job){
+    session->job = (struct management_job){
         .kind = job_kind_of(request->verb), .context = context, .records = &session->records};
     if (session->job.kind)
         job_start(&session->job, request, now_us);
@@ -43,7 +43,7 @@ static bool obey(struct control_session *session, struct management *management,
 {
     struct wire_reader reader = {.at = body.bytes, .left = body.size};
     const char *at = chunk_get_text(&reader);
-    struct request request;
+    struct management_request request;
     if (!request_read(&reader, &request) || !request.verb || strlen(at) >= CONFIG_NAME_SIZE)
         return false;
     if (request.verb == VERB_INPUT)

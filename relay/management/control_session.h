@@ -8,7 +8,7 @@
 /* Start with all zero but the chunks of `records`. */
 struct control_session {
     struct record_queue records;
-    struct job job;               /* for a request to this relay */
+    struct management_job job;    /* for a request to this relay */
     struct client_session remote; /* for one to a peer */
     uint8_t verb;                 /* 0 until it has asked */
 };

@@ -7,7 +7,8 @@
 
 enum { SHORT_MESSAGE_SIZE = 64 };
 
-void job_start(struct job *job, const struct request *request, uint64_t now_us)
+void job_start(struct management_job *job, const struct management_request *request,
+               uint64_t now_us)
 {
     assert(!job->state);
     if (!(job->state = calloc(1, job->kind->state_size + 1))) {
@@ -23,28 +24,28 @@ void job_start(struct job *job, const struct request *request, uint64_t now_us)
     job->kind->start(job, request, now_us);
 }
 
-static bool is_at_work(const struct job *job)
+static bool is_at_work(const struct management_job *job)
 {
     return job->state && !job->records->ended;
 }
 
-void job_refill(struct job *job, uint64_t now_us)
+void job_refill(struct management_job *job, uint64_t now_us)
 {
     if (is_at_work(job) && job->kind->refill)
         job->kind->refill(job, now_us);
 }
 
-void job_give_input(struct job *job, const struct job_input *input, uint64_t now_us)
+void job_give_input(struct management_job *job, const struct job_input *input, uint64_t now_us)
 {
     if (is_at_work(job) && job->kind->input)
         job->kind->input(job, input, now_us);
 }
 
-void job_stop(struct job *job, uint64_t now_us)
+void job_stop(struct management_job *job, uint64_t now_us)
 {
     if (!job->state)
         return;
-    struct job **link = &job->context->jobs;
+    struct management_job **link = &job->context->jobs;
     while (*link != job)
         link = &(*link)->next;
     *link = job->next;
@@ -56,7 +57,7 @@ void job_stop(struct job *job, uint64_t now_us)
 }
 
 /* One that has ended is due at once, so that it gives back what it holds. */
-static uint64_t due_us(const struct job *job)
+static uint64_t due_us(const struct management_job *job)
 {
     return job->records->ended ? 0 : job->due_us;
 }
@@ -64,14 +65,14 @@ static uint64_t due_us(const struct job *job)
 uint64_t jobs_due(const struct management_context *context)
 {
     uint64_t earliest_us = LINK_NEVER;
-    for (const struct job *job = context->jobs; job; job = job->next)
+    for (const struct management_job *job = context->jobs; job; job = job->next)
         earliest_us = min_u64(earliest_us, due_us(job));
     return earliest_us;
 }
 
 void jobs_run(struct management_context *context, uint64_t now_us)
 {
-    for (struct job *job = context->jobs, *next; job; job = next) {
+    for (struct management_job *job = context->jobs, *next; job; job = next) {
         next = job->next;
         if (is_at_work(job) && job->due_us <= now_us) {
             job->due_us = LINK_NEVER;
@@ -82,12 +83,12 @@ void jobs_run(struct management_context *context, uint64_t now_us)
     }
 }
 
-const struct peer_config *job_asker(const struct job *job)
+const struct peer_config *job_asker(const struct management_job *job)
 {
     return *job->asker ? context_peer(job->context, job->asker) : NULL;
 }
 
-uint64_t job_round_trip_us(const struct job *job)
+uint64_t job_round_trip_us(const struct management_job *job)
 {
     const struct peer_config *asker = job_asker(job);
     if (!asker)
@@ -96,20 +97,20 @@ uint64_t job_round_trip_us(const struct job *job)
                    context_air_us(job->context, asker, SHORT_MESSAGE_SIZE));
 }
 
-uint64_t job_prompt(struct job *job, enum record_type type, uint64_t now_us)
+uint64_t job_prompt(struct management_job *job, enum record_type type, uint64_t now_us)
 {
-    record_queue_put(job->records, &(struct record){.type = (uint8_t)type});
+    record_queue_put(job->records, &(struct management_record){.type = (uint8_t)type});
     return now_us + SECONDS(2) + 3 * job_round_trip_us(job);
 }
 
-void job_ask_for_call(struct job *job, uint64_t *next_us, uint64_t now_us)
+void job_ask_for_call(struct management_job *job, uint64_t *next_us, uint64_t now_us)
 {
     const struct peer_config *asker = job_asker(job);
     if (now_us >= *next_us && asker && context_should_be_called(job->context, asker))
         *next_us = job_prompt(job, RECORD_CALL, now_us);
 }
 
-void job_tell(const struct job *job, const struct event_kind *kind, uint64_t now_us,
+void job_tell(const struct management_job *job, const struct event_kind *kind, uint64_t now_us,
               const char *format, ...)
 {
     va_list arguments;

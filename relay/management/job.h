@@ -10,7 +10,7 @@
 
 enum { PROMPT_ANSWER_US = 100000 };
 
-struct job;
+struct management_job;
 
 struct job_kind {
     const char *name;        /* the command's */
@@ -21,15 +21,18 @@ struct job_kind {
     size_t state_size;
 
     /* `request` is only borrowed. All but `start` are optional. */
-    void (*start)(struct job *job, const struct request *request, uint64_t now_us);
-    void (*refill)(struct job *job, uint64_t now_us); /* the queue of records has emptied */
-    void (*input)(struct job *job, const struct job_input *input, uint64_t now_us);
-    void (*run)(struct job *job, uint64_t now_us); /* at `due_us`, which is cleared first */
-    void (*stop)(struct job *job, uint64_t now_us);
+    void (*start)(struct management_job *job, const struct management_request *request,
+                  uint64_t now_us);
+    void (*refill)(struct management_job *job,
+                   uint64_t now_us); /* the queue of records has emptied */
+    void (*input)(struct management_job *job, const struct job_input *input, uint64_t now_us);
+    void (*run)(struct management_job *job,
+                uint64_t now_us); /* at `due_us`, which is cleared first */
+    void (*stop)(struct management_job *job, uint64_t now_us);
 };
 
 /* All zero is a job that has not started. */
-struct job {
+struct management_job {
     const struct job_kind *kind;
     struct management_context *context;
     struct record_queue *records;
@@ -39,14 +42,15 @@ struct job {
     bool yields; /* its records yield to all other traffic; this starts as the kind's `is_bulk` */
     uint64_t due_us;
     uint64_t shown_us; /* when a monitor last had a line; 0: never */
-    struct job *next;
+    struct management_job *next;
 };
 
 /* Set `kind`, `context`, `records` and `asker` first. */
-void job_start(struct job *job, const struct request *request, uint64_t now_us);
-void job_refill(struct job *job, uint64_t now_us);
-void job_give_input(struct job *job, const struct job_input *input, uint64_t now_us);
-void job_stop(struct job *job, uint64_t now_us);
+void job_start(struct management_job *job, const struct management_request *request,
+               uint64_t now_us);
+void job_refill(struct management_job *job, uint64_t now_us);
+void job_give_input(struct management_job *job, const struct job_input *input, uint64_t now_us);
+void job_stop(struct management_job *job, uint64_t now_us);
 
 uint64_t jobs_due(const struct management_context *context); /* or LINK_NEVER */
 void jobs_run(struct management_context *context, uint64_t now_us);
@@ -54,15 +58,15 @@ void jobs_run(struct management_context *context, uint64_t now_us);
 /* For the kinds. */
 
 /* NULL for the control socket, and for a peer that a reload has removed. */
-const struct peer_config *job_asker(const struct job *job);
+const struct peer_config *job_asker(const struct management_job *job);
 /* How long a short message and its answer may take between here and whoever asked. */
-uint64_t job_round_trip_us(const struct job *job);
+uint64_t job_round_trip_us(const struct management_job *job);
 /* Sends RECORD_READY or RECORD_CALL, and returns when to do so again if nothing has come of it. */
-uint64_t job_prompt(struct job *job, enum record_type type, uint64_t now_us);
+uint64_t job_prompt(struct management_job *job, enum record_type type, uint64_t now_us);
 /* Raises an event about the peer that asked, or else about this relay. */
-__attribute__((format(printf, 4, 5))) void job_tell(const struct job *job,
+__attribute__((format(printf, 4, 5))) void job_tell(const struct management_job *job,
                                                     const struct event_kind *kind, uint64_t now_us,
                                                     const char *format, ...);
 /* For a job that waits for a handshake; call it often. Asks the peer to start one, where it is the
  * better placed. `next_us` starts at 0. */
-void job_ask_for_call(struct job *job, uint64_t *next_us, uint64_t now_us);
+void job_ask_for_call(struct management_job *job, uint64_t *next_us, uint64_t now_us);

@@ -28,7 +28,7 @@ static uint32_t get_number(struct wire_reader *reader, uint32_t highest)
     return reader->failed ? 0 : (uint32_t)number;
 }
 
-static void put_filter(const struct request *request, struct wire_writer *writer)
+static void put_filter(const struct management_request *request, struct wire_writer *writer)
 {
     chunk_put_text(writer, request->port, NAME_MOST);
     chunk_put_text(writer, request->peer, NAME_MOST);
@@ -39,7 +39,7 @@ static void put_filter(const struct request *request, struct wire_writer *writer
     }
 }
 
-static void get_filter(struct wire_reader *reader, struct request *request)
+static void get_filter(struct wire_reader *reader, struct management_request *request)
 {
     get_name(reader, request->port);
     get_name(reader, request->peer);
@@ -62,7 +62,7 @@ bool verb_is_order(uint8_t verb)
     return verb >= VERB_SHOW && verb <= VERB_POLL;
 }
 
-void request_summarise(const struct request *request, char summary[ORDER_SUMMARY_SIZE])
+void request_summarise(const struct management_request *request, char summary[ORDER_SUMMARY_SIZE])
 {
     size_t size = (size_t)min_u64(sub_saturating(request->bytes.size, 1), ORDER_SUMMARY_SIZE - 1);
     for (size_t i = 0; i < size; i++)
@@ -71,7 +71,7 @@ void request_summarise(const struct request *request, char summary[ORDER_SUMMARY
     key_conceal(summary);
 }
 
-static void put_order(const struct request *request, struct wire_writer *writer)
+static void put_order(const struct management_request *request, struct wire_writer *writer)
 {
     chunk_put_text(writer, request->user, NAME_MOST);
     chunk_put_text(writer, request->port, NAME_MOST);
@@ -81,7 +81,7 @@ static void put_order(const struct request *request, struct wire_writer *writer)
     wire_put_bytes(writer, request->bytes.bytes, request->bytes.size);
 }
 
-static void get_order(struct wire_reader *reader, struct request *request)
+static void get_order(struct wire_reader *reader, struct management_request *request)
 {
     get_name(reader, request->user);
     get_name(reader, request->port);
@@ -92,7 +92,7 @@ static void get_order(struct wire_reader *reader, struct request *request)
     reader->failed |= bytes && size && bytes[size - 1] != '\0';
 }
 
-void request_write(const struct request *request, struct wire_writer *writer)
+void request_write(const struct management_request *request, struct wire_writer *writer)
 {
     wire_put(writer, request->verb, 1);
     switch (request->verb) {
@@ -121,9 +121,9 @@ void request_write(const struct request *request, struct wire_writer *writer)
     }
 }
 
-bool request_read(struct wire_reader *reader, struct request *request)
+bool request_read(struct wire_reader *reader, struct management_request *request)
 {
-    *request = (struct request){.verb = wire_get_u8(reader)};
+    *request = (struct management_request){.verb = wire_get_u8(reader)};
     switch (request->verb) {
     case VERB_STATUS:
         request->known_words = get_number(reader, UINT32_MAX);
@@ -180,7 +180,7 @@ bool job_input_read(struct wire_reader *reader, struct job_input *input)
     return !reader->failed;
 }
 
-static void put_loan(const struct record *record, struct wire_writer *writer)
+static void put_loan(const struct management_record *record, struct wire_writer *writer)
 {
     chunk_put_text(writer, record->name, NAME_MOST);
     chunk_put_text(writer, record->protocol, NAME_MOST);
@@ -194,7 +194,7 @@ static void put_loan(const struct record *record, struct wire_writer *writer)
     wire_put_varint(writer, record->context.address_offset);
 }
 
-static void get_loan(struct wire_reader *reader, struct record *record)
+static void get_loan(struct wire_reader *reader, struct management_record *record)
 {
     record->name = chunk_get_text(reader);
     record->protocol = chunk_get_text(reader);
@@ -209,7 +209,7 @@ static void get_loan(struct wire_reader *reader, struct record *record)
     record->context.max_frame = PROTOCOL_MAX_FRAME;
 }
 
-static void put_frame_head(const struct record *record, struct wire_writer *writer)
+static void put_frame_head(const struct management_record *record, struct wire_writer *writer)
 {
     unsigned flags = (record->written ? FLAG_WRITTEN : 0) |
                      (record->context.origin == FROM_SLAVE ? FLAG_FROM_SLAVE : 0) |
@@ -223,7 +223,7 @@ static void put_frame_head(const struct record *record, struct wire_writer *writ
     wire_put_varint(writer, record->bytes.size);
 }
 
-static void get_frame(struct wire_reader *reader, struct record *record)
+static void get_frame(struct wire_reader *reader, struct management_record *record)
 {
     record->time_us = wire_get_varint(reader);
     unsigned flags = wire_get_u8(reader);
@@ -241,7 +241,7 @@ static void get_frame(struct wire_reader *reader, struct record *record)
 }
 
 /* All but `bytes`, which follow without being copied here. */
-static void put_record_head(const struct record *record, struct wire_writer *writer)
+static void put_record_head(const struct management_record *record, struct wire_writer *writer)
 {
     wire_put(writer, record->type, 1);
     switch (record->type) {
@@ -286,7 +286,7 @@ static void put_record_head(const struct record *record, struct wire_writer *wri
     }
 }
 
-bool record_append(struct evbuffer *out, const struct record *record)
+bool record_append(struct evbuffer *out, const struct management_record *record)
 {
     uint8_t head[RECORD_MAX_TEXT + 64];
     struct wire_writer writer = {.bytes = head, .capacity = sizeof head};
@@ -294,10 +294,10 @@ bool record_append(struct evbuffer *out, const struct record *record)
     return chunk_append(out, (struct frame){head, writer.size}, record->bytes);
 }
 
-bool record_read(struct frame body, struct record *record)
+bool record_read(struct frame body, struct management_record *record)
 {
     struct wire_reader reader = {.at = body.bytes, .left = body.size};
-    *record = (struct record){.type = wire_get_u8(&reader), .name = "", .text = ""};
+    *record = (struct management_record){.type = wire_get_u8(&reader), .name = "", .text = ""};
     switch (record->type) {
     case RECORD_END:
         record->outcome = wire_get_u8(&reader);

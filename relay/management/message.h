@@ -35,7 +35,7 @@ enum verb {
     VERB_POLL,
 };
 
-struct request {
+struct management_request {
     uint8_t verb;                /* an enum verb, or one that a later version has added */
     uint32_t known_words;        /* status: how much of the dictionary to use */
     char port[CONFIG_NAME_SIZE]; /* debug, console, poll; monitor, where "" is any */
@@ -91,7 +91,7 @@ enum record_type {
 enum outcome { OUTCOME_DONE, OUTCOME_FAILED, OUTCOME_MISUSED };
 
 /* Strings and bytes are borrowed. In a record that was read, they are untrusted. */
-struct record {
+struct management_record {
     uint8_t type;
     uint64_t time_us; /* since the monitor began */
     uint64_t number;
@@ -114,16 +114,16 @@ struct record {
 /* Orders are the verbs that need `manage = configure`. They share one layout. */
 bool verb_is_order(uint8_t verb);
 /* An order's `bytes` as one line, for events, without anything that looks like a key. */
-void request_summarise(const struct request *request, char summary[ORDER_SUMMARY_SIZE]);
+void request_summarise(const struct management_request *request, char summary[ORDER_SUMMARY_SIZE]);
 
-void request_write(const struct request *request, struct wire_writer *writer);
-bool request_read(struct wire_reader *reader, struct request *request);
+void request_write(const struct management_request *request, struct wire_writer *writer);
+bool request_read(struct wire_reader *reader, struct management_request *request);
 
 /* Writes all but `bytes`, which follow. */
 void job_input_write_head(const struct job_input *input, struct wire_writer *writer);
 bool job_input_read(struct wire_reader *reader, struct job_input *input);
 
 /* Appends the record behind its length. False, with nothing appended, when memory runs out. */
-bool record_append(struct evbuffer *out, const struct record *record);
+bool record_append(struct evbuffer *out, const struct management_record *record);
 /* True also for a type that this version does not know, which callers skip. */
-bool record_read(struct frame body, struct record *record);
+bool record_read(struct frame body, struct management_record *record);

@@ -14,13 +14,13 @@ static bool accepts(const struct record_queue *queue)
     return !queue->ended && !queue->lost && !record_queue_is_full(queue);
 }
 
-void record_queue_offer(struct record_queue *queue, const struct record *record)
+void record_queue_offer(struct record_queue *queue, const struct management_record *record)
 {
     if (!accepts(queue) || !record_append(queue->chunks, record))
         queue->lost++;
 }
 
-void record_queue_put(struct record_queue *queue, const struct record *record)
+void record_queue_put(struct record_queue *queue, const struct management_record *record)
 {
     if (queue->ended || !record_append(queue->chunks, record))
         queue->lost++;
@@ -34,7 +34,7 @@ void record_queue_offer_chunk(struct record_queue *queue, struct frame body)
 
 static void report_loss(struct record_queue *queue)
 {
-    struct record record = {.type = RECORD_LOST, .number = queue->lost};
+    struct management_record record = {.type = RECORD_LOST, .number = queue->lost};
     if (queue->lost && !queue->ended && record_append(queue->chunks, &record))
         queue->lost = 0;
 }
@@ -59,13 +59,13 @@ void record_queue_progress(struct record_queue *queue, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
-    record_queue_offer(queue, &(struct record){.type = RECORD_PROGRESS, .text = text});
+    record_queue_offer(queue, &(struct management_record){.type = RECORD_PROGRESS, .text = text});
 }
 
 static void pass_complaint(void *queue, bool is_error, const char *line)
 {
     (void)is_error;
-    record_queue_offer(queue, &(struct record){.type = RECORD_COMPLAINT, .text = line});
+    record_queue_offer(queue, &(struct management_record){.type = RECORD_COMPLAINT, .text = line});
 }
 
 struct config_reporter record_queue_reporter(struct record_queue *queue)
@@ -84,7 +84,8 @@ void record_queue_end(struct record_queue *queue, enum outcome outcome, const ch
     va_end(arguments);
 
     report_loss(queue);
-    record_append(queue->chunks,
-                  &(struct record){.type = RECORD_END, .outcome = (uint8_t)outcome, .text = text});
+    record_append(
+        queue->chunks,
+        &(struct management_record){.type = RECORD_END, .outcome = (uint8_t)outcome, .text = text});
     queue->ended = true;
 }

@@ -13,9 +13,9 @@ struct record_queue {
 bool record_queue_is_full(const struct record_queue *queue);
 /* Queues the record, or counts it as lost. After a loss all are lost until record_queue_drained, so
  * a slow viewer sees unbroken runs rather than every other line. */
-void record_queue_offer(struct record_queue *queue, const struct record *record);
+void record_queue_offer(struct record_queue *queue, const struct management_record *record);
 /* Queues it whatever the limit, for a job that looks at that itself. */
-void record_queue_put(struct record_queue *queue, const struct record *record);
+void record_queue_put(struct record_queue *queue, const struct management_record *record);
 /* As record_queue_offer, for a record that is already in its chunk. */
 void record_queue_offer_chunk(struct record_queue *queue, struct frame body);
 void record_queue_lose(struct record_queue *queue, uint64_t count);

@@ -24,10 +24,11 @@ static void check_effect(struct file_text file, const struct edit *edit)
 {
     struct document document;
     parse(&document, file);
-    const struct section *section = document_find(&document, edit->schema->kind, edit->section);
+    const struct document_section *section =
+        document_find(&document, edit->schema->kind, edit->section);
     const char *values = edit->values ? edit->values : "";
     for (size_t i = 0; section && edit->action != EDIT_RESET && i < section->entry_count; i++) {
-        const struct entry *entry = &section->entries[i];
+        const struct document_entry *entry = &section->entries[i];
         size_t size = strlen(entry->value);
         if (edit_concerns(edit, entry)) {
             assert(!strncmp(values, entry->value, size) && values[size] == '\n');

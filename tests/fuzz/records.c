@@ -28,7 +28,7 @@ static void require_printable(const uint8_t *text, size_t size)
 
 static void show(struct screen *screen, struct frame body)
 {
-    struct record record;
+    struct management_record record;
     struct row row;
     if (!record_read(body, &record))
         return;

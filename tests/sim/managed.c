@@ -348,7 +348,8 @@ struct managed_command *managed_command_raw(struct managed_relay *relay, struct 
     return command;
 }
 
-static void ask(struct managed_command *command, const char *at, const struct request *request)
+static void ask(struct managed_command *command, const char *at,
+                const struct management_request *request)
 {
     uint8_t body[REQUEST_MAX_SIZE], chunk[REQUEST_MAX_SIZE + 2];
     struct wire_writer inner = {.bytes = body, .capacity = sizeof body};
@@ -361,7 +362,7 @@ static void ask(struct managed_command *command, const char *at, const struct re
 }
 
 struct managed_command *managed_command_new(struct managed_relay *relay, const char *at,
-                                            const struct request *request)
+                                            const struct management_request *request)
 {
     struct managed_command *command =
         managed_command_raw(relay, (struct frame){(const uint8_t *)"", 0});
@@ -370,7 +371,7 @@ struct managed_command *managed_command_new(struct managed_relay *relay, const c
 }
 
 struct managed_command *managed_order_new(struct managed_relay *relay, const char *at,
-                                          struct request request, const char *lines)
+                                          struct management_request request, const char *lines)
 {
     uint8_t bytes[REQUEST_MAX_BYTES];
     request.bytes = (struct frame){bytes, lines ? strlen(lines) + 1 : 0};
@@ -384,10 +385,11 @@ void managed_command_write(struct managed_command *command, struct frame bytes)
 {
     uint8_t input[REQUEST_MAX_BYTES] = {INPUT_BYTES};
     memcpy(input + 1, bytes.bytes, bytes.size);
-    ask(command, "", &(struct request){.verb = VERB_INPUT, .bytes = {input, 1 + bytes.size}});
+    ask(command, "",
+        &(struct management_request){.verb = VERB_INPUT, .bytes = {input, 1 + bytes.size}});
 }
 
-static void take(struct managed_command *command, const struct record *record)
+static void take(struct managed_command *command, const struct management_record *record)
 {
     if (record->type < RECORD_TYPE_COUNT)
         command->records[record->type]++;
@@ -412,7 +414,7 @@ bool managed_command_read(struct managed_command *command)
     struct evbuffer *queue = command->session.records.chunks;
     while (evbuffer_get_length(queue)) {
         struct chunk chunk = chunk_peek(queue, RECORD_MAX_SIZE);
-        struct record record;
+        struct management_record record;
         if (chunk.state != CHUNK_WHOLE)
             abort(); /* whatever it is fed, a relay writes only whole chunks */
         if (record_read(chunk.body, &record))

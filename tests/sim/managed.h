@@ -57,10 +57,10 @@ struct managed_command {
 /* `bytes` is what it writes to the socket. */
 struct managed_command *managed_command_raw(struct managed_relay *relay, struct frame bytes);
 struct managed_command *managed_command_new(struct managed_relay *relay, const char *at,
-                                            const struct request *request);
+                                            const struct management_request *request);
 /* An order whose `bytes` are these lines; NULL for none. */
 struct managed_command *managed_order_new(struct managed_relay *relay, const char *at,
-                                          struct request request, const char *lines);
+                                          struct management_request request, const char *lines);
 void managed_command_write(struct managed_command *command,
                            struct frame bytes); /* to a lent port */
 /* Runs the clock, and returns how long the command took to end, or LINK_NEVER. */

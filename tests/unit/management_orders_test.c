@@ -12,7 +12,7 @@ static const uint32_t media[] = {UDP, SLOW_RADIO};
 
 static struct managed_command *order(struct managed_pair *pair, uint8_t verb, const char *lines)
 {
-    struct request request = {.verb = verb, .port = "bus"};
+    struct management_request request = {.verb = verb, .port = "bus"};
     return managed_order_new(&pair->centre, "site", request, lines);
 }
 
@@ -109,7 +109,8 @@ TEST(a_radio_setting_that_deafens_the_site_is_undone_unless_the_centre_follows)
 
     struct managed_command *command = order(pair, VERB_CHANGE, edit);
     managed_command_await(command, SECONDS(20));
-    expect_end(managed_order_new(&pair->centre, "", (struct request){.verb = VERB_CHANGE}, edit),
+    expect_end(managed_order_new(&pair->centre, "",
+                                 (struct management_request){.verb = VERB_CHANGE}, edit),
                OUTCOME_DONE, "centre: the change");
     expect_end(command, OUTCOME_DONE, "site: the change");
     CU_ASSERT(can_talk(pair));
@@ -123,7 +124,8 @@ TEST(a_trial_ends_with_its_command_or_a_reload_and_admits_no_other)
     struct managed_command *command = order(pair, VERB_CHANGE, edits);
     managed_command_await(command, SECONDS(2));
     CU_ASSERT(site_baud(pair) == 300);
-    expect_end(managed_order_new(&pair->site, "", (struct request){.verb = VERB_CHANGE}, "reset"),
+    expect_end(managed_order_new(&pair->site, "", (struct management_request){.verb = VERB_CHANGE},
+                                 "reset"),
                OUTCOME_FAILED, "another change on trial");
     managed_relay_reload(&pair->site);
     expect_end(command, OUTCOME_FAILED, "reloaded");
@@ -271,11 +273,12 @@ TEST(both_ends_may_ask_for_a_new_key_at_once)
         struct managed_pair *pair = managed_pair_new_stored(lag_ms, UDP);
         uint8_t old[LINK_KEY_SIZE];
         memcpy(old, pair->site.config->peers[0].key, sizeof old);
-        expect_end(managed_order_new(&pair->centre, "", (struct request){.verb = VERB_CHANGE},
+        expect_end(managed_order_new(&pair->centre, "",
+                                     (struct management_request){.verb = VERB_CHANGE},
                                      "set peer.site.manage=configure"),
                    OUTCOME_DONE, "");
-        struct managed_command *theirs =
-            managed_order_new(&pair->site, "centre", (struct request){.verb = VERB_REKEY}, NULL);
+        struct managed_command *theirs = managed_order_new(
+            &pair->site, "centre", (struct management_request){.verb = VERB_REKEY}, NULL);
         network_run_for(pair->network, MILLISECONDS(lag_ms));
         struct managed_command *ours = order(pair, VERB_REKEY, NULL);
         network_run_for(pair->network, MINUTES(2));
@@ -361,7 +364,7 @@ TEST(a_port_comes_back_when_its_technician_vanishes_or_falls_silent)
     pair->site.tap->faults.loss = 0;
     CU_ASSERT(can_talk(pair));
 
-    struct request request = {.verb = VERB_CONSOLE, .port = "bus", .limit_s = 60};
+    struct management_request request = {.verb = VERB_CONSOLE, .port = "bus", .limit_s = 60};
     expect_end(managed_order_new(&pair->centre, "site", request, NULL), OUTCOME_FAILED,
                "nothing was sent for 60 s");
     CU_ASSERT(can_talk(pair));
@@ -404,13 +407,14 @@ TEST(a_far_poll_takes_turns_with_the_masters)
 TEST(a_site_s_pings_get_only_a_share_of_the_centre_s_duty_cycle)
 {
     struct managed_pair *pair = managed_pair_new_stored(1, 9600);
-    expect_end(managed_order_new(&pair->centre, "", (struct request){.verb = VERB_CHANGE},
+    expect_end(managed_order_new(&pair->centre, "",
+                                 (struct management_request){.verb = VERB_CHANGE},
                                  "set link.only.duty-cycle=1%"),
                OUTCOME_DONE, "");
     CU_ASSERT(can_talk(pair));
     uint64_t echoes = 0;
     for (unsigned round = 0; round < 400; round++) {
-        struct request ping = {.verb = VERB_PING, .peer = "centre", .size = 200};
+        struct management_request ping = {.verb = VERB_PING, .peer = "centre", .size = 200};
         struct managed_command *command = managed_command_new(&pair->site, "", &ping);
         managed_command_await(command, SECONDS(2));
         echoes += command->records[RECORD_ECHO];

@@ -8,11 +8,11 @@
 
 enum { UDP = 0 };
 
-static const struct request monitor = {.verb = VERB_MONITOR};
+static const struct management_request monitor = {.verb = VERB_MONITOR};
 
-static struct request status(void)
+static struct management_request status(void)
 {
-    return (struct request){.verb = VERB_STATUS, .known_words = row_known_words()};
+    return (struct management_request){.verb = VERB_STATUS, .known_words = row_known_words()};
 }
 
 static bool is_watched(const struct managed_relay *relay)
@@ -46,7 +46,7 @@ TEST(a_remote_status_crosses_a_slow_radio_in_few_bytes)
 {
     for (uint64_t seed = 1; seed <= 10; seed++) {
         struct managed_pair *pair = managed_pair_new(seed, 1200);
-        struct request request = status();
+        struct management_request request = status();
         poll_for(pair, SECONDS(5));
         uint64_t before = pair->site.tap->bytes_sent;
         struct managed_command *command = managed_command_new(&pair->centre, "site", &request);
@@ -64,7 +64,7 @@ TEST(a_remote_status_is_whole_on_a_lossy_link)
 {
     for (uint64_t seed = 1; seed <= 40; seed++) {
         struct managed_pair *pair = managed_pair_new(seed, seed % 2 ? UDP : 9600);
-        struct request request = status();
+        struct management_request request = status();
         pair->site.tap->faults.loss = 0.2;
         struct managed_command *command = managed_command_new(&pair->centre, "site", &request);
         managed_command_await(command, MINUTES(1));
@@ -149,8 +149,8 @@ TEST(both_ends_give_up_when_the_link_stays_down_for_a_lease)
     managed_pair_free(pair);
 }
 
-static void expect_refusal(struct managed_relay *relay, const char *at, struct request request,
-                           const char *words)
+static void expect_refusal(struct managed_relay *relay, const char *at,
+                           struct management_request request, const char *words)
 {
     struct managed_command *command = managed_command_new(relay, at, &request);
     managed_command_await(command, SECONDS(1));
@@ -163,13 +163,14 @@ static void expect_refusal(struct managed_relay *relay, const char *at, struct r
 TEST(a_peer_gets_no_more_than_it_is_granted)
 {
     struct managed_pair *pair = managed_pair_new(1, UDP);
-    struct request debug = {.verb = VERB_DEBUG, .port = "bus", .level = 3};
+    struct management_request debug = {.verb = VERB_DEBUG, .port = "bus", .level = 3};
     expect_refusal(&pair->site, "centre", status(), "manage = yes");
     expect_refusal(&pair->site, "centre", monitor, "manage = yes");
     expect_refusal(&pair->site, "centre", debug, "manage = yes");
     expect_refusal(&pair->centre, "site", debug, "0, 1 or 2");
-    expect_refusal(&pair->centre, "site", (struct request){.verb = VERB_RELOAD}, "cannot do that");
-    expect_refusal(&pair->centre, "site", (struct request){.verb = 99}, "older version");
+    expect_refusal(&pair->centre, "site", (struct management_request){.verb = VERB_RELOAD},
+                   "cannot do that");
+    expect_refusal(&pair->centre, "site", (struct management_request){.verb = 99}, "older version");
 
     struct managed_command *viewers[SERVER_SESSIONS_PER_PEER];
     for (size_t i = 0; i < SERVER_SESSIONS_PER_PEER; i++)
@@ -186,7 +187,7 @@ TEST(a_ping_is_echoed_within_the_time_allowed_at_any_rate_and_size)
                           sizes[] = {PING_MIN_SIZE, 200, 3000, PING_MAX_SIZE};
     for (size_t i = 0; i < 12; i++) {
         struct managed_pair *pair = managed_pair_new(i, rates[i % 3]);
-        struct request ping = {.verb = VERB_PING, .size = sizes[i / 3]};
+        struct management_request ping = {.verb = VERB_PING, .size = sizes[i / 3]};
         struct managed_relay *from = i % 2 ? &pair->site : &pair->centre;
         snprintf(ping.peer, sizeof ping.peer, "%s", from->config->peers[0].name);
         struct managed_command *command = managed_command_new(from, "", &ping);

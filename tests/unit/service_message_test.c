@@ -3,7 +3,7 @@
 
 #include <event2/buffer.h>
 
-static bool take_record(struct evbuffer *queue, struct record *record, uint8_t copy[256])
+static bool take_record(struct evbuffer *queue, struct management_record *record, uint8_t copy[256])
 {
     struct chunk chunk = chunk_peek(queue, 256);
     if (chunk.state != CHUNK_WHOLE)
@@ -16,7 +16,7 @@ static bool take_record(struct evbuffer *queue, struct record *record, uint8_t c
 TEST(a_monitor_request_has_the_documented_bytes_and_is_refused_when_cut)
 {
     static const uint8_t expected[] = {2, 'b', 'u', 's', 0, 0, 1, 0x33, 0x80, 0x01};
-    struct request request = {
+    struct management_request request = {
         .verb = VERB_MONITOR, .port = "bus", .ranges = {{0x33, 0x80}}, .range_count = 1};
     uint8_t bytes[REQUEST_MAX_SIZE] = {0};
     struct wire_writer writer = {.bytes = bytes, .capacity = sizeof bytes};
@@ -34,7 +34,7 @@ TEST(requests_beyond_the_limits_are_refused)
 {
     uint8_t long_name[40] = {VERB_DEBUG}, many_ranges[64] = {VERB_MONITOR, 0, 0, 17};
     memset(long_name + 1, 'x', CONFIG_NAME_SIZE);
-    struct request request;
+    struct management_request request;
     CU_ASSERT_FALSE(request_read(&(struct wire_reader){long_name, 40, false}, &request));
     CU_ASSERT_FALSE(request_read(&(struct wire_reader){many_ranges, 64, false}, &request));
 }
@@ -43,7 +43,7 @@ TEST(a_frame_record_has_the_documented_bytes)
 {
     static const uint8_t expected[] = {16,  4,   0xAC, 0x02, 0x0B, 'p', 0,    'c', 0,
                                        'u', 'n', 'i',  0,    5,    2,   0xE3, 0x01};
-    struct record record = {
+    struct management_record record = {
         .type = RECORD_FRAME,
         .time_us = 300,
         .written = true,
@@ -73,13 +73,13 @@ TEST(the_longest_frame_record_fits_a_link_message)
     static const uint8_t frame[PROTOCOL_MAX_FRAME];
     const char *name = "a-name-of-the-greatest-length-32";
     struct evbuffer *queue = evbuffer_new();
-    record_append(queue, &(struct record){.type = RECORD_FRAME,
-                                          .time_us = (UINT64_C(1) << 56) - 1,
-                                          .context.address_offset = PROTOCOL_MAX_FRAME,
-                                          .name = name,
-                                          .peer = name,
-                                          .protocol = name,
-                                          .bytes = {frame, sizeof frame}});
+    record_append(queue, &(struct management_record){.type = RECORD_FRAME,
+                                                     .time_us = (UINT64_C(1) << 56) - 1,
+                                                     .context.address_offset = PROTOCOL_MAX_FRAME,
+                                                     .name = name,
+                                                     .peer = name,
+                                                     .protocol = name,
+                                                     .bytes = {frame, sizeof frame}});
     CU_ASSERT(chunk_peek(queue, RECORD_MAX_SIZE).state == CHUNK_WHOLE);
     CU_ASSERT(RECORD_MAX_SIZE + 3 + 11 <= LINK_MAX_MESSAGE); /* its length, and RECORDS' header */
     evbuffer_free(queue);
@@ -103,19 +103,20 @@ TEST(a_chunk_is_partial_until_its_last_byte_and_bad_when_too_long)
 TEST(a_full_queue_counts_what_it_loses_and_says_so_in_the_right_place)
 {
     struct record_queue queue = {.chunks = evbuffer_new(), .limit = 6};
-    struct record record;
+    struct management_record record;
     uint8_t copy[256];
     for (uint64_t number = 1; number <= 5; number++) /* three bytes each */
-        record_queue_offer(&queue, &(struct record){.type = RECORD_PROBED, .number = number});
+        record_queue_offer(&queue,
+                           &(struct management_record){.type = RECORD_PROBED, .number = number});
     CU_ASSERT(take_record(queue.chunks, &record, copy) && record.number == 1);
-    record_queue_offer(&queue, &(struct record){.type = RECORD_PROBED, .number = 6});
+    record_queue_offer(&queue, &(struct management_record){.type = RECORD_PROBED, .number = 6});
     CU_ASSERT(take_record(queue.chunks, &record, copy) && record.number == 2);
     CU_ASSERT_FALSE(take_record(queue.chunks, &record, copy));
 
     record_queue_drained(&queue);
     record_queue_end(&queue, OUTCOME_DONE, "first");
     record_queue_end(&queue, OUTCOME_FAILED, "second");
-    record_queue_offer(&queue, &(struct record){.type = RECORD_PROBED});
+    record_queue_offer(&queue, &(struct management_record){.type = RECORD_PROBED});
     record_queue_drained(&queue);
     REQUIRE(take_record(queue.chunks, &record, copy));
     CU_ASSERT(record.type == RECORD_LOST && record.number == 4);

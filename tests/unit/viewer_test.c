@@ -7,17 +7,17 @@ enum { AFTER_TIME = sizeof "12:00:00.000" };
 
 static const uint8_t request[] = {0xE3, 0x01, 0x00, 0x01, 0x33, 0x18, 0x31, 0xD4, 0xC1};
 
-static struct record frame_record(const char *protocol, size_t size)
+static struct management_record frame_record(const char *protocol, size_t size)
 {
-    return (struct record){.type = RECORD_FRAME,
-                           .name = "signs",
-                           .peer = "sign-12",
-                           .protocol = protocol,
-                           .context.max_frame = PROTOCOL_MAX_FRAME,
-                           .bytes = {request, size}};
+    return (struct management_record){.type = RECORD_FRAME,
+                                      .name = "signs",
+                                      .peer = "sign-12",
+                                      .protocol = protocol,
+                                      .context.max_frame = PROTOCOL_MAX_FRAME,
+                                      .bytes = {request, size}};
 }
 
-static void expect_line(struct record record, const char *expected)
+static void expect_line(struct management_record record, const char *expected)
 {
     char *text = NULL;
     size_t size = 0;
@@ -48,10 +48,11 @@ TEST(what_is_no_frame_never_reaches_a_decoder)
 
 TEST(a_peer_cannot_send_control_codes_to_the_terminal)
 {
-    struct record frame = frame_record("mdu", sizeof request);
+    struct management_record frame = frame_record("mdu", sizeof request);
     frame.name = "\033c";
     frame.peer = "\r\n";
     expect_line(frame, "\\x1Bc -> \\x0D\\x0A  master");
-    expect_line((struct record){.type = RECORD_NOTICE, .name = "\a", .text = "\033]0;x\n"},
-                "\\x07 ! \\x1B]0;x\\x0A\n");
+    expect_line(
+        (struct management_record){.type = RECORD_NOTICE, .name = "\a", .text = "\033]0;x\n"},
+        "\\x07 ! \\x1B]0;x\\x0A\n");
 }

@@ -29,17 +29,17 @@ static const struct event_kind changed = {"config_changed", EVENT_AUDIT, NULL};
 static const struct event_kind undone = {"config_undone", EVENT_AUDIT, NULL};
 static const struct event_kind refused = {"config_refused", EVENT_AUDIT, NULL};
 
-static const struct config *in_force(const struct job *job)
+static const struct config *in_force(const struct management_job *job)
 {
     return context_config(job->context);
 }
 
-static struct config *swap(const struct job *job, struct config *config)
+static struct config *swap(const struct management_job *job, struct config *config)
 {
     return job->context->host.swap(job->context->host.user, config);
 }
 
-static void refuse(struct job *job, enum store_result result, uint64_t now_us)
+static void refuse(struct management_job *job, enum store_result result, uint64_t now_us)
 {
     const struct change_state *state = job->state;
     job_tell(job, &refused, now_us, "config: refused \"%s\" by %s", state->summary, job->user);
@@ -48,7 +48,7 @@ static void refuse(struct job *job, enum store_result result, uint64_t now_us)
                      result == STORE_REFUSED ? "refuses" : "cannot store");
 }
 
-static void succeed(struct job *job, uint64_t now_us)
+static void succeed(struct management_job *job, uint64_t now_us)
 {
     const struct change_state *state = job->state;
     const struct management_host *host = &job->context->host;
@@ -64,7 +64,7 @@ static void succeed(struct job *job, uint64_t now_us)
                      config->name);
 }
 
-static void change_at_once(struct job *job, uint64_t now_us)
+static void change_at_once(struct management_job *job, uint64_t now_us)
 {
     const struct change_state *state = job->state;
     struct config_reporter reporter = record_queue_reporter(job->records);
@@ -82,7 +82,7 @@ static void change_at_once(struct job *job, uint64_t now_us)
 }
 
 /* The announcement needs a moment to leave while the link still stands. */
-static void announce(struct job *job, uint64_t now_us)
+static void announce(struct management_job *job, uint64_t now_us)
 {
     struct change_state *state = job->state;
     struct config_reporter reporter = record_queue_reporter(job->records);
@@ -101,7 +101,8 @@ static void announce(struct job *job, uint64_t now_us)
     job->due_us = now_us + LOOK_US + 2 * job_round_trip_us(job);
 }
 
-static void start(struct job *job, const struct request *request, uint64_t now_us)
+static void start(struct management_job *job, const struct management_request *request,
+                  uint64_t now_us)
 {
     struct change_state *state = job->state;
     if (request->bytes.size)
@@ -128,14 +129,15 @@ static bool must_call(const struct peer_config *peer, bool is_called)
     return peer_is_called(peer) || (!is_called && !peer_has_only_radios(peer));
 }
 
-static void mark_asker(const struct job *job, const struct config *config, bool is_on_trial)
+static void mark_asker(const struct management_job *job, const struct config *config,
+                       bool is_on_trial)
 {
     const struct peer_config *peer = config_find_peer(config, job->asker);
     if (peer)
         config->peers[peer - config->peers].is_on_trial = is_on_trial;
 }
 
-static void begin_trial(struct job *job, uint64_t now_us)
+static void begin_trial(struct management_job *job, uint64_t now_us)
 {
     struct change_state *state = job->state;
     struct management_context *context = job->context;
@@ -164,13 +166,13 @@ static void begin_trial(struct job *job, uint64_t now_us)
     context_wake_link(context);
 }
 
-static bool was_reloaded(const struct job *job)
+static bool was_reloaded(const struct management_job *job)
 {
     const struct change_state *state = job->state;
     return state->configuration != job->context->configurations;
 }
 
-static void end_trial(struct job *job, bool keeps, uint64_t now_us)
+static void end_trial(struct management_job *job, bool keeps, uint64_t now_us)
 {
     struct change_state *state = job->state;
     struct management_context *context = job->context;
@@ -192,7 +194,7 @@ static void end_trial(struct job *job, bool keeps, uint64_t now_us)
     config_free(left);
 }
 
-static void undo(struct job *job, const char *why, uint64_t now_us)
+static void undo(struct management_job *job, const char *why, uint64_t now_us)
 {
     const struct change_state *state = job->state;
     end_trial(job, false, now_us);
@@ -202,7 +204,7 @@ static void undo(struct job *job, const char *why, uint64_t now_us)
                      in_force(job)->name, why);
 }
 
-static void run(struct job *job, uint64_t now_us)
+static void run(struct management_job *job, uint64_t now_us)
 {
     struct change_state *state = job->state;
     const struct peer_config *peer = job_asker(job);
@@ -224,7 +226,8 @@ static void run(struct job *job, uint64_t now_us)
     }
 }
 
-static void take_confirmation(struct job *job, const struct job_input *input, uint64_t now_us)
+static void take_confirmation(struct management_job *job, const struct job_input *input,
+                              uint64_t now_us)
 {
     const struct change_state *state = job->state;
     if (input->type != INPUT_CONFIRM || state->stage != CHANGE_READY || was_reloaded(job))
@@ -240,7 +243,7 @@ static void take_confirmation(struct job *job, const struct job_input *input, ui
     config_free(stored);
 }
 
-static void stop(struct job *job, uint64_t now_us)
+static void stop(struct management_job *job, uint64_t now_us)
 {
     const struct change_state *state = job->state;
     if (state->stage == CHANGE_ANNOUNCED)

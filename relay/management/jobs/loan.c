@@ -28,13 +28,13 @@ struct loan_state {
 static const struct event_kind borrowed = {"port_borrowed", EVENT_AUDIT, NULL};
 static const struct event_kind returned = {"port_given_back", EVENT_AUDIT, NULL};
 
-static bool is_behind(const struct job *job)
+static bool is_behind(const struct management_job *job)
 {
     const struct loan_state *state = job->state;
     return evbuffer_get_length(job->records->chunks) >= state->pause_size;
 }
 
-static void pass_on(struct job *job, const struct record *record)
+static void pass_on(struct management_job *job, const struct management_record *record)
 {
     const struct loan_state *state = job->state;
     record_queue_offer(job->records, record);
@@ -46,32 +46,32 @@ static void pass_on(struct job *job, const struct record *record)
 static void on_bytes(void *job, struct frame bytes, uint64_t now_us)
 {
     (void)now_us;
-    pass_on(job, &(struct record){.type = RECORD_BYTES, .bytes = bytes});
+    pass_on(job, &(struct management_record){.type = RECORD_BYTES, .bytes = bytes});
 }
 
 static void on_control(void *job, struct line_control control, uint64_t now_us)
 {
     (void)now_us;
-    pass_on(job, &(struct record){.type = RECORD_CONTROL, .control = control});
+    pass_on(job, &(struct management_record){.type = RECORD_CONTROL, .control = control});
 }
 
 static void on_closed(void *user)
 {
-    struct job *job = user;
+    struct management_job *job = user;
     struct loan_state *state = job->state;
     state->port = NULL;
     record_queue_end(job->records, OUTCOME_FAILED, "new settings have closed port %s",
                      state->port_name);
 }
 
-static void describe(struct job *job, const struct port_config *port)
+static void describe(struct management_job *job, const struct port_config *port)
 {
     const struct loan_state *state = job->state;
     const struct peer_config *asker = job_asker(job);
     uint64_t allowance_us = POLL_TURN_US;
     if (asker)
         allowance_us += job_round_trip_us(job) + context_air_us(job->context, asker, POLL_SIZE);
-    struct record record = {
+    struct management_record record = {
         .type = RECORD_LENT,
         .name = port->name,
         .protocol = port->protocol->name,
@@ -84,7 +84,8 @@ static void describe(struct job *job, const struct port_config *port)
 }
 
 /* NULL, or why not. */
-static const char *borrow(struct job *job, const struct port_config *config, uint64_t now_us)
+static const char *borrow(struct management_job *job, const struct port_config *config,
+                          uint64_t now_us)
 {
     struct loan_state *state = job->state;
     const struct peer_config *asker = job_asker(job);
@@ -105,7 +106,8 @@ static const char *borrow(struct job *job, const struct port_config *config, uin
     return why_not;
 }
 
-static void start(struct job *job, const struct request *request, uint64_t now_us)
+static void start(struct management_job *job, const struct management_request *request,
+                  uint64_t now_us)
 {
     struct loan_state *state = job->state;
     const struct port_config *port = context_need_port(job->context, request->port, job->records);
@@ -133,7 +135,7 @@ static void start(struct job *job, const struct request *request, uint64_t now_u
 }
 
 /* Returns when to look again. */
-static uint64_t report_taken(struct job *job, uint64_t now_us)
+static uint64_t report_taken(struct management_job *job, uint64_t now_us)
 {
     struct loan_state *state = job->state;
     if (!state->window || state->taken == state->reported)
@@ -145,11 +147,11 @@ static uint64_t report_taken(struct job *job, uint64_t now_us)
         return now_us + LOOK_US;
     state->reported = sub_saturating(state->taken, backlog);
     record_queue_put(job->records,
-                     &(struct record){.type = RECORD_TAKEN, .number = state->reported});
+                     &(struct management_record){.type = RECORD_TAKEN, .number = state->reported});
     return backlog ? now_us + LOOK_US : LINK_NEVER;
 }
 
-static void run(struct job *job, uint64_t now_us)
+static void run(struct management_job *job, uint64_t now_us)
 {
     struct loan_state *state = job->state;
     uint64_t idle_us = state->idle_limit_us ? state->input_us + state->idle_limit_us : LINK_NEVER;
@@ -167,7 +169,7 @@ static void run(struct job *job, uint64_t now_us)
     job->due_us = min_u64(idle_us, report_taken(job, now_us));
 }
 
-static void write_bytes(struct job *job, const struct job_input *input, uint64_t now_us)
+static void write_bytes(struct management_job *job, const struct job_input *input, uint64_t now_us)
 {
     struct loan_state *state = job->state;
     size_t ahead = state->window ? exchange_loan_backlog(state->port) + input->bytes.size : 0;
@@ -181,7 +183,7 @@ static void write_bytes(struct job *job, const struct job_input *input, uint64_t
                                        : "its device is down, or it is no valid request");
 }
 
-static void take_input(struct job *job, const struct job_input *input, uint64_t now_us)
+static void take_input(struct management_job *job, const struct job_input *input, uint64_t now_us)
 {
     struct loan_state *state = job->state;
     /* What follows a gap could make another command of what came before it. */
@@ -200,7 +202,7 @@ static void take_input(struct job *job, const struct job_input *input, uint64_t 
     context_wake_link(job->context);
 }
 
-static void stop(struct job *job, uint64_t now_us)
+static void stop(struct management_job *job, uint64_t now_us)
 {
     const struct loan_state *state = job->state;
     if (state->port) {

@@ -5,11 +5,12 @@
 #include <strings.h>
 
 struct monitor_state {
-    struct request filter;
+    struct management_request filter;
     uint64_t started_us;
 };
 
-static void start(struct job *job, const struct request *request, uint64_t now_us)
+static void start(struct management_job *job, const struct management_request *request,
+                  uint64_t now_us)
 {
     *(struct monitor_state *)job->state = (struct monitor_state){*request, now_us};
     job->context->monitor_count++;
@@ -17,10 +18,11 @@ static void start(struct job *job, const struct request *request, uint64_t now_u
         (*request->peer && !context_need_peer(job->context, request->peer, job->records)))
         return;
     const char *name = context_config(job->context)->name;
-    record_queue_offer(job->records, &(struct record){.type = RECORD_WATCHING, .name = name});
+    record_queue_offer(job->records,
+                       &(struct management_record){.type = RECORD_WATCHING, .name = name});
 }
 
-static void stop(struct job *job, uint64_t now_us)
+static void stop(struct management_job *job, uint64_t now_us)
 {
     (void)now_us;
     job->context->monitor_count--;
@@ -37,7 +39,7 @@ const struct job_kind monitor_job = {
 };
 
 /* NULL for a job of another kind. */
-static const struct request *filter_of(const struct job *job)
+static const struct management_request *filter_of(const struct management_job *job)
 {
     return job->kind == &monitor_job ? &((const struct monitor_state *)job->state)->filter : NULL;
 }
@@ -47,7 +49,7 @@ static bool name_passes(const char *wanted, const char *name)
     return !*wanted || strcasecmp(wanted, name) == 0;
 }
 
-static bool address_passes(const struct request *filter, const struct traffic *traffic)
+static bool address_passes(const struct management_request *filter, const struct traffic *traffic)
 {
     for (size_t i = 0; i < filter->range_count && traffic->has_address; i++)
         if (filter->ranges[i].first <= traffic->address &&
@@ -56,7 +58,7 @@ static bool address_passes(const struct request *filter, const struct traffic *t
     return filter->range_count == 0;
 }
 
-static void show(struct job *job, struct record *record, uint64_t now_us)
+static void show(struct management_job *job, struct management_record *record, uint64_t now_us)
 {
     const struct monitor_state *state = job->state;
     record->time_us = sub_saturating(now_us, state->started_us);
@@ -70,7 +72,7 @@ void monitors_show_traffic(struct management_context *context, const struct traf
 {
     if (!context->monitor_count)
         return;
-    struct record record = {
+    struct management_record record = {
         .type = RECORD_FRAME,
         .name = traffic->port->name,
         .peer = traffic->peer ? traffic->peer->name : "",
@@ -79,8 +81,8 @@ void monitors_show_traffic(struct management_context *context, const struct traf
         .context = traffic->context,
         .bytes = traffic->frame,
     };
-    for (struct job *job = context->jobs; job; job = job->next) {
-        const struct request *filter = filter_of(job);
+    for (struct management_job *job = context->jobs; job; job = job->next) {
+        const struct management_request *filter = filter_of(job);
         if (filter && name_passes(filter->port, record.name) &&
             name_passes(filter->peer, record.peer) && address_passes(filter, traffic))
             show(job, &record, now_us);
@@ -91,10 +93,10 @@ void monitors_show_traffic(struct management_context *context, const struct traf
 void monitors_show_event(struct management_context *context, const struct relay_event *event,
                          uint64_t now_us)
 {
-    struct record record = {
+    struct management_record record = {
         .type = RECORD_NOTICE, .name = event_source(event), .text = event->text};
-    for (struct job *job = context->jobs; job; job = job->next) {
-        const struct request *filter = filter_of(job);
+    for (struct management_job *job = context->jobs; job; job = job->next) {
+        const struct management_request *filter = filter_of(job);
         if (filter && (!event->port || name_passes(filter->port, event->port->name)) &&
             (!event->peer || name_passes(filter->peer, event->peer->name)))
             show(job, &record, now_us);

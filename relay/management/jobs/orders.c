@@ -1,7 +1,8 @@
 /* `debug` and `reload`, which are done as soon as they start. */
 #include "relay/management/jobs/kinds.h"
 
-static void set_debug(struct job *job, const struct request *request, uint64_t now_us)
+static void set_debug(struct management_job *job, const struct management_request *request,
+                      uint64_t now_us)
 {
     const struct management_context *context = job->context;
     unsigned level = request->level;
@@ -22,7 +23,8 @@ static void set_debug(struct job *job, const struct request *request, uint64_t n
 
 const struct job_kind debug_job = {.name = "debug", .needs = MANAGE_WATCH, .start = set_debug};
 
-static void reload(struct job *job, const struct request *request, uint64_t now_us)
+static void reload(struct management_job *job, const struct management_request *request,
+                   uint64_t now_us)
 {
     (void)request, (void)now_us;
     const struct management_context *context = job->context;

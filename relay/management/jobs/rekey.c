@@ -13,7 +13,7 @@ struct rekey_state {
     uint64_t deadline_us, call_us;
 };
 
-static void run(struct job *job, uint64_t now_us)
+static void run(struct management_job *job, uint64_t now_us)
 {
     struct rekey_state *state = job->state;
     const struct peer_config *peer = job_asker(job);
@@ -36,7 +36,8 @@ static void run(struct job *job, uint64_t now_us)
     }
 }
 
-static void start(struct job *job, const struct request *request, uint64_t now_us)
+static void start(struct management_job *job, const struct management_request *request,
+                  uint64_t now_us)
 {
     (void)request;
     struct rekey_state *state = job->state;
@@ -44,7 +45,7 @@ static void start(struct job *job, const struct request *request, uint64_t now_u
     run(job, now_us);
 }
 
-static void take_key(struct job *job, const struct job_input *input, uint64_t now_us)
+static void take_key(struct management_job *job, const struct job_input *input, uint64_t now_us)
 {
     struct rekey_state *state = job->state;
     const struct peer_config *peer = job_asker(job);

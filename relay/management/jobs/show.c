@@ -12,17 +12,18 @@ struct show_state {
 };
 
 /* A line that is too long for one record is continued in the next. */
-static void send_line(struct job *job, const char *line, size_t size)
+static void send_line(struct management_job *job, const char *line, size_t size)
 {
     char piece[RECORD_MAX_TEXT + 1];
     for (size_t sent = 0; sent < size; sent += RECORD_MAX_TEXT) {
         snprintf(piece, sizeof piece, "%.*s", (int)min_u64(size - sent, RECORD_MAX_TEXT),
                  line + sent);
-        record_queue_put(job->records, &(struct record){.type = RECORD_SETTING, .text = piece});
+        record_queue_put(job->records,
+                         &(struct management_record){.type = RECORD_SETTING, .text = piece});
     }
 }
 
-static void send_lines(struct job *job, uint64_t now_us)
+static void send_lines(struct management_job *job, uint64_t now_us)
 {
     (void)now_us;
     struct show_state *state = job->state;
@@ -43,7 +44,8 @@ static void send_lines(struct job *job, uint64_t now_us)
         record_queue_end(job->records, OUTCOME_DONE, "%s", "");
 }
 
-static void start(struct job *job, const struct request *request, uint64_t now_us)
+static void start(struct management_job *job, const struct management_request *request,
+                  uint64_t now_us)
 {
     static const struct event_kind shown = {"config_shown", EVENT_AUDIT, NULL};
     struct show_state *state = job->state;

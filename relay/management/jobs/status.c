@@ -7,7 +7,7 @@ struct status_job_state {
     uint32_t known_words;
 };
 
-static void send_rows(struct job *job, uint64_t now_us)
+static void send_rows(struct management_job *job, uint64_t now_us)
 {
     struct status_job_state *state = job->state;
     struct row row;
@@ -19,12 +19,13 @@ static void send_rows(struct job *job, uint64_t now_us)
         }
         struct wire_writer writer = {.bytes = packed, .capacity = sizeof packed};
         row_pack(&row, state->known_words, &writer);
-        record_queue_offer(job->records,
-                           &(struct record){.type = RECORD_ROW, .bytes = {packed, writer.size}});
+        record_queue_offer(job->records, &(struct management_record){
+                                             .type = RECORD_ROW, .bytes = {packed, writer.size}});
     }
 }
 
-static void start(struct job *job, const struct request *request, uint64_t now_us)
+static void start(struct management_job *job, const struct management_request *request,
+                  uint64_t now_us)
 {
     struct status_job_state *state = job->state;
     state->known_words = request->known_words;

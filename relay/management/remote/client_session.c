@@ -78,7 +78,7 @@ static bool send_message(const struct client_sessions *all, const struct client_
 }
 
 static bool send_request(struct client_sessions *all, const struct client_session *session,
-                         const struct request *request, uint64_t now_us)
+                         const struct management_request *request, uint64_t now_us)
 {
     uint8_t bytes[REQUEST_MAX_SIZE];
     struct wire_writer writer = {.bytes = bytes, .capacity = sizeof bytes};
@@ -110,11 +110,11 @@ end(struct client_sessions *all, struct client_session *session, const struct pe
 }
 
 void client_session_ask(struct client_sessions *all, struct client_session *session,
-                        const char *name, const struct request *asked, struct record_queue *records,
-                        uint64_t now_us)
+                        const char *name, const struct management_request *asked,
+                        struct record_queue *records, uint64_t now_us)
 {
     const struct peer_config *peer = context_need_peer(all->context, name, records);
-    struct request request = *asked;
+    struct management_request request = *asked;
     struct order order = {0};
     if (!peer || (verb_is_order(request.verb) &&
                   !order_begin(&order, all->context, peer, &request, records, now_us)))
@@ -192,7 +192,7 @@ static void answer_ready(struct client_sessions *all, struct client_session *ses
 static void pass_on(struct client_sessions *all, struct client_session *session,
                     const struct management_arrival *arrival, struct frame body)
 {
-    struct record record;
+    struct management_record record;
     bool is_read = record_read(body, &record);
     session->next_record++;
     if (is_read && record.type == RECORD_END)

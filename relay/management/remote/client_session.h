@@ -32,7 +32,7 @@ void client_session_open(struct client_sessions *all, struct client_session *ses
                          struct record_queue *records);
 /* Asks a peer, and passes its records on. */
 void client_session_ask(struct client_sessions *all, struct client_session *session,
-                        const char *peer, const struct request *request,
+                        const char *peer, const struct management_request *request,
                         struct record_queue *records, uint64_t now_us);
 void client_session_send_input(struct client_sessions *all, struct client_session *session,
                                const struct job_input *input, uint64_t now_us);

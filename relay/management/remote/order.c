@@ -23,7 +23,7 @@ static void refuse_released(const struct order *order, const struct peer_config 
 }
 
 bool order_begin(struct order *order, struct management_context *context,
-                 const struct peer_config *peer, struct request *request,
+                 const struct peer_config *peer, struct management_request *request,
                  struct record_queue *records, uint64_t now_us)
 {
     const char *name = job_kind_of(request->verb)->name;

@@ -16,7 +16,7 @@ struct order {
 
 /* Completes the request. False after ending the records with the reason. */
 bool order_begin(struct order *order, struct management_context *context,
-                 const struct peer_config *peer, struct request *request,
+                 const struct peer_config *peer, struct management_request *request,
                  struct record_queue *records, uint64_t now_us);
 /* What to send for a RECORD_READY; `room` then holds its bytes. False if nothing. */
 bool order_answer(struct order *order, struct management_context *context,

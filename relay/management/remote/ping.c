@@ -17,7 +17,7 @@ static uint64_t wait_us_for(const struct management_context *context,
 }
 
 static bool send_probe(struct management_context *context, const struct peer_config *peer,
-                       uint16_t session, const struct request *request, uint64_t wait_us,
+                       uint16_t session, const struct management_request *request, uint64_t wait_us,
                        uint64_t now_us)
 {
     size_t size = SEQUENCE_SIZE + (size_t)sub_saturating(request->size, PING_MIN_SIZE);
@@ -38,7 +38,8 @@ static bool send_probe(struct management_context *context, const struct peer_con
 }
 
 void ping_send(struct client_sessions *all, struct client_session *session,
-               const struct request *request, struct record_queue *records, uint64_t now_us)
+               const struct management_request *request, struct record_queue *records,
+               uint64_t now_us)
 {
     struct management_context *context = all->context;
     const struct peer_config *peer = context_need_peer(context, request->peer, records);
@@ -49,8 +50,8 @@ void ping_send(struct client_sessions *all, struct client_session *session,
     uint64_t wait_us = request->timeout_ms ? MILLISECONDS(request->timeout_ms)
                                            : wait_us_for(context, peer, request->size);
     if (send_probe(context, peer, session->number, request, wait_us, now_us))
-        record_queue_offer(records,
-                           &(struct record){.type = RECORD_PROBED, .number = wait_us / 1000});
+        record_queue_offer(
+            records, &(struct management_record){.type = RECORD_PROBED, .number = wait_us / 1000});
     else
         record_queue_end(records, OUTCOME_FAILED, "the relay is out of memory");
 }
@@ -105,7 +106,7 @@ void ping_answer_passing(struct management_context *context, struct management_a
 
 /* The signal is that of the first hop, which is the only one that our modem takes part in. */
 static void show_echo(struct client_sessions *all, struct client_session *session,
-                      const struct peer_config *from, struct record echo)
+                      const struct peer_config *from, struct management_record echo)
 {
     echo.type = RECORD_ECHO;
     if (echo.hop <= 1)
@@ -120,7 +121,7 @@ void ping_take_echo(struct client_sessions *all, struct management_arrival *arri
     if (session && session->verb == VERB_PING && client_session_is_to(session, arrival->from) &&
         !arrival->rest.failed)
         show_echo(all, session, arrival->from,
-                  (struct record){.number = sequence, .name = arrival->from->name});
+                  (struct management_record){.number = sequence, .name = arrival->from->name});
 }
 
 static void show_hop(struct client_sessions *all, const struct management_arrival *arrival,
@@ -130,9 +131,9 @@ static void show_hop(struct client_sessions *all, const struct management_arriva
     const struct peer_config *target =
         session && session->verb == VERB_PING ? context_peer(all->context, session->peer) : NULL;
     if (target && target->via && first_hop(target) == arrival->from)
-        show_echo(
-            all, session, arrival->from,
-            (struct record){.number = hop->sequence, .hop = hop->distance, .name = hop->name});
+        show_echo(all, session, arrival->from,
+                  (struct management_record){
+                      .number = hop->sequence, .hop = hop->distance, .name = hop->name});
 }
 
 void ping_take_hop(struct client_sessions *all, struct management_arrival *arrival)

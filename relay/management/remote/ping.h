@@ -7,7 +7,8 @@
 
 /* Sends one probe. The first opens the session, and all echoes go to `records`. */
 void ping_send(struct client_sessions *all, struct client_session *session,
-               const struct request *request, struct record_queue *records, uint64_t now_us);
+               const struct management_request *request, struct record_queue *records,
+               uint64_t now_us);
 
 void ping_answer(struct management_context *context, const struct management_arrival *arrival);
 void ping_answer_passing(struct management_context *context, struct management_arrival *arrival);

@@ -17,7 +17,7 @@ enum {
 };
 
 struct server_session {
-    struct job job; /* its `asker` is the peer */
+    struct management_job job; /* its `asker` is the peer */
     uint16_t number;
     struct record_queue records;
     struct rate_limit limit;
@@ -125,7 +125,7 @@ static struct server_session *session_new(struct management_context *context,
         return NULL;
     }
     bool is_slow = rate_limit_applies(context->exchange, arrival->from);
-    session->job = (struct job){.context = context, .records = &session->records};
+    session->job = (struct management_job){.context = context, .records = &session->records};
     memcpy(session->job.asker, arrival->from->name, sizeof session->job.asker);
     session->number = arrival->session;
     session->records.limit = is_slow ? SLOW_BACKLOG : FAST_BACKLOG;
@@ -241,7 +241,7 @@ static void refuse(const struct server_sessions *all, const struct management_ar
 
 void server_sessions_take_request(struct server_sessions *all, struct management_arrival *arrival)
 {
-    struct request request;
+    struct management_request request;
     uint64_t lease_s = wire_get_varint(&arrival->rest);
     if (!request_read(&arrival->rest, &request) || lease_s == 0)
         return;

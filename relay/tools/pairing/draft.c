@@ -330,7 +330,7 @@ static const char *quote_for(const char *value)
     return strpbrk(value, ";#'") ? "\"" : "";
 }
 
-void draft_rewrite(struct draft *draft, const struct entry *entry, const char *key,
+void draft_rewrite(struct draft *draft, const struct document_entry *entry, const char *key,
                    const char *value)
 {
     struct file_text text = file_text_decode(draft->latest->text.bytes, draft->latest->text.size);
@@ -345,21 +345,21 @@ void draft_rewrite(struct draft *draft, const struct entry *entry, const char *k
     file_text_free(&text);
 }
 
-const struct section *draft_section(struct draft_place place)
+const struct document_section *draft_section(struct draft_place place)
 {
     return document_find(draft_document(place.draft), place.kind, place.name);
 }
 
 const char *draft_get(struct draft_place place, const char *key)
 {
-    const struct section *section = draft_section(place);
-    const struct entry *entry = section ? section_find(section, key) : NULL;
+    const struct document_section *section = draft_section(place);
+    const struct document_entry *entry = section ? section_find(section, key) : NULL;
     return entry ? entry->value : NULL;
 }
 
 void draft_add(struct draft_place place, const char *key, const char *value)
 {
-    const struct section *section = draft_section(place);
+    const struct document_section *section = draft_section(place);
     const char *quote = quote_for(value);
     if (!section) {
         draft_append(place.draft, "\n[%s%s%s]\n%s = %s%s%s\n", place.kind, place.name ? " " : "",

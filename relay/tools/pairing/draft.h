@@ -39,11 +39,11 @@ __attribute__((format(printf, 2, 3))) void draft_append(struct draft *draft, con
                                                         ...);
 void draft_remove_lines(struct draft *draft, unsigned first, unsigned last);
 /* Gives a line another key and value, and keeps its comment. */
-void draft_rewrite(struct draft *draft, const struct entry *entry, const char *key,
+void draft_rewrite(struct draft *draft, const struct document_entry *entry, const char *key,
                    const char *value);
 
-const struct section *draft_section(struct draft_place place);    /* or NULL */
-const char *draft_get(struct draft_place place, const char *key); /* or NULL */
+const struct document_section *draft_section(struct draft_place place); /* or NULL */
+const char *draft_get(struct draft_place place, const char *key);       /* or NULL */
 /* Both make the section if need be. The second adds a line, for a key that may be repeated. */
 void draft_set(struct draft_place place, const char *key, const char *value);
 void draft_add(struct draft_place place, const char *key, const char *value);

@@ -98,7 +98,7 @@ static void name_the_only_link(struct draft *draft, const char *except)
 {
     const char *only = link_at(draft, 1) ? NULL : link_at(draft, 0);
     for (size_t i = 0; only && i < draft_document(draft)->section_count; i++) {
-        const struct section *section = &draft_document(draft)->sections[i];
+        const struct document_section *section = &draft_document(draft)->sections[i];
         if (!strcasecmp(section->kind, "peer") && !section_find(section, "link") &&
             !section_find(section, "via") && strcasecmp(section->name, except) != 0)
             draft_set((struct draft_place){draft, "peer", section->name}, "link", only);
@@ -304,7 +304,7 @@ static struct pairing_link_list usual_links(const struct pairing_plan *plan,
     const struct document *document = draft_document(plan->hub);
     const char *only = plan->hub != plan->centre ? find_hub_link(plan, ends, OVER_RADIO) : NULL;
     for (size_t i = document->section_count; !only && !list.count && i-- > 0;) {
-        const struct section *section = &document->sections[i];
+        const struct document_section *section = &document->sections[i];
         if (!strcasecmp(section->kind, "peer") && !section_find(section, "via"))
             list = read_list((struct draft_place){plan->hub, "peer", section->name},
                              !strcasecmp(section->name, ends->hub_peer.name));

@@ -101,8 +101,8 @@ static void start_site_file(struct pairing_plan *plan)
 
 static void put_key(struct draft_place place, const char *key)
 {
-    const struct section *section = draft_section(place);
-    const struct entry *key_file = section ? section_find(section, "key-file") : NULL;
+    const struct document_section *section = draft_section(place);
+    const struct document_entry *key_file = section ? section_find(section, "key-file") : NULL;
     if (key_file)
         draft_rewrite(place.draft, key_file, "key", key);
     else

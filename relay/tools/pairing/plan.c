@@ -12,8 +12,8 @@ const char *plan_peer_with_id(const struct draft *draft, uint32_t id)
 {
     const struct document *document = draft_document(draft);
     for (size_t i = 0; i < document->section_count; i++) {
-        const struct section *section = &document->sections[i];
-        const struct entry *entry = section_find(section, "id");
+        const struct document_section *section = &document->sections[i];
+        const struct document_entry *entry = section_find(section, "id");
         uint32_t number = 0;
         if (!strcasecmp(section->kind, "peer") && entry && !parse_number(entry->value, &number) &&
             number == id)

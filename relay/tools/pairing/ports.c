@@ -126,18 +126,18 @@ static void find_present_route(const struct pairing_plan *plan, struct pairing_r
     }
 }
 
-static const struct protocol *protocol_at_site(const struct section *section)
+static const struct protocol *protocol_at_site(const struct document_section *section)
 {
-    const struct entry *entry = section_find(section, "protocol");
-    const struct entry *wired_to = section_find(section, "wired-to");
+    const struct document_entry *entry = section_find(section, "protocol");
+    const struct document_entry *wired_to = section_find(section, "wired-to");
     bool is_master = wired_to && !strcasecmp(wired_to->value, "master");
     return !strcasecmp(section->kind, "port") && entry && !is_master ? protocol_named(entry->value)
                                                                      : NULL;
 }
 
 /* Equipment that the site already serves to another master. */
-static const struct section *find_site_port(const struct pairing_plan *plan,
-                                            const struct protocol *wanted)
+static const struct document_section *find_site_port(const struct pairing_plan *plan,
+                                                     const struct protocol *wanted)
 {
     const struct document *document = draft_document(plan->site);
     for (size_t i = 0; i < document->section_count; i++) {
@@ -158,7 +158,7 @@ static bool has_room(const struct port_config *port)
 static void choose_ports(struct pairing_plan *plan, struct pairing_route *route)
 {
     const char *name = WISHED(plan, WISH_PORT);
-    const struct section *served = find_site_port(plan, route->protocol);
+    const struct document_section *served = find_site_port(plan, route->protocol);
     const struct protocol *fallback = protocol_named("mdu");
     if (!route->protocol && served)
         route->protocol = protocol_at_site(served);

@@ -23,7 +23,8 @@ static const char *target_of_route(const char *route)
     return word_names(words[1], "as") ? words[2] : words[0];
 }
 
-static void remove_from_list(struct draft *draft, const struct entry *entry, const char *name)
+static void remove_from_list(struct draft *draft, const struct document_entry *entry,
+                             const char *name)
 {
     char rest[2 * CONFIG_MAX_LINE] = "";
     size_t size = 0;
@@ -45,7 +46,7 @@ static void remove_from_list(struct draft *draft, const struct entry *entry, con
 static void remove_from(struct draft *draft, const char *name)
 {
     for (size_t i = draft_document(draft)->entry_count; i-- > 0;) {
-        const struct entry *entry = &draft_document(draft)->entries[i];
+        const struct document_entry *entry = &draft_document(draft)->entries[i];
         if (!strcasecmp(entry->key, "allow"))
             remove_from_list(draft, entry, name);
         else if ((!strcasecmp(entry->key, "route") &&
@@ -53,7 +54,7 @@ static void remove_from(struct draft *draft, const char *name)
                  (!strcasecmp(entry->key, "report-to") && word_names(entry->value, name)))
             draft_remove_lines(draft, entry->line, entry->line);
     }
-    const struct section *peer = draft_section((struct draft_place){draft, "peer", name});
+    const struct document_section *peer = draft_section((struct draft_place){draft, "peer", name});
     if (peer && peer->entry_count)
         draft_remove_lines(draft, peer->line, peer->entries[peer->entry_count - 1].line);
 }
@@ -94,7 +95,7 @@ void plan_removal(struct pairing_plan *plan)
         return;
     const struct document *document = draft_document(plan->centre);
     for (size_t i = 0; i < document->section_count; i++) {
-        const struct entry *via = section_find(&document->sections[i], "via");
+        const struct document_entry *via = section_find(&document->sections[i], "via");
         if (via && !strcasecmp(via->value, plan->name))
             REFUSE(plan, "%s is reached via %s; unpair it first", document->sections[i].name,
                    plan->name);
