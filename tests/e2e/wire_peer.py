@@ -133,8 +133,10 @@ class Peer:
     def next_packet(self):
         """Returns its cue byte, if any, and the rest."""
         packet = self.medium.receive()
+        while self.medium.cued and packet[0] >> 6 > MORE:  # for the whole channel, not for us
+            packet = self.medium.receive()
         self.cue = packet[0] >> 6 if self.medium.cued else END
-        assert packet.startswith(self.cue_byte(self.cue))
+        assert packet.startswith(self.cue_byte(self.cue)), packet.hex(" ")
         return packet[:self.medium.cued], packet[self.medium.cued:]
 
     # The handshake
