@@ -14,6 +14,9 @@ static void set_up(void *user, bool up, uint64_t now_us)
         struct link_peer *peer = peer_of(path);
         if (!path_is_open(peer->paths.active))
             report_state(peer, false, now_us);
+        else if (up &&
+                 medium_is_reliable(path->medium)) /* a restart may have cut the last connection */
+            session_recall(peer->session, now_us);
         else if (!peer->up)
             session_doubt(peer->session, now_us);
         session_hasten(peer->session, now_us);

@@ -31,6 +31,15 @@ class TcpLink(RigTest):
             self.start()
         self.line.poll(*sign_poll(9))
 
+    def test_as_a_backup_it_finds_a_restarted_centre_without_waiting_for_traffic(self):
+        self.site.set("link blocked", udp=f"{LOOPBACK}:0")
+        self.site.set("peer centre", link="blocked, wan", endpoint=f"{LOOPBACK}:{free_port()}",
+                      keepalive="10min")
+        self.start()
+        self.centre.kill()
+        self.centre.start()
+        self.centre.wait_for("peers")
+
     def test_strangers_are_bounded_and_neither_keep_a_site_out_nor_displace_one(self):
         self.centre.start()
         before = self.descriptors()
