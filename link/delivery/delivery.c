@@ -59,6 +59,9 @@ void delivery_restart(struct delivery *delivery, const struct delivery_terms *te
                       uint64_t now_us)
 {
     flight_restart(&delivery->flight, &delivery->outbox, now_us);
+    /* The ends were out of step, so another process may have sent newer commands in our name. */
+    if (!terms->wire_version)
+        outbox_drop_commands(&delivery->outbox, now_us);
     retry_reset(&delivery->retry);
     inbox_clear(&delivery->inbox);
     acks_init(&delivery->acks);

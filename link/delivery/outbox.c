@@ -249,6 +249,20 @@ struct message *outbox_take(struct outbox *outbox, const struct outbox_prospect 
     return NULL;
 }
 
+void outbox_drop_commands(struct outbox *outbox, uint64_t now_us)
+{
+    for (struct outbox_queue *flow = TAILQ_FIRST(&outbox->flows), *next; flow; flow = next) {
+        for (struct message *message = TAILQ_FIRST(&flow->messages), *after; message;
+             message = after) {
+            after = TAILQ_NEXT(message, entry);
+            if (!message->repeatable)
+                drop(outbox, unlink_message(outbox, flow, message), LINK_DROP_RESTART, now_us);
+        }
+        next = TAILQ_NEXT(flow, entry);
+        close_if_empty(outbox, flow);
+    }
+}
+
 uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us)
 {
     uint64_t next_us = LINK_NEVER;

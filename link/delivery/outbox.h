@@ -93,6 +93,8 @@ struct outbox_prospect {
 struct message *outbox_take(struct outbox *outbox, const struct outbox_prospect *prospect,
                             uint64_t now_us);
 
+/* Drops every message that is not repeatable, with LINK_DROP_RESTART. */
+void outbox_drop_commands(struct outbox *outbox, uint64_t now_us);
 /* Drops what has expired, and returns when to look again. */
 uint64_t outbox_expire(struct outbox *outbox, uint64_t now_us);
 /* Counts `overhead` more bytes for each message. */

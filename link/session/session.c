@@ -16,8 +16,8 @@ enum { MAX_PAIR_KEYS = 2, SHORTEST_GREETING = 2 };
 
 /* The peer's process that we are in step with. It outlasts any keys. */
 struct session_partner {
-    unsigned version; /* 0: there is none */
-    uint64_t incarnation;
+    unsigned version;     /* 0: there is none */
+    uint64_t incarnation; /* if so, of any process that we found out of step */
     uint16_t media;
     struct replay_window window;
 };
@@ -459,7 +459,10 @@ struct session_news session_accept(struct session *session, const struct path *p
     if (news.new_process && (!records.greets || packet->counter < keys->terms.counter))
         return (struct session_news){.verdict = SESSION_UNINTRODUCED};
     if (news.new_process && is_out_of_step(session, &keys->terms)) {
+        /* Naming it in turn shows it that it was displaced, and that its queue is out of date. */
+        uint64_t displaced = keys->terms.incarnation;
         reincarnate(session, now_us);
+        session->partner.incarnation = displaced;
         return (struct session_news){.verdict = SESSION_REINCARNATED};
     }
     if (news.new_process)

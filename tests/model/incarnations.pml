@@ -25,6 +25,7 @@
 
 typedef End {
     byte incarnation, partner, epoch;
+    byte displaced;                            /* whom it names while it has no partner */
     byte open;                                 /* the handshake that it has initiated, */
     byte initiated, responded, keys, previous; /* and those in its keyring */
     byte floor;                                /* its replay window refuses earlier epochs */
@@ -119,6 +120,7 @@ inline take_greeting(e, h) {
     :: !IS_PARTNER(e, h) && IS_OUT_OF_STEP(e, h) ->
         ends[e].incarnation = ends[e].incarnation + ENDS;
         ends[e].partner = NONE;
+        ends[e].displaced = shakes[h].incarnation[OTHER(h, e)];
         ends[e].open = NONE; ends[e].initiated = NONE; ends[e].responded = NONE;
         ends[e].keys = NONE; ends[e].previous = NONE;
         clear(e)
@@ -126,6 +128,7 @@ inline take_greeting(e, h) {
         if
         :: !IS_PARTNER(e, h) ->
             ends[e].partner = shakes[h].incarnation[OTHER(h, e)];
+            ends[e].displaced = NONE;
             ends[e].floor = shakes[h].greeting[OTHER(h, e)];
 #ifndef KEEP_RESPONSE
             ends[e].responded = (ends[e].initiated == h -> NONE : ends[e].responded);
@@ -157,7 +160,7 @@ inline take_data(e, h) {
 inline state_terms(e, h, side) {
     shakes[h].end[side] = e;
     shakes[h].incarnation[side] = ends[e].incarnation;
-    shakes[h].known[side] = ends[e].partner
+    shakes[h].known[side] = (ends[e].partner != NONE -> ends[e].partner : ends[e].displaced)
 }
 
 /* What end `e` can do about handshake `h`. A replayed initiation is answered anew, so responding

@@ -95,6 +95,26 @@ TEST(a_site_gets_its_place_back_from_a_twin_that_was_switched_on_for_a_while)
     }
 }
 
+TEST(a_process_that_was_displaced_does_not_send_the_commands_that_it_had_queued)
+{
+    struct star star = settled_pair(1, MILLISECONDS(10));
+    struct station *site = star.sites[0], *twin = twin_of_site(&star);
+    site->taps[0]->faults.loss = 1;
+    contact_ask(star.up[0], SMALL, SMALL);
+    network_run_for(star.network, SECONDS(30));
+    CU_ASSERT_FALSE(contact_is_up(star.up[0]));
+    site->lifetime_us = MINUTES(5);
+    contact_send(star.up[0], LINK_PLAIN, 1, SMALL);
+    station_start(twin);
+    network_run_for(star.network, SECONDS(1));
+    station_stop(twin);
+    site->taps[0]->faults.loss = 0;
+    CU_ASSERT(star_settle(&star, MINUTES(2)) != LINK_NEVER);
+    network_run_for(star.network, SECONDS(5));
+    CU_ASSERT(!star.down[0]->last_received[1] && site->drops[LINK_DROP_RESTART] == 1);
+    CU_ASSERT_EQUAL(star_end(&star), 0);
+}
+
 static bool keep_call(void *call, const struct tap *tap, const uint8_t *bytes, size_t size)
 {
     (void)tap;
