@@ -168,9 +168,11 @@ void state_peer_moved(struct state *state)
 
 static void restore(const struct state *state, const struct peer_config *peer)
 {
+    /* A reload may come while the newest addresses are still on their way to a slow disk. */
+    const struct address_book *book = state->write ? &state->write->book : &state->known;
     for (size_t path = 0; path < LINK_MAX_PATHS && peer->links[path]; path++) {
         const struct link_config *link = peer->links[path];
-        const struct address_entry *old = address_book_find(&state->known, peer->id, link->name);
+        const struct address_entry *old = address_book_find(book, peer->id, link->name);
         if (old && link->udp.host && !heard_at(state, peer, link))
             link_peer_suggest_address(exchange_peer(state->exchange, peer),
                                       exchange_medium(state->exchange, link), &old->address,
