@@ -161,14 +161,23 @@ unsigned base_attach(struct base *base, struct mac_station *station)
     return index;
 }
 
+/* Even a station that is not led can have asked for a turn. Left at its old index, that request
+ * would be served for ever, since no answer comes from there to end it. */
+static void vacate(struct base *base, unsigned index)
+{
+    planner_dismiss(base->planner, index);
+    planner_collect_every(base->planner, index, 0);
+    member_set_remove(&base->attached, index);
+    base->followers[index].station = NULL;
+}
+
 void base_detach(struct base *base, unsigned index)
 {
     if (index == MAX_MEMBERS)
         return;
     base_set_led(base, index, false);
     base_revoke(base, index);
-    planner_collect_every(base->planner, index, 0);
-    member_set_remove(&base->attached, index);
+    vacate(base, index);
 }
 
 /* The former process may still run, as beside a spare. Under the same index both would take each
@@ -179,8 +188,7 @@ unsigned base_replace(struct base *base, unsigned index)
     if (index == MAX_MEMBERS || !base->followers[index].epoch)
         return index;
     struct base_follower follower = base->followers[index];
-    planner_collect_every(base->planner, index, 0);
-    member_set_remove(&base->attached, index);
+    vacate(base, index);
     member_set_add(&base->retired, index);
     index = free_index(base);
     member_set_add(&base->attached, index);

@@ -1,6 +1,7 @@
 /* The scheduled side of a shared channel. link_radio_test.c has polls and contention. */
 #include "link/base/wire.h"
 #include "link/channel.h"
+#include "link/mac/base.h"
 #include "link/mac/group.h"
 #include "link/medium/framing.h"
 #include "tests/sim/star.h"
@@ -432,6 +433,20 @@ TEST(of_a_site_and_its_spare_only_one_takes_a_broadcast_and_a_site_with_a_new_ke
     }
     CU_ASSERT(star.sites[1]->received == 0 && sites_that_had(&star, 10) == 3);
     CU_ASSERT_EQUAL(star_end(&star), 0);
+}
+
+TEST(a_request_for_a_turn_goes_with_the_station_that_made_it)
+{
+    struct mac mac = {.medium = &usual_radio};
+    struct mac_station station = {0};
+    struct timing timing = timing_of(&usual_radio);
+    struct base *base = base_new(&mac, &timing);
+    unsigned index = base_attach(base, &station);
+    planner_set_demand(base_planner(base), index, MILLISECONDS(50), false);
+    CU_ASSERT_EQUAL(planner_next_guest(base_planner(base), false), index);
+    base_detach(base, index);
+    CU_ASSERT_EQUAL(planner_next_guest(base_planner(base), false), MAX_MEMBERS);
+    base_free(base);
 }
 
 TEST(a_base_that_dies_in_a_storm_and_returns_schedules_again)
